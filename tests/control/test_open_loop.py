@@ -28,6 +28,15 @@ def test_a_switch_at_any_time_has_the_value_and_gradient_of_the_closed_form(afte
     assert after_switch(time) == pytest.approx((1 - left, -10 * left), rel=1e-4)
 
 
+def test_a_ramp_to_an_inputs_limit_keeps_its_whole_gradient(bucket):
+    def total(values, limits):
+        ramps = Profile({"u": values}, period=1 / 24, repeat=True, linear=True)
+        return wwtjax.simulate(bucket(limits=limits), FEED, ramps, start=-14.0, days=2, state=0.0)["u"].sum()
+
+    slope, values = jax.jit(jax.grad(total)), np.tile([0.0, 3.0, 7.0, 2.0], 6)
+    np.testing.assert_allclose(slope(values, np.array([0.0, 7.0])), slope(values, np.array([-1.0, 8.0])))
+
+
 def test_a_switch_between_steps_equals_a_run_split_there(bucket, after_switch):
     time, fine = 0.1003, wwtjax.Integrator().refined(100)
     rest = wwtjax.simulate(

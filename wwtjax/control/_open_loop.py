@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._arrays import MINUTE, Scalar, as_float_dict, as_floats, is_concrete
+from .._arrays import MINUTE, Scalar, as_float_dict, as_floats, clip, is_concrete
 from .._errors import InputError
 from ._base import AbstractController, ControllerState, Outputs, Readings
 
@@ -67,7 +67,9 @@ class Profile(AbstractController):
         start, first, last = state.held
         if last is None:
             return first
-        return {name: value + (last[name] - value) * (t - start) / self.period for name, value in first.items()}
+        # Rounding must not carry a value at an input's limit past it, where it would have no gradient.
+        share = clip((t - start) / self.period, 0.0, 1.0)
+        return {name: value + (last[name] - value) * share for name, value in first.items()}
 
     def longest_step(self) -> float:
         return max(_STEP_AFTER_JUMPS, self.period / 12) if self.linear else _STEP_AFTER_JUMPS
