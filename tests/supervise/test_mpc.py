@@ -27,7 +27,7 @@ def test_with_the_true_state_it_finds_the_best_steady_input(bucket):
     assert wwtjax.simulate(bucket(), feed, broken, days=2, state=0.0, throw=False).status != Status.ok
 
 
-def test_from_noisy_readings_alone_it_learns_the_kinetics_and_holds_the_effluent():
+def test_from_noisy_readings_alone_it_learns_the_kinetics_and_holds_the_effluent_also_once_a_sensor_dies():
     def cost(run):
         return metrics.mean(run, (run["S"] - 15) ** 2)
 
@@ -42,8 +42,12 @@ def test_from_noisy_readings_alone_it_learns_the_kinetics_and_holds_the_effluent
         horizon=0.25,
     )
     sensors = [control.Sensor(name, "A", range=(0, highest)) for name, highest in (("S", 30), ("X", 4000))]
-    run = wwtjax.simulate(plant, wave, (sensors, mpc), days=6, state=np.array([2400.0, 15.0]), sample=30 * MINUTE)
-    settled = run.last(2)
+    sensors = control.with_faults(sensors, {"S": control.Fault("outage", start=6.01, days=2)})
+    chain = sensors, control.Fallback("S", {"S": 5.0}, plausible=(1, 30)), mpc
+    run = wwtjax.simulate(plant, wave, chain, days=7, state=np.array([2400.0, 15.0]), sample=30 * MINUTE)
+    settled, blind = run.first(6).last(2), run.last(0.75)
+    assert blind["log_S_implausible"].all()
+    assert np.abs(blind["S"] - 15).mean() < 0.6
     assert settled["log_k_factor"].mean() == pytest.approx(1.2, rel=0.03)
     assert np.abs(settled["S"] - 15).mean() < 0.4
     assert np.ptp(settled["DO"]) > 0.15

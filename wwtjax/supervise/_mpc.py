@@ -66,7 +66,8 @@ class MPC(AbstractController):
     `forecast` is a `DailyForecast`, which learns from readings, or an influent on the run's clock, which is a
     perfect forecast. `estimator` is a `KalmanFilter`, or None for the plant's true state.
     For a large plant, let the filter correct the `tanks_only`, and work out its Jacobian once in `refresh` periods.
-    Inputs that earlier controllers move are expected to stay as they are.
+    Inputs that earlier controllers move are expected to stay as they are. While an earlier `Fallback` finds a reading
+    implausible, the filter does without it, and the model stands in for that sensor.
 
     `targets` raise the prices of an `Economics` while the estimated effluent misses them. With `terminal`, a plan also
     pays for the state that it leaves, at the slope that the last plans had in their starting state. That stands in
@@ -191,6 +192,7 @@ class MPC(AbstractController):
         model = eqx.tree_at(lambda own: own.inputs, self.model, self.model.inputs | moved)
         now, estimate, sound = readings.state, None, jnp.array(True)
         if observer := self._observer():
+            observer = observer.heeding(readings)
             estimate = _chosen(old.begun, self._estimate(observer, model, old, past, read), old.estimate)
             sound = _is_finite(estimate)
             estimate = _chosen(sound, estimate, old.estimate)

@@ -8,8 +8,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
+from ..control import Readings
 from ..plants import AbstractPlant
 from ._estimator import Advance, Belief, KalmanFilter
+
+_DISTRUST = 1e4  # times a reading's usual noise
 
 
 class Estimate(NamedTuple):
@@ -34,6 +37,12 @@ class Observer(eqx.Module):
 
     def _narrowed(self) -> KalmanFilter:
         return eqx.tree_at(lambda own: own.guess, self.filter, self._part()(self.filter.guess))
+
+    def heeding(self, readings: Readings) -> "Observer":
+        """With no trust in the readings that a `Fallback` finds implausible."""
+        doubts = {name: readings.get(f"log_{name}_implausible", jnp.zeros(())) for name in self.filter.noise}
+        noise = {name: usual * (1 + _DISTRUST * doubts[name]) for name, usual in self.filter.noise.items()}
+        return eqx.tree_at(lambda own: own.filter.noise, self, noise)
 
     def start(self, disturbances: int) -> Estimate:
         belief = self._narrowed().start()
