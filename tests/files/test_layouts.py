@@ -121,6 +121,8 @@ def test_each_layout_gives_the_same_series(read, layout):
         (text(PLAIN, "{d:%d/%m/%Y %H.%M},{q},{c}", ROWS[3:]), "`date_order`"),
         (text(PLAIN, "{d:%y_%m_%d h%H},{q},{c}"), "`date_format`"),
         (workbook(a=[HEAD, *ROWS[:4]], b=[HEAD, *ROWS[3:]]), "overlap"),
+        (workbook(a=[HEAD, *ROWS[:3]], b=[[*HEAD[:2], "COD (kg/d)"], *ROWS[3:]]), "unit of COD"),
+        (workbook(a=[["t (d)", "Flow"], [0, 5], [1, 6]], b=[["t (h)", "COD"], [0, 400], [24, 420]]), "unit of time"),
         ("<html><table><tr><td>1", "HTML"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",

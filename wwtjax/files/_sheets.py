@@ -7,10 +7,11 @@ from ._columns import TEXT, Column, Rows, listed
 from ._headings import is_data, scores, upright
 from ._long import on_one_clock
 from ._match import Request
-from ._names import side_of, unit_factor
+from ._names import side_of, unit_factor, unit_zero
 from ._rows import Sheet
 from ._table import NoTable, Table, known_to, sheet_table
 from ._text import warn
+from ._units import unit_key
 
 
 def data_sheets(sheets: list[Sheet], request: Request) -> list[Sheet]:
@@ -49,6 +50,9 @@ def read_table(sheets: list[Sheet], request: Request) -> Table:
         warn(f"{_file(sheets[0])}: skipped the sheet(s) {titles}, which have no times or no values.")
     if len(tables) == 1:
         return tables[0]
+    for table, sheet in zip(tables, kept, strict=True):
+        if (unit_factor(table.clock.unit, "time") or 1) != (unit_factor(tables[0].clock.unit, "time") or 1):
+            raise both_hold_data(kept[0].source, sheet.source, "but differ in the unit of time")
     names = [name for table in tables for name in table.columns]
     return _side_by_side(tables, kept) if len(names) == len(set(names)) > 0 else _joined(tables, kept, request)
 
@@ -73,6 +77,11 @@ def both_hold_data(first: str, other: str, reason: str) -> InputError:
     return InputError(f"{first} and sheet {title} both hold data, {reason}. Name one, or a list, in `sheet`.")
 
 
+def _scales(columns: list[Column], kind: str) -> list[tuple[float | str, float]]:
+    """What tells units apart, however they are spelt. That of a load or of a day's volume has no factor."""
+    return [(unit_factor(x.unit, kind) or unit_key(x.unit), unit_zero(x.unit, kind)) for x in columns]
+
+
 def _joined(tables: list[Table], sheets: list[Sheet], request: Request) -> Table:
     """One table from sheets that follow each other, with the same quantities in the same units."""
     first, source = tables[0], _file(sheets[0])
@@ -80,7 +89,7 @@ def _joined(tables: list[Table], sheets: list[Sheet], request: Request) -> Table
     for table, sheet in zip(tables, sheets, strict=True):
         for name, columns in table.columns.items():
             usual, kind = shapes.setdefault(name, columns), request.vocabulary.kind(name)
-            if [unit_factor(x.unit, kind) for x in usual] != [unit_factor(x.unit, kind) for x in columns]:
+            if _scales(usual, kind) != _scales(columns, kind):
                 raise both_hold_data(usual[0].source, sheet.source, f"but differ in the unit of {name}")
     rows = Rows.joined([table.clock.rows for table in tables])
 
