@@ -132,6 +132,17 @@ def test_what_is_open_is_not_guessed(read, content, message):
         read(content)
 
 
+def test_a_laboratorys_sheet_has_its_own_times_and_rows(read):
+    meter = [HEAD[:2], *(row[:2] for row in ROWS)]
+    samples = [HEAD[::2], (DATES[0], 400), (DATES[1].replace(hour=12), 420)]
+    series, _ = read(workbook(Meter=meter, Laboratory=samples))
+    assert series.times.tolist() == [0, 1, 1.5, 2, 3, 4, 5]
+    np.testing.assert_array_equal(series.values["COD"][:4], [400, np.nan, 420, np.nan])
+    samples[1] = DATES[0], -400
+    with pytest.raises(InputError, match="sheet 'Laboratory', row 2, column 'COD'"):
+        read(workbook(Meter=meter, Laboratory=samples))
+
+
 def test_a_date_format(read):
     series, _ = read(text(PLAIN, "{d:%y_%m_%d h%H},{q},{c}"), date_format="%y_%m_%d h%H")
     assert (series.start, series.times[-1]) == (DATES[0], 5)

@@ -16,7 +16,6 @@ def in_order(clock: Column, stamps: Timestamps, *, stamped: bool, interleaved: b
     steps = np.diff(times)
     if steps.size > 1 and (steps < 0).all():
         return slice(None, None, -1)
-    _check_sheets(clock, times)
     if unsorted := (steps < 0).any() and (interleaved or stamps.start is not None):
         order = np.argsort(times, kind="stable")
     ordered, steps = clock.at(order), np.diff(times[order])
@@ -43,7 +42,8 @@ def in_order(clock: Column, stamps: Timestamps, *, stamped: bool, interleaved: b
     return order
 
 
-def _check_sheets(clock: Column, times: np.ndarray) -> None:
+def check_sheets(clock: Column, times: np.ndarray) -> None:
+    """Sheets of the same quantities must follow each other."""
     sheets = clock.rows.sheets
     if sheets[0] == sheets[-1]:
         return

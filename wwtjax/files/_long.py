@@ -71,7 +71,7 @@ def on_one_clock(pairs: Sequence[tuple[Column, Column]]) -> tuple[Column, list[C
     """From pairs of times and values: all the times, and the values with empty cells where they have none."""
     stamps, codes = distinct([stamp for times, _ in pairs for stamp in times.cells.tolist()])
     if len(set(map(len, stamps))) > 1:  # a workbook gives midnight with or without its time of day
-        stamps, same = distinct([stamp.removesuffix(" 00:00:00") for stamp in stamps])
+        stamps, same = distinct([stamp.removesuffix(" 00:00:00").removesuffix(" 00:00") for stamp in stamps])
         codes = same[codes]
     clock, rows = pairs[0][0], Rows.joined([times.rows for times, _ in pairs])
     check_size(clock.source, len(stamps), len(stamps) * len(pairs))
@@ -80,8 +80,8 @@ def on_one_clock(pairs: Sequence[tuple[Column, Column]]) -> tuple[Column, list[C
     clock = clock._replace(rows=rows[first], cells=np.array(stamps, TEXT))
     ends, columns = np.cumsum([times.cells.size for times, _ in pairs]), []
     for (times, values), at in zip(pairs, np.split(codes, ends[:-1]), strict=True):
-        cells, numbers = np.zeros(len(stamps), TEXT), clock.rows.numbers.copy()
-        cells[at], numbers[at] = values.cells, values.rows.numbers
+        cells, numbers, sheets = np.zeros(len(stamps), TEXT), clock.rows.numbers.copy(), clock.rows.sheets.copy()
+        cells[at], numbers[at], sheets[at] = values.cells, values.rows.numbers, values.rows.sheets
         if np.bincount(at, minlength=1).max() > 1 and (differs := cells[at] != values.cells).any():
             index = int(differs.argmax())
             raise times.error(
@@ -89,5 +89,5 @@ def on_one_clock(pairs: Sequence[tuple[Column, Column]]) -> tuple[Column, list[C
                 f"has two values of {values.label}, here and in row {numbers[at[index]]}. Remove one or, if the "
                 "clocks changed, add each row's offset from UTC.",
             )
-        columns.append(values._replace(rows=Rows(numbers, clock.rows.sheets), cells=cells))
+        columns.append(values._replace(rows=Rows(numbers, sheets), cells=cells))
     return clock, columns

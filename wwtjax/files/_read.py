@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from .._errors import InputError
-from ._axis import evened, in_order
+from ._axis import check_sheets, evened, in_order
 from ._columns import Column
 from ._date_formats import from_code, in_format, in_guessed_format
 from ._formats import read_sheets
@@ -55,6 +55,8 @@ def to_series(table: Table, sheet: Sheet, request: Request, options: ReaderOptio
             raise InputError(f"`{option}` names {name}, but {clock.source} has no such column.")
     parse = number_parser(table, sheet, options.get("decimal"))
     clock, stamps, time_unit = _timestamps(clock, parse, units.get("time") or units.get("date"), options)
+    if not table.side_by_side:
+        check_sheets(clock, stamps.days)
     order = in_order(clock, stamps, stamped=time_unit is None, interleaved=table.interleaved)
     times = stamps.days[order]
     if time_unit is not None:

@@ -69,7 +69,8 @@ def _side_by_side(tables: list[Table], sheets: list[Sheet]) -> Table:
     columns = {name: [next(each) for _ in several] for table in tables for name, several in table.columns.items()}
     unknown = [heading for table in tables for heading in table.unknown]
     layout = f"the sheets {listed([sheet.title for sheet in sheets])}, side by side"
-    return Table(clock._replace(source=_file(sheets[0])), columns, unknown, list(each), layout, interleaved=True)
+    clock = clock._replace(source=_file(sheets[0]))
+    return Table(clock, columns, unknown, list(each), layout, interleaved=True, side_by_side=True)
 
 
 def both_hold_data(first: str, other: str, reason: str) -> InputError:

@@ -36,6 +36,7 @@ class Table(NamedTuple):
     others: list[Column]  # those columns, if everything was requested
     layout: str  # a phrase for a table that has no plain row for each time, or else empty
     interleaved: bool = False  # whether the times were gathered from several signals, and so are in no order
+    side_by_side: bool = False  # whether its sheets hold different quantities, and so may share their times
 
 
 def known_to(request: Request) -> Known:
