@@ -175,6 +175,11 @@ def test_flags_beside_a_reading_and_limits_within_it(read):
     np.testing.assert_array_equal([series.below["COD"], series.above["COD"]], [[20, np.nan, 20], [np.nan, 900, np.nan]])
 
 
+def test_a_signal_with_its_own_times_keeps_its_flags(read):
+    content = text("Time,Flow,Quality,Time,COD,Quality", "{d},{q},Good,{d},{c},Good").replace("380,Good", "380,Bad")
+    np.testing.assert_array_equal(read(content)[0].values["COD"], [400, 420, np.nan, 410, 390, 440])
+
+
 def test_a_flowsheets_signals_take_their_units(read):
     kinds = {"step": "m3/d", "a.KLa": "1/d", "a.T": "°C", "bias": "-"}
     series, _ = read("t,step (L/s),a.KLa (1/h),a.T (°F),bias\n0,1,2,50,-3\n", list(kinds), kinds=kinds)

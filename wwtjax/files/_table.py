@@ -98,9 +98,11 @@ def sheet_table(sheet: Sheet, request: Request, *, joined: bool = False) -> Tabl
         label = f"'{text}'" if text and headed else f"{index + 1} ({text or name})"
         return Column(source, label, numbers, cells[index], stated_unit(headings, index, name))
 
+    def flags_of(index: int) -> dict[str, Column]:
+        return {role: column(i, role) for role, i in flags.get(index, {}).items()}
+
     def measured(index: int, name: str, unit: str) -> Column:
-        values = with_unit_of_cells(column(index, name)._replace(unit=unit))
-        return flagged(values, {role: column(i, role) for role, i in flags.get(index, {}).items()})
+        return flagged(with_unit_of_cells(column(index, name)._replace(unit=unit)), flags_of(index))
 
     def clock_of(roles: Roles) -> Column:
         parts = {role: column(i, "date" if role == "date" else "time") for role, i in roles.items()}
@@ -124,7 +126,7 @@ def sheet_table(sheet: Sheet, request: Request, *, joined: bool = False) -> Tabl
 
         def signal(index: int, name: str) -> tuple[Column, Column]:
             own = times[max(0, int(np.searchsorted(starts, index)) - 1)]
-            return own.at(own.cells != ""), column(index, name).at(own.cells != "")
+            return own.at(own.cells != ""), flagged(column(index, name), flags_of(index)).at(own.cells != "")
 
         return _gathered(signal, times[0], headings, places, unknown, request, "a column of times for each signal")
     columns = {name: [measured(i, name, unit) for i, unit in several] for name, several in places.items()}
