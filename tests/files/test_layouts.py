@@ -146,6 +146,14 @@ def test_a_laboratorys_sheet_has_its_own_times_and_rows(read):
 def test_a_date_format(read):
     series, _ = read(text(PLAIN, "{d:%y_%m_%d h%H},{q},{c}"), date_format="%y_%m_%d h%H")
     assert (series.start, series.times[-1]) == (DATES[0], 5)
+    assert read("Date,Flow\n100,5\n101,6\n", date_format="%j", year=2023)[0].start == datetime.datetime(2023, 4, 10)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_hour_that_autumn_repeats(read, order):
+    rows = [f"2023-10-29 {clock},{i}" for i, clock in enumerate(["1:30", "2:00", "2:30", "2:00", "2:30", "3:00"])]
+    series, _ = read("\n".join(["Date,Flow", *rows[::order]]), timezone="Europe/Berlin")
+    np.testing.assert_allclose([48 * series.times, series.values["Q"]], [range(6)] * 2)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError
 from ._columns import TEXT, Column
 from ._text import warn
-from ._times import DateOrder
+from ._times import LEAP_YEAR, DateOrder
 
 _DATES = ("%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y", "%d%b%Y")
 _CLOCKS = (" %H.%M", " %H.%M.%S", " %Hh%M", "-%H.%M.%S", "_%H-%M-%S", ":%H:%M:%S", " %H%M", " %H")
@@ -21,13 +21,14 @@ _CODES = {  # the range from about 1982 to 2090, the seconds in one step, the co
 }
 
 
-def in_format(clock: Column, form: str) -> Column:
-    """`form` has the codes of `strptime`."""
+def in_format(clock: Column, form: str, year: int | None = None) -> Column:
+    """`form` has the codes of `strptime`. `year` tells the date of a day of the year."""
     import pandas as pd
 
     zoned, dated = bool(re.search("%[zZ]", form)), re.search("%[yYGcx]", form)
-    try:  # without a year, a leap year takes any date
-        cells, full = (clock.cells, form) if dated else ("2000 " + clock.cells, f"%Y {form}")
+    stand_in = year if year and "%j" in form else LEAP_YEAR  # which takes any date
+    try:
+        cells, full = (clock.cells, form) if dated else (f"{stand_in:.0f} " + clock.cells, f"%Y {form}")
         dates = pd.to_datetime(cells.tolist(), format=full, errors="coerce", utc=zoned).tz_localize(None)
     except (ValueError, re.error) as error:
         raise InputError(f"`date_format` '{form}' is no format: {error}.") from None

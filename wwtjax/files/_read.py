@@ -116,7 +116,7 @@ def _timestamps(
         )
 
     if form := options.get("date_format"):
-        return dated(in_format(clock, form))
+        return dated(in_format(clock, form, options.get("year")))
     try:
         if stamp_kind(clock.cells[:25].tolist()):
             return dated(clock)

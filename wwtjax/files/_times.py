@@ -35,7 +35,7 @@ _MONTH = re.compile(rf"(?P<y>\d{{4}})[-/年](?P<m>\d\d?)月?|(?P<month>\d\d?(?=/
 _NO_YEAR = re.compile(
     rf"(\d\d?)(?:[-/]|(月))(\d\d?)[日号]?|(\d\d?)(\.)(\d\d?)\.|({_NAME})()[-. ]+(\d\d?)|(\d\d?)()[-. ]+({_NAME})"
 )
-_LEAP_YEAR = 2000  # stands in for a year that is not known
+LEAP_YEAR = 2000  # stands in for a year that is not known
 
 
 class Timestamps(NamedTuple):
@@ -105,15 +105,16 @@ def _offsets(column: Column, midnight: datetime.datetime, seconds: np.ndarray, t
     """Seconds ahead of UTC. In the hour that autumn repeats, the order of the rows tells which is meant."""
     import pandas as pd
 
-    local = pd.DatetimeIndex(np.datetime64(midnight) + (seconds * 1e6).astype("timedelta64[us]"))
+    onward = slice(None, None, -1 if seconds[0] > seconds[-1] else 1)
+    local = pd.DatetimeIndex(np.datetime64(midnight) + (seconds[onward] * 1e6).astype("timedelta64[us]"))
     try:
         utc = local.tz_localize(timezone, ambiguous="infer").tz_convert(None)
     except KeyError:
         raise InputError(f"Unknown `timezone` '{timezone}'. Use a name such as 'Europe/Berlin'.") from None
     except Exception as error:  # its type depends on the version of pandas
-        problem = str(error).split(". ")[0]
+        problem = str(error).split(". ")[0].rstrip(".")
         raise InputError(f"{column.source}: the times do not fit the `timezone` {timezone}: {problem}.") from None
-    return (local.to_numpy() - utc.to_numpy()) / np.timedelta64(1, "s")
+    return (local.to_numpy() - utc.to_numpy())[onward] / np.timedelta64(1, "s")
 
 
 def _split(cell: str) -> tuple[str, str]:
@@ -171,7 +172,7 @@ def _parts(date: str, order: str) -> tuple[int, int, int] | None:
     try:
         months = month_number(month) if month.isalpha() else int(month)
         years = int(year) + (len(year) == 2) * (1900 if int(year) > 68 else 2000) if year else 0
-        datetime.date(years or _LEAP_YEAR, months, int(day))
+        datetime.date(years or LEAP_YEAR, months, int(day))
     except ValueError:
         return None
     return (years, months, int(day)) if not year or 1900 <= years < 2200 else None
@@ -220,7 +221,7 @@ def _years(column: Column, months: np.ndarray, days: np.ndarray, year: int | Non
     passed -= passed.min()
     leap_days = (months == 2) & (days == 29)
     if year is None:
-        year = _LEAP_YEAR - (passed[leap_days][0] if leap_days.any() else 0)
+        year = LEAP_YEAR - (passed[leap_days][0] if leap_days.any() else 0)
         springs = passed + (months > 2)  # how many ends of February lie behind
         if np.ptp(springs) > leap_days.any():
             raise column.error(
