@@ -126,6 +126,12 @@ def test_sixty_series_of_a_year_fit_in_ten_megabytes():
     assert fair_share([10, 1000, 5000], 1010) == 500
 
 
+@pytest.mark.parametrize("length", [2, 7])
+def test_a_page_whose_longest_series_is_a_short_band(length):
+    x = np.arange(length)
+    assert b"Long series" not in html(s.Chart([s.Panel([s.Band(x, x, x + 1)])]))
+
+
 @hypothesis.given(st.integers(0, 1000), st.integers(1, 3000), st.integers(4, 200))
 def test_thinning_keeps_the_envelope_of_a_series(seed, length, most):
     values = np.random.default_rng(seed).standard_cauchy(length)

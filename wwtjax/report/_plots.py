@@ -71,8 +71,8 @@ class Plots:
                 return [self._kept(x, y, extremes(y, self._most)) | look | {"line": line | shape}]
             case Band():
                 x, low, high = np.broadcast_arrays(_numbers(mark.x), _numbers(mark.low), _numbers(mark.high))
-                kept = np.union1d(extremes(low, self._most // 2), extremes(high, self._most // 2))
-                kept = np.arange(x.size) if x.size <= self._most else kept
+                each = x.size if x.size <= self._most else max(self._most // 2, 4)
+                kept = np.union1d(extremes(low, each), extremes(high, each))
                 return [self._outline(x[kept], low[kept], high[kept]) | {"fillcolor": f"{colour}33"}]
             case Points():
                 x, y = _numbers(mark.x), _numbers(mark.y)
