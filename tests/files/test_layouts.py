@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from wwtjax import InputError, InputWarning
+from wwtjax import InputError
 from wwtjax.files import instrument_faults, read_series
 
 from .workbooks import workbook
@@ -200,8 +200,6 @@ def test_files_are_aligned_by_their_own_times(read):
     assert dated.aligned(start).times[0] == 1.375
     assert dated.aligned(start, start_day=2).times[0] == 2
     assert counted.aligned(None, first_day=1).times.tolist() == [0.5, 1]
-    with pytest.warns(InputWarning, match="row 5.*3 rows are left out"):
-        assert dated.aligned(start, days=4).values["COD"].tolist() == COD[:3]
 
 
 @pytest.mark.parametrize("cause", ["off", "stuck", "top", "code", None])

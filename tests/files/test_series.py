@@ -156,7 +156,7 @@ def test_totals_are_skipped_aloud(read):
 def test_an_effluent_log_with_gaps(read):
     log = "day,NH4 in,Effluent NH4-N (mg N/L)\n3,30,1\n\n4,31,n/a\n6,32,4\n"
     series = read(log, ["SNH"], side="effluent")
-    np.testing.assert_array_equal([series.times, series.rows], [[3, 4, 6], [2, 4, 5]])
+    np.testing.assert_array_equal([series.times, series.origin.numbers], [[3, 4, 6], [2, 4, 5]])
     np.testing.assert_array_equal(series.values["SNH"], [1, np.nan, 4])
     with pytest.warns(InputWarning, match="row 4, column 'Effluent"):
         np.testing.assert_allclose(series.filled("SNH"), [1, 2, 4])

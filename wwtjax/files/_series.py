@@ -32,10 +32,6 @@ class Series:
     faults: dict[str, InputError] = dataclasses.field(default_factory=dict)  # why an optional quantity has no values
     year_known: bool = True  # if not, the year of `start` means nothing
 
-    @property
-    def rows(self) -> np.ndarray:
-        return self.origin.numbers
-
     def where(self, name: str, index: int) -> str:
         return self.origin.where(index, self.labels[name])
 
@@ -99,18 +95,12 @@ class Series:
         return np.where(empty, np.interp(self.times, self.times[~empty], values[~empty]), values)
 
     def aligned(
-        self,
-        start: datetime.datetime | None,
-        first_day: float = 0.0,
-        *,
-        days: float | None = None,
-        start_day: float | None = None,
+        self, start: datetime.datetime | None, first_day: float = 0.0, *, start_day: float | None = None
     ) -> "Series":
         """This series on a run's time axis, by its own times.
 
         Day 0 of the run is the date `start`, if that is known, and is what the influent's file calls `first_day`.
-        `start_day` overrides the dates: it is the run's day of a first row that has a timestamp. With `days`, rows
-        outside the run are left out, with a warning.
+        `start_day` overrides the dates: it is the run's day of a first row that has a timestamp.
         """
         if self.start is None:
             shift = self._shift_of_days(first_day)
@@ -118,8 +108,7 @@ class Series:
                 warn(f"{self.source} counts days and has no timestamps, so `start_day` is not used.")
         else:
             shift = self._shift_of_dates(self.start, start) if start_day is None else start_day
-        series = dataclasses.replace(self, times=self.times + shift, start=start)
-        return series if days is None else series._within(days)
+        return dataclasses.replace(self, times=self.times + shift, start=start)
 
     def _shift_of_days(self, first_day: float) -> float:
         if self.times[0] >= first_day - _ROUNDING or first_day == 0:
@@ -146,22 +135,6 @@ class Series:
             own, start = own.replace(tzinfo=None), start.replace(tzinfo=None)
         candidates = [own]
         if not self.year_known:
-            new_year = own.replace(day=1)
-            candidates = [new_year.replace(year=start.year + i) + (own - new_year) for i in (-1, 0, 1)]
+            first = own.replace(day=1)  # of the month, since not every year has 29 February
+            candidates = [first.replace(year=start.year + i) + (own - first) for i in (-1, 0, 1)]
         return min(((date - start) / datetime.timedelta(1) for date in candidates), key=abs)
-
-    def _within(self, days: float) -> "Series":
-        inside = (self.times > -_ROUNDING) & (self.times < days + _ROUNDING)
-        run = f"the run, from day 0 to {days:g}" + (
-            f", which starts on {self.start:%Y-%m-%d %H:%M}" if self.start else ""
-        )
-        if not inside.any():
-            raise InputError(
-                f"{self.where('time', 0)}: all rows, on days {self.times[0]:.6g} to {self.times[-1]:.6g}, are outside "
-                f"{run}. Check both files' times, or set `start_day`."
-            )
-        if not inside.all():
-            first = self.where("time", int(inside.argmin()))
-            warn(f"{first}: {(~inside).sum()} rows are left out, from this one on, as they are outside {run}.")
-        series = self.at(inside)
-        return dataclasses.replace(series, times=np.clip(series.times, 0, days))
