@@ -1,6 +1,5 @@
 """The report as a browser shows it."""
 
-import itertools
 import shutil
 from datetime import datetime
 
@@ -149,8 +148,9 @@ def test_no_pipe_of_a_diagram_runs_through_a_box(units, pumps):
     drawn = lay_out(s.Diagram({}, pipes + [s.Pipe(str(a), str(b), 1, "Q") for a, b in pumps]))
     assert len(drawn["pipes"]) == units + len(pumps)
     assert len({(box["x"], box["y"]) for box in drawn["boxes"]}) == len(drawn["boxes"])
-    for pipe, box in itertools.product(drawn["pipes"], drawn["boxes"]):
+    starts = np.array([[[box["x"], box["y"]]] for box in drawn["boxes"]])
+    ends = starts + np.array([[[box["width"], box["height"]]] for box in drawn["boxes"]])
+    for pipe in drawn["pipes"]:
         corners = np.array([corner.split(",") for corner in pipe["points"].split()], float)
         low, high = np.minimum(corners[1:], corners[:-1]), np.maximum(corners[1:], corners[:-1])
-        inside = (high > [box["x"], box["y"]]) & (low < [box["x"] + box["width"], box["y"] + box["height"]])
-        assert not inside.all(axis=1).any()
+        assert not ((high > starts) & (low < ends)).all(axis=-1).any()

@@ -12,6 +12,7 @@ from ._units import is_unit, key
 
 STARTS_AS_NUMBER = re.compile(r"\s*[-+−<]?[.,]?\d")
 _NUMBER = re.compile(r"\s*[-+−<]?[\d.,]*\d([eE][-+]?\d+)?\s*")
+_TIME_WORDS = ("t", "time", "timed", "timeh", "year", "month", "day", "days", "date", "datum", "日期", "时间")
 
 EXTREME = re.compile(r"(?i)(?<![a-z])(min|max|minimum|maximum|peak)(?![a-z])|最[大小高低]")
 
@@ -51,20 +52,7 @@ def upright(sheet: Sheet, known: Known) -> Sheet:
 
     def holds_times(cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell.strip()]
-        if key(filled[0]) in (
-            "t",
-            "time",
-            "timed",
-            "timeh",
-            "year",
-            "month",
-            "day",
-            "days",
-            "date",
-            "datum",
-            "日期",
-            "时间",
-        ):
+        if key(filled[0]) in _TIME_WORDS:
             return len(filled) > 3 and all(map(STARTS_AS_NUMBER.match, filled[2:12]))
         dates = [cell for cell in filled[:12] if stamp_kind([cell])]
         return len(set(dates)) > 2 and stamp_kind(filled[:12]) is not None

@@ -67,11 +67,8 @@ def _check_sewage(series: Series) -> None:
         if name in series.values and (positive := series.values[name][series.values[name] > 0]).size:
             where, median = f"{series.source}, column {series.labels[name]}", np.median(positive)
             if not low <= median <= high:
-                cause = (
-                    "low for an influent. If it is the effluent's, give another in `columns`"
-                    if median < low
-                    else "high"
-                )
+                too_low = "low for an influent. If it is the effluent's, give another in `columns`"
+                cause = too_low if median < low else "high"
                 warn(f"{where}: the median, {median:.3g} g/m3, is very {cause}. If the unit is wrong, set `units`.")
     if {"SNH", "TKN"} <= series.values.keys():
         ammonia, total = (np.nanmedian(series.values[name]) for name in ("SNH", "TKN"))

@@ -109,11 +109,8 @@ def _timestamps(
     """The column as it was read, its times, and the unit in which it counts, which is None for dates."""
 
     def dated(column: Column) -> tuple[Column, Timestamps, None]:
-        return (
-            column,
-            parse_timestamps(column, options.get("date_order"), options.get("year"), options.get("timezone")),
-            None,
-        )
+        stamps = parse_timestamps(column, options.get("date_order"), options.get("year"), options.get("timezone"))
+        return column, stamps, None
 
     if form := options.get("date_format"):
         return dated(in_format(clock, form, options.get("year")))

@@ -1,4 +1,4 @@
-"""Days from timestamps, and even times from rounded ones."""
+"""Days from timestamps."""
 
 import datetime
 import re
@@ -133,16 +133,9 @@ def _seconds(clock: str, dated: bool) -> tuple[float, float]:
         return 0.0 if dated and not clock else np.nan, np.nan
     hour, minute, second, half, zone, sign, zone_hours, zone_minutes = match.groups("")
     hours, minutes, seconds = int(hour), int(minute or 0), float(second.replace(",", ".") or 0)
-    offset = 60 * _ZONES.get(zone, 0) * (not sign) + int(f"{sign}1") * (
-        60 * int(zone_hours or 0) + int(zone_minutes or 0)
-    )
-    if (
-        minutes >= 60
-        or seconds >= 60
-        or (half and hours > 12)
-        or (dated and 60 * hours + minutes > 1440)
-        or abs(offset) > 900
-    ):
+    offset = 60 * int(sign + zone_hours) + int(sign + (zone_minutes or "0")) if sign else 60 * _ZONES.get(zone, 0)
+    too_late = (half and hours > 12) or (dated and 60 * hours + minutes > 1440)
+    if minutes >= 60 or seconds >= 60 or too_late or abs(offset) > 900:
         return np.nan, np.nan
     if half:
         hours = hours % 12 + 12 * (half == "p")

@@ -22,10 +22,8 @@ class Cycle(NamedTuple):
             return cls(_week(samples, values, per_day), wave)
         for _ in range(2):
             week = _week(samples, values / _season(wave, samples / per_day), per_day)
-            usual, basis = (
-                week[samples % len(week)],
-                np.column_stack([np.ones(samples.size), _waves(samples / per_day)]),
-            )
+            usual = week[samples % len(week)]
+            basis = np.column_stack([np.ones(samples.size), _waves(samples / per_day)])
             fits = np.array(
                 [np.linalg.lstsq(basis * u[:, None], x)[0] for u, x in zip(usual.T, values.T, strict=True)]
             ).T

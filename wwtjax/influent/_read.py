@@ -129,9 +129,8 @@ def _before_late_gaps(series: Series, days: float | None, max_gap: float | None)
     starts = [series.long_gaps(name, max_gap)[0] for name in series.values if name != "temperature"]
     late = [int(row) for row in np.concatenate(starts) if row > needed]
     kept = series.at(slice(min(late, default=None)))
-    return (
-        series if any(np.isnan(column).all() for name, column in kept.values.items() if name != "temperature") else kept
-    )
+    emptied = any(np.isnan(column).all() for name, column in kept.values.items() if name != "temperature")
+    return series if emptied else kept
 
 
 def _covering(series: Series, days: float | None) -> tuple[np.ndarray, np.ndarray]:

@@ -102,11 +102,8 @@ class Influent(AbstractInfluent):
         self.concentrations = as_floats(concentrations)
         self.components = tuple(components)
         rows = (self.times.size,)
-        if not self.times.size or (self.times.shape, self.flow.shape, self.concentrations.shape) != (
-            rows,
-            rows,
-            (*rows, len(self.components)),
-        ):
+        shapes = self.times.shape, self.flow.shape, self.concentrations.shape
+        if not self.times.size or shapes != (rows, rows, (*rows, len(self.components))):
             raise InputError("An influent needs one flow and one row of concentrations for each time.")
         self.temperature, self._start = None, as_floats([*_encoded(start), first_day])
         if temperature is not None:

@@ -27,7 +27,7 @@ SWEEP = "sweep.csv"
 
 class ResultFolder:
     def __init__(self, path: Path, config: str) -> None:
-        """`config` is the resolved config's text. No file that it names is ever removed."""
+        """`config` is the resolved config's text. An earlier file that it names stays, unless it is written anew."""
         self.path, self._config = path, config
         self._new, self._old = path / ".wwtjax-new", path / ".wwtjax-old"
         self.checkpoints = path / f".wwtjax-checkpoints-{hashlib.sha256(config.encode()).hexdigest()[:12]}"
