@@ -1,10 +1,13 @@
 import csv
 import json
+import warnings
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+from wwtjax import report
+from wwtjax._bundled import bundled_folder
 from wwtjax.cli import app
 
 
@@ -54,6 +57,15 @@ def test_a_run_is_stored_and_repeats_exactly():
     Path("again/summary.json").unlink()  # as a script does that waits for it
     wwtjax("run", "bsm1-pi", "--out", "again", "--set", "influent=rain")
     assert summary("again")["cases"] != first["cases"]
+
+
+def test_a_warning_is_one_plain_line_whenever_it_comes(monkeypatch):
+    def render(*arguments, real=report.render):
+        warnings.warn(f"{bundled_folder() / 'log.csv'} is\n  odd.", RuntimeWarning, stacklevel=1)
+        return real(*arguments)
+
+    monkeypatch.setattr(report, "render", render)
+    assert wwtjax("run", "bsm1-pi").stderr == "Warning: log.csv is odd.\n"
 
 
 def test_a_failed_run_exits_1_and_keeps_the_earlier_result():

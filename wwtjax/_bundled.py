@@ -6,10 +6,14 @@ from ._errors import InputError, nearest
 from ._spelling import respelt
 
 
+def bundled_folder() -> Path:
+    """Within an installed package, and beside it in a checkout."""
+    package = Path(__file__).resolve().parent
+    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+
+
 def bundled_configs() -> dict[str, Path]:
-    package = Path(__file__).parent
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+    return {path.stem: path for path in sorted(bundled_folder().glob("*.toml"), key=lambda path: path.stem)}
 
 
 def find_config(name: str | Path) -> Path:

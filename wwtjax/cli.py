@@ -159,12 +159,12 @@ def _carry_out(
             from .studies import load_config
 
         progress = Progress()
-        with progress.catching_warnings():
-            setup(cache=True)
-            stack.enter_context(keeping_traced_code())
-            if device and not scheduler:
-                use_device(device)
-            loaded = load_config(config, settings, influent)
+        stack.enter_context(progress.catching_warnings())
+        setup(cache=True)
+        stack.enter_context(keeping_traced_code())
+        if device and not scheduler:
+            use_device(device)
+        loaded = load_config(config, settings, influent)
         if sweeping and not loaded.sweep:
             raise InputError(f"{config} has no [sweep] table. Add one, or use --vary or --set sweep.seeds=10.")
         path = out or Path("results") / find_config(config).stem

@@ -1,6 +1,8 @@
 """What a study tells its user while it works."""
 
 import contextlib
+import os
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -8,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._activity import Activity, activity, is_watched, say
+from .._bundled import bundled_folder
 
 T = TypeVar("T")
 
@@ -50,7 +53,8 @@ class Progress:
                 advance()
 
     def warn(self, message: str) -> None:
-        """Say this once on stderr, and keep it for the result's notes."""
+        """Say this once on stderr, and keep it for the result's notes: as one line, without the installation's path."""
+        message = re.sub(r"\s*\n\s*", " ", message.strip()).replace(f"{bundled_folder()}{os.sep}", "")
         if message not in self.warnings:
             self.warnings.append(message)
             if self._shown:
