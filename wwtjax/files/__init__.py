@@ -1,12 +1,7 @@
 """Users' files, however they were saved. Internal to wwtjax."""
 
 from ._describe import describe
-from ._documents import (
-    numbers_in as numbers_in,
-    read_document as read_document,
-    write_document as write_document,
-    write_whole as write_whole,
-)
+from ._documents import numbers_in, read_document, write_document, write_whole
 from ._instruments import instrument_faults
 from ._match import BENCHMARK_LAYOUTS
 from ._options import ReaderOptions, typed_options
@@ -27,8 +22,12 @@ __all__ = [
     "check_records",
     "describe",
     "instrument_faults",
+    "numbers_in",
+    "read_document",
     "read_series",
     "read_text",
     "typed_options",
     "warn",
+    "write_document",
+    "write_whole",
 ]
