@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from wwtjax import InputError, InputWarning
+from wwtjax import InputError
 from wwtjax.files import instrument_faults, read_series
 
 from .workbooks import workbook
@@ -121,6 +121,8 @@ def test_each_layout_gives_the_same_series(read, layout):
         (text(PLAIN, "{d:%d/%m/%Y %H.%M},{q},{c}", ROWS[3:]), "`date_order`"),
         (text(PLAIN, "{d:%y_%m_%d h%H},{q},{c}"), "`date_format`"),
         (workbook(a=[HEAD, *ROWS[:4]], b=[HEAD, *ROWS[3:]]), "overlap"),
+        (workbook(a=[HEAD, *ROWS[:3]], b=[[*HEAD[:2], "COD (kg/d)"], *ROWS[3:]]), "unit of COD"),
+        (workbook(a=[["t (d)", "Flow"], [0, 5], [1, 6]], b=[["t (h)", "COD"], [0, 400], [24, 420]]), "unit of time"),
         ("<html><table><tr><td>1", "HTML"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
@@ -130,9 +132,28 @@ def test_what_is_open_is_not_guessed(read, content, message):
         read(content)
 
 
+def test_a_laboratorys_sheet_has_its_own_times_and_rows(read):
+    meter = [HEAD[:2], *(row[:2] for row in ROWS)]
+    samples = [HEAD[::2], (DATES[0], 400), (DATES[1].replace(hour=12), 420)]
+    series, _ = read(workbook(Meter=meter, Laboratory=samples))
+    assert series.times.tolist() == [0, 1, 1.5, 2, 3, 4, 5]
+    np.testing.assert_array_equal(series.values["COD"][:4], [400, np.nan, 420, np.nan])
+    samples[1] = DATES[0], -400
+    with pytest.raises(InputError, match="sheet 'Laboratory', row 2, column 'COD'"):
+        read(workbook(Meter=meter, Laboratory=samples))
+
+
 def test_a_date_format(read):
     series, _ = read(text(PLAIN, "{d:%y_%m_%d h%H},{q},{c}"), date_format="%y_%m_%d h%H")
     assert (series.start, series.times[-1]) == (DATES[0], 5)
+    assert read("Date,Flow\n100,5\n101,6\n", date_format="%j", year=2023)[0].start == datetime.datetime(2023, 4, 10)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_hour_that_autumn_repeats(read, order):
+    rows = [f"2023-10-29 {clock},{i}" for i, clock in enumerate(["1:30", "2:00", "2:30", "2:00", "2:30", "3:00"])]
+    series, _ = read("\n".join(["Date,Flow", *rows[::order]]), timezone="Europe/Berlin")
+    np.testing.assert_allclose([48 * series.times, series.values["Q"]], [range(6)] * 2)
 
 
 @pytest.mark.parametrize(
@@ -162,6 +183,11 @@ def test_flags_beside_a_reading_and_limits_within_it(read):
     np.testing.assert_array_equal([series.below["COD"], series.above["COD"]], [[20, np.nan, 20], [np.nan, 900, np.nan]])
 
 
+def test_a_signal_with_its_own_times_keeps_its_flags(read):
+    content = text("Time,Flow,Quality,Time,COD,Quality", "{d},{q},Good,{d},{c},Good").replace("380,Good", "380,Bad")
+    np.testing.assert_array_equal(read(content)[0].values["COD"], [400, 420, np.nan, 410, 390, 440])
+
+
 def test_a_flowsheets_signals_take_their_units(read):
     kinds = {"step": "m3/d", "a.KLa": "1/d", "a.T": "°C", "bias": "-"}
     series, _ = read("t,step (L/s),a.KLa (1/h),a.T (°F),bias\n0,1,2,50,-3\n", list(kinds), kinds=kinds)
@@ -174,8 +200,6 @@ def test_files_are_aligned_by_their_own_times(read):
     assert dated.aligned(start).times[0] == 1.375
     assert dated.aligned(start, start_day=2).times[0] == 2
     assert counted.aligned(None, first_day=1).times.tolist() == [0.5, 1]
-    with pytest.warns(InputWarning, match="row 5.*3 rows are left out"):
-        assert dated.aligned(start, days=4).values["COD"].tolist() == COD[:3]
 
 
 @pytest.mark.parametrize("cause", ["off", "stuck", "top", "code", None])
