@@ -27,7 +27,7 @@ _QUALITY_ROOM, _PERMIT_ROOM = 1e-3, 0.015
 _TOLERANCE = 4e-3
 _BLUR_ROOM = 0.04  # points of the time; a blurred limit counts a little even of what stays well below it
 _EXCESS_WEIGHT = 30.0  # points of the time that count for an effluent at twice the limit throughout
-_FEW = 40  # values, for which whole Jacobians in forward mode cost less than the many more reverse passes
+_FEW = 40  # values, for which a few whole Jacobians cost less than many more single gradients
 
 
 class Config(ControllerConfig, SpendingConfig):
@@ -106,7 +106,7 @@ class Config(ControllerConfig, SpendingConfig):
     def _method(self) -> SQP | AugmentedLagrangian:
         ends = {"max_iterations": self.iterations, "feasibility": _TOLERANCE, "optimality": self.tolerance}
         if self.knots * len(self.bounds) <= _FEW and not self.limits:
-            return SQP(jacobian="forward", **ends)
+            return SQP(**ends)
         return AugmentedLagrangian(inner_iterations=40, penalty=30.0 if self.limits else 2.0, **ends)
 
     def _add_front(self, context: Context, profiles: list[Profile]) -> None:
