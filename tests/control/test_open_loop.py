@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 import wwtjax
 from wwtjax import InputError, influent
-from wwtjax.control import Constant, Profile, Schedule
+from wwtjax.control import Constant, Profile, RandomSteps, Schedule
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -50,6 +50,21 @@ def test_a_profile_is_integrated_exactly(bucket, options, area):
     profile = Profile({"u": [1.0, 2.0, 6.0]}, period=0.25, **options)
     run = wwtjax.simulate(bucket(rate=0.0), FEED, profile, days=1, state=0.0)
     assert run["x"][-1] == pytest.approx(area / 4, rel=1e-12)
+
+
+def test_periods_count_from_time_zero_wherever_a_run_starts(bucket):
+    knots = [1.0, 2.0, 6.0]
+    chain = (
+        Profile({"log_steps": knots}, period=0.25),
+        Profile({"log_ramps": knots}, period=0.25, linear=True),
+        RandomSteps({"log_random": (0, 1)}, period=0.25),
+    )
+    aligned, shifted = (
+        wwtjax.simulate(bucket(), FEED, chain, start=start, days=1, state=0.0).outputs for start in (0.0, -0.125)
+    )
+    within = np.flatnonzero(np.arange(84) % 24)  # the samples that are on no switch
+    for name, values in aligned.items():
+        np.testing.assert_allclose(np.asarray(shifted[name])[within + 12], np.asarray(values)[within], err_msg=name)
 
 
 @pytest.mark.parametrize(

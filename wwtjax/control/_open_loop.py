@@ -1,12 +1,13 @@
 """Controllers that measure nothing: constants, profiles on an even grid, and switches at any times."""
 
+import itertools
 from collections.abc import Mapping
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from .._arrays import MINUTE, Scalar, as_float_dict, as_floats, is_concrete
 from .._errors import InputError
@@ -14,6 +15,17 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 
 # Oxygen runs out within minutes of a cut in the air, so inputs that may jump need short steps.
 _STEP_AFTER_JUMPS = MINUTE
+_SLACK = 1e-3  # of a period, so that rounding cannot put a time on the wrong side of its end
+
+
+def _period_at(t: Scalar, period: float) -> Int[Array, ""]:
+    """The number of the period that is under way, counted from time 0."""
+    return jnp.floor(t / period + _SLACK).astype(jnp.int32)
+
+
+def _has_ended(t: Scalar, start: Scalar, period: float) -> Bool[Array, ""]:
+    """Samples count from the start of the run. Unless a period starts there too, it ends between two of them."""
+    return t - start > (1 + _SLACK) * period
 
 
 class Constant(AbstractController):
@@ -52,21 +64,27 @@ class Profile(AbstractController):
             for name, values in self.values.items()
         }
 
-    def _piece(self, t: Scalar) -> tuple[Scalar, dict[str, Scalar], dict[str, Scalar] | None]:
-        """The piece that starts at `t`. Holding it keeps the solver's stages on one side of each step."""
-        index = jnp.floor(t / self.period + 1e-3).astype(jnp.int32)
-        return index * self.period, self._knots(index), self._knots(index + 1) if self.linear else None
+    def _pieces(self, t: Scalar) -> tuple[Scalar, list[dict[str, Scalar]]]:
+        """The start of this period, and its knots with the next one's.
+
+        Holding them keeps the solver's stages on one side of each step.
+        """
+        index = _period_at(t, self.period)
+        return index * self.period, [self._knots(index + ahead) for ahead in range(3 if self.linear else 2)]
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
-        return ControllerState(held=self._piece(t))
+        return ControllerState(held=self._pieces(t))
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple:
-        return self._piece(t)
+        return self._pieces(t)
 
     def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
-        start, first, last = state.held
-        if last is None:
-            return first
+        start, knots = state.held
+        ended = _has_ended(t, start, self.period)
+        ends = [{name: jnp.where(ended, b[name], a[name]) for name in a} for a, b in itertools.pairwise(knots)]
+        if not self.linear:
+            return ends[0]
+        (first, last), start = ends, jnp.where(ended, start + self.period, start)
         return {name: value + (last[name] - value) * (t - start) / self.period for name, value in first.items()}
 
     def longest_step(self) -> float:
@@ -85,16 +103,21 @@ class RandomSteps(AbstractController):
     seed: Int[Array, ""] = eqx.field(converter=jnp.asarray, default=0)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
-        number = jnp.floor(t / self.period + 1e-3).astype(jnp.int32)
+        number = _period_at(t, self.period)
+        return ControllerState(held=(number * self.period, jax.vmap(self._values)(number + np.arange(2))))
+
+    def _values(self, number: Int[Array, ""]) -> dict[str, Scalar]:
         shares = jax.random.uniform(jax.random.fold_in(jax.random.key(self.seed), number), (len(self.ranges),))
         pairs = zip(sorted(self.ranges.items()), shares, strict=True)
-        return ControllerState(held={name: low + (high - low) * share for (name, (low, high)), share in pairs})
+        return {name: low + (high - low) * share for (name, (low, high)), share in pairs}
 
-    def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> dict[str, Scalar]:
+    def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple:
         return self.init(t, readings).held
 
     def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
-        return state.held
+        start, values = state.held
+        ended = _has_ended(t, start, self.period)
+        return {name: jnp.where(ended, following, present) for name, (present, following) in values.items()}
 
     def longest_step(self) -> float:
         return _STEP_AFTER_JUMPS
