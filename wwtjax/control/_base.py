@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias, cast
 
 import equinox as eqx
@@ -124,19 +124,26 @@ Controllers: TypeAlias = "AbstractController | Sequence[Controllers] | None"
 """One controller, a sequence of them that may nest, or None for the plant's own inputs."""
 
 
+def each_changed(controllers: Controllers, change: Callable[[AbstractController], Controllers]) -> Controllers:
+    """The controllers, nested as they are, with `change` applied to each."""
+    if isinstance(controllers, AbstractController):
+        return change(controllers)
+    return controllers and tuple(each_changed(part, change) for part in controllers)
+
+
 def reseeded(controllers: Controllers, seed: ArrayLike) -> Controllers:
     """The controllers with this `seed` in each that has such a field.
 
     Example: `reseeded((bsm1_sensors(), bsm1_pi()), 7)`.
     """
-    if isinstance(controllers, AbstractController):
-        has_seed = any(field.name == "seed" for field in dataclasses.fields(controllers))
-        return eqx.tree_at(lambda own: own.seed, controllers, jnp.asarray(seed)) if has_seed else controllers
-    return controllers and tuple(reseeded(part, seed) for part in controllers)
+
+    def seeded(controller: AbstractController) -> AbstractController:
+        has_seed = any(field.name == "seed" for field in dataclasses.fields(controller))
+        return eqx.tree_at(lambda own: own.seed, controller, jnp.asarray(seed)) if has_seed else controller
+
+    return each_changed(controllers, seeded)
 
 
 def coarsened(controllers: Controllers, period: float) -> Controllers:
     """The `coarse` stand-ins of these controllers."""
-    if isinstance(controllers, AbstractController):
-        return controllers.coarse(period)
-    return controllers and tuple(coarsened(part, period) for part in controllers)
+    return each_changed(controllers, lambda controller: controller.coarse(period))

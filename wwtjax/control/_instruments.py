@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._arrays import MINUTE, Numbers, Scalar, as_floats, clip
 from .._errors import InputError, unknown
-from ._base import AbstractController, Controllers, ControllerState, Outputs, Readings
+from ._base import AbstractController, Controllers, ControllerState, Outputs, Readings, each_changed
 from ._faults import Fault
 
 
@@ -142,12 +142,14 @@ def with_faults(controllers: Controllers, faults: Mapping[str, Fault]) -> Contro
 
     The other sensors get a fault of no length, so that all sets of faults share one compiled program.
     """
-    if isinstance(controllers, Sensor):
-        fault = faults.get(controllers.signal, controllers.fault or Fault("drift", start=0.0, days=0.0))
-        return eqx.tree_at(lambda sensor: sensor.fault, controllers, fault, is_leaf=lambda leaf: leaf is None)
-    if controllers is None or isinstance(controllers, AbstractController):
-        return controllers
-    return tuple(with_faults(part, faults) for part in controllers)
+
+    def faulty(controller: AbstractController) -> AbstractController:
+        if not isinstance(controller, Sensor):
+            return controller
+        fault = faults.get(controller.signal, controller.fault or Fault("drift", start=0.0, days=0.0))
+        return eqx.tree_at(lambda sensor: sensor.fault, controller, fault, is_leaf=lambda leaf: leaf is None)
+
+    return each_changed(controllers, faulty)
 
 
 class Actuator(AbstractController):
