@@ -6,7 +6,19 @@ import pytest
 
 import wwtjax
 from wwtjax import MINUTE, InputError, influent
-from wwtjax.control import PI, Actuator, Constant, Curve, Fallback, Fault, Sensor, coarsened, with_faults
+from wwtjax.control import (
+    PI,
+    Actuator,
+    Constant,
+    Curve,
+    Fallback,
+    Fault,
+    Policy,
+    Sensor,
+    SludgeAge,
+    coarsened,
+    with_faults,
+)
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -68,7 +80,19 @@ def test_a_curve_interpolates_and_is_level_beyond_its_points():
     read = eqx.filter_jit(lambda x: Curve("x", "u", at, values)(0.0, None, {"x": x})["u"])
     for x in np.linspace(0, 5, 11):
         assert read(np.asarray(x)) == pytest.approx(np.interp(x, at, values))
-    with pytest.raises(InputError, match="must increase"):
-        Curve("x", "u", at[::-1], values)
-    with pytest.raises(InputError, match="Did you mean 'stuck'"):
-        Fault("stuk", start=0, days=1)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda: Curve("x", "u", [2, 1], [0, 1]), "must increase"),
+        (lambda: Fault("stuk", start=0, days=1), "Did you mean 'stuck'"),
+        (lambda: Sensor("x", "A", range=(10, 0)), "lowest and then the highest"),
+        (lambda: Fallback("x", {"u": 1.0}, plausible=9), "plausible range of x"),
+        (lambda: SludgeAge(0.0), "positive `age`"),
+        (lambda: Policy.untrained({"x": 1.0}, {"u": (0, 1, 2)}, key=None, kind="FNN"), "Did you mean 'fnn'"),
+    ],
+)
+def test_mistakes_are_named(mistake, message):
+    with pytest.raises(InputError, match=message):
+        mistake()

@@ -6,14 +6,20 @@ from typing import Literal, Self, get_args
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from .._arrays import MINUTE, Numbers, Scalar, as_float_dict, as_floats
+from .._arrays import MINUTE, Numbers, Scalar, as_float_dict, as_floats, is_concrete
 from .._errors import InputError, unknown
 from ._base import AbstractController, ControllerState, Outputs, Readings
 
 FaultKind = Literal["drift", "stuck", "outage"]
 _KINDS = get_args(FaultKind)
+
+
+def check_range(ends: Float[Array, "2"], what: str) -> None:
+    if ends.shape != (2,) or (is_concrete(ends) and np.asarray(ends)[0] > np.asarray(ends)[1]):
+        raise InputError(f"{what} must be two numbers, the lowest and then the highest; got {ends}.")
 
 
 class Fault(eqx.Module):
@@ -73,6 +79,8 @@ class Fallback(AbstractController):
             raise InputError(f"The patience with {signal} must be at least the period, {period / MINUTE:g} min.")
         self.signal, self.safe, self.patience, self.period = signal, as_float_dict(safe), patience, period
         self.plausible = None if plausible is None else as_floats(plausible)
+        if self.plausible is not None:
+            check_range(self.plausible, f"The plausible range of {signal}")
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         """Holds the last reading, and for how many looks it has been the same."""

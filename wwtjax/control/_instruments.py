@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from .._arrays import MINUTE, Numbers, Scalar, as_floats, clip
 from .._errors import InputError, unknown
 from ._base import AbstractController, Controllers, ControllerState, Outputs, Readings, each_changed
-from ._faults import Fault
+from ._faults import Fault, check_range
 
 
 class _Class(NamedTuple):
@@ -86,6 +86,7 @@ class Sensor(AbstractController):
         self.range, self.noise, self.seed = as_floats(range), as_floats(noise), jnp.asarray(seed)
         self._response = _response or _CLASSES[kind]
         self.period = self._response.period
+        check_range(self.range, f"The range of the sensor of {signal}")
 
     def _true(self, t: Scalar, lagged: Float[Array, " lag"], readings: Readings) -> Scalar:
         """What would be read without noise, and without the ends of the range."""
@@ -129,7 +130,7 @@ class Sensor(AbstractController):
         own = self._response
         if own.period >= period:
             return self
-        delay = own.lags * own.lag + own.holds * own.period / 2
+        delay = (own.lags * own.lag if own.lags else 0.0) + own.holds * own.period / 2
         holds, rest = delay > period / 4, delay - period / 2
         lag = (1, rest) if rest > period / 4 else (0, math.inf)
         response = _Class(*lag, period, holds, round(period / own.period))

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 
-from .._arrays import Parameter, Scalar, as_float_dict, clip, number, ratio
+from .._arrays import Parameter, Scalar, as_float_dict, clip, is_concrete, number, ratio
+from .._errors import InputError
 from ._base import AbstractController, ControllerState, Outputs, Readings
 
 
@@ -36,6 +38,10 @@ class SludgeAge(AbstractController):
     age: Parameter = number()  # d
     manipulated: str = eqx.field(static=True, default="Qw")
     lag: float = eqx.field(static=True, default=1.0)  # d
+
+    def __check_init__(self) -> None:
+        if self.lag <= 0 or (is_concrete(self.age) and not (np.asarray(self.age) > 0).all()):
+            raise InputError("Wasting for a sludge age needs a positive `age` and `lag`.")
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         return ControllerState(jnp.asarray(readings[self.manipulated]))

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._arrays import MINUTE, Numbers, Scalar, as_floats, is_concrete
-from .._errors import InputError
+from .._errors import InputError, unknown
 from ._base import AbstractController, ControllerState, Outputs, Readings
 from ._fnn import FNN
 
@@ -72,6 +72,8 @@ class Policy(AbstractController):
         period: float = 15 * MINUTE,
     ) -> Self:
         """A policy that holds the usual values: one hidden layer of `size` units, or an FNN of as many rules."""
+        if kind not in ("mlp", "fnn"):
+            raise unknown("kind of network", kind, ("mlp", "fnn"))
         features, outputs = len(measured) * len(smoothing), len(manipulated)
         if kind == "fnn":
             network = FNN.random(features, outputs, size, key=key)
