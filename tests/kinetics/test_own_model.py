@@ -1,6 +1,7 @@
 """A user's own Petersen matrix, in the tanks-in-series plant."""
 
 import jax
+import numpy as np
 import pytest
 
 import wwtjax
@@ -55,4 +56,18 @@ def test_a_mistyped_component_is_named():
     with pytest.raises(wwtjax.InputError, match=r"S_S.*SS"):
         Mistyped().imbalances()
     with pytest.raises(wwtjax.InputError, match=r"S_S.*SS"):
+        Mistyped().matrix()
+
+
+def test_so_is_a_mistyped_process_or_part_of_a_composite():
+    class Mistyped(Growth):
+        def rates(self, c):
+            return {"grwoth": c.X}
+
+        def composites(self):
+            return {"TSS": {"x": 0.75}}
+
+    with pytest.raises(wwtjax.InputError, match=r"'growth' has a row but no rate.*grwoth"):
+        Mistyped().conversion(np.ones(3), np.ones((1, 3)))
+    with pytest.raises(wwtjax.InputError, match=r"'x'.*'X'"):
         Mistyped().matrix()

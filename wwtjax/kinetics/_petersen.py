@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from .._arrays import as_floats, ratio
-from .._errors import unknown
+from .._errors import InputError, nearest, unknown
 
 Row = Mapping[str, ArrayLike]
 """Coefficients by component name. Components that are left out have 0."""
@@ -201,10 +201,10 @@ class AbstractKinetics(eqx.Module):
         return jnp.stack([self.vector(row) for row in self._checked_rows().values()])
 
     def _checked_rows(self) -> dict[str, Row]:
-        """The stoichiometry. A name that is neither simulated nor in a balance can only be mistyped."""
+        """The stoichiometry. A name in it or in a composite that is neither simulated nor in a balance is mistyped."""
         known = {*self.names(), *(name for content in self.conserved().values() for name in content)}
         rows = self.stoichiometry()
-        for name in {name for row in rows.values() for name in row} - known:
+        for name in {name for row in (*rows.values(), *self.composites().values()) for name in row} - known:
             raise unknown("component", name, known)
         return rows
 
@@ -217,8 +217,10 @@ class AbstractKinetics(eqx.Module):
         self, concentrations: Float[Array, "... component"], matrix: Float[Array, "process component"] | None = None
     ) -> Float[Array, "... component"]:
         """The net production of each component, in g/m3/d. Inside a loop, pass a `matrix()` made ahead of it."""
-        rates = self.process_rates(concentrations)
-        rows = zip(self.stoichiometry(), jnp.unstack(self.matrix() if matrix is None else matrix), strict=True)
+        rates, processes = self.process_rates(concentrations), self.stoichiometry()
+        for process in processes.keys() - rates.keys():
+            raise InputError(f"The process '{process}' has a row but no rate. {nearest(process, rates)}")
+        rows = zip(processes, jnp.unstack(self.matrix() if matrix is None else matrix), strict=True)
         return jnp.asarray(sum(rates[process][..., None] * row for process, row in rows))
 
     def imbalances(self) -> dict[str, dict[str, Array]]:
