@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterable, Mapping
-from typing import Protocol, Self, runtime_checkable
+from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -15,11 +15,6 @@ from ..kinetics import AbstractKinetics
 
 Inputs = Mapping[str, Scalar]
 """Values by name, such as `{"KLa5": 84.0}`."""
-
-
-@runtime_checkable
-class _Biological(Protocol):
-    kinetics: AbstractKinetics
 
 
 class AbstractPlant(eqx.Module):
@@ -87,9 +82,9 @@ class AbstractPlant(eqx.Module):
         """The plant with these parameters of its `kinetics` multiplied by factors. It needs a field of that name."""
         if not factors:
             return self
-        if not isinstance(self, _Biological):
+        kinetics = getattr(self, "kinetics", None)
+        if not isinstance(kinetics, AbstractKinetics):
             raise InputError(f"{type(self).__name__} has no `kinetics`, so {', '.join(factors)} cannot be scaled.")
-        kinetics = self.kinetics
         for name in factors.keys() - kinetics.parameter_units().keys():
             raise unknown("kinetic parameter", name, kinetics.parameter_units())
         values = [getattr(kinetics, name) * factor for name, factor in factors.items()]

@@ -234,7 +234,7 @@ class Instant:
                 found[f"{names} took more water from '{port}' than there was."] = self.flow(rest) < -_ROUNDING
         for name, unit in self.parts.units.items():
             found |= {f"'{name}': {sentence}": now for sentence, now in self.ask(name, unit.faults).items()}
-        self.flow()
+        self.flow()  # solves for the flows, if nothing has yet
         if self._previous is not None:
             moves = jnp.stack([jnp.abs(self.flow(pipe) - was) for pipe, was in self._previous.items()])
             sentence = "The flows through a loop of weirs or thickeners did not settle. Feed each from one tank."

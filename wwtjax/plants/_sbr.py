@@ -13,11 +13,12 @@ from .._arrays import Numbers, Scalar, as_float_dict, as_floats, is_concrete, ra
 from .._errors import InputError, unknown
 from ..influent import Stream
 from ..kinetics import AbstractKinetics, ASM2d
+from ..units import only, particulate
 from ._base import AbstractPlant, Inputs
+from ._instant import dosed
 
 _UNITS = {"Qfill": "m3/d", "Qdecant": "m3/d", "Qw": "m3/d", "KLa": "1/d", "metal": "kg/d", "mixing": "-"}
 _LIMITS = dict.fromkeys(_UNITS, (0.0, np.inf)) | {"KLa": (0.0, 360.0), "mixing": (0.0, 1.0)}
-_DOSED = ("XMeOH", "XTSS")
 
 
 class SBRState(eqx.Module):
@@ -92,25 +93,21 @@ class SBR(AbstractPlant):
 
     def initial_state(self, feed: Stream) -> SBRState:
         """Half full, as after decanting."""
-        thickened = self.kinetics.vector(self.kinetics.seed_sludge()) * np.where(self._particulate, 1.0, 0.5)
+        thickened = self.kinetics.vector(self.kinetics.seed_sludge()) * np.where(particulate(self.kinetics), 1.0, 0.5)
         return SBRState(jnp.array(0.5), thickened, jnp.array(0.0))
-
-    @property
-    def _particulate(self) -> Bool[np.ndarray, " component"]:
-        return np.array([component.particulate for component in self.kinetics.components])
 
     def decant(self, mixed: Float[Array, "... component"]) -> Float[Array, "... component"]:
         """The concentrations in the decant of a tank that has these when it is mixed, in g/m3."""
         escaping = jnp.minimum(ratio(self.decant_solids, self.kinetics.measure("TSS", mixed)), 1.0)
-        return mixed * jnp.where(self._particulate, escaping[..., None], 1.0)
+        return mixed * jnp.where(particulate(self.kinetics), escaping[..., None], 1.0)
 
     def derivative(self, state: SBRState, feed: Stream, inputs: Inputs) -> SBRState:
         plant, mixed = self.prepared(), state.content / state.level
-        kinetics, names = plant.kinetics, np.array(self.kinetics.names())
+        kinetics = plant.kinetics
         if feed.components != kinetics.names():
             raise InputError(
                 f"The influent has the components {', '.join(feed.components)}, but {type(kinetics).__name__} "
-                f"needs {', '.join(names)}. `influent.to_asm2d` converts from ASM1."
+                f"needs {', '.join(kinetics.names())}. `influent.to_asm2d` and `to_asm3` convert from ASM1."
             )
         fill, decant, waste = (inputs[flow] / self.volume for flow in ("Qfill", "Qdecant", "Qw"))
         deficit = self.oxygen_saturation - kinetics.measure(kinetics.oxygen, mixed)
@@ -121,8 +118,8 @@ class SBR(AbstractPlant):
             - decant * self.decant(mixed)
             - waste * mixed
             + state.level * inputs["mixing"] * _conversion(kinetics, mixed, plant._matrix)
-            + aeration * (names == kinetics.oxygen)
-            + 1000 * inputs["metal"] / self.volume * np.isin(names, _DOSED),
+            + aeration * only(kinetics, kinetics.oxygen)
+            + 1000 * inputs["metal"] / self.volume * only(kinetics, *dosed(kinetics, "metal")),
             oxygen=aeration,
         )
 

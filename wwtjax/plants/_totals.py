@@ -62,7 +62,7 @@ def _emitted(now: Instant, quantity: str) -> Scalar:
 def _crossing(now: Instant, inward: bool) -> list[Pipe]:
     """The pipes into, or out of, the tanks and settlers taken together."""
     ends = {pipe: (_role(now, pipe.source.place), _role(now, pipe.target)) for pipe in now.layout.pipes}
-    return [pipe for pipe, roles in ends.items() if roles[inward] == "activated" != roles[not inward]]
+    return [pipe for pipe, (start, end) in ends.items() if start != end and (end if inward else start) == "activated"]
 
 
 def _sludge_mass(now: Instant) -> Scalar:

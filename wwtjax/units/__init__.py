@@ -9,6 +9,7 @@ from ._base import (
     Site,
     Water as Water,
     contents,
+    particulate as particulate,
 )
 from ._digester import Digester
 from ._primary import PrimaryClarifier
