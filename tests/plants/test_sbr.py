@@ -130,3 +130,9 @@ def test_asm1_under_an_oxygen_controller_that_acts_only_while_aerating():
 def test_mistakes_are_named(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake()
+
+
+def test_scaling_a_yield_reaches_a_plant_that_was_prepared():
+    plant, feed = SBR(kinetics=ASM1()), wwtjax.influent.constant().mean()
+    rates = eqx.filter_jit(lambda own: own.derivative(own.initial_state(feed), feed, own.inputs).content)
+    np.testing.assert_allclose(rates(plant.prepared().scaled({"YH": 0.9})), rates(plant.scaled({"YH": 0.9}).prepared()))

@@ -125,7 +125,7 @@ class SBR(AbstractPlant):
 
     def stiffness(self) -> float:
         """That of oxygen when the air starts on a full charge of substrate, with 5 kg/m3 of sludge."""
-        return 30000.0
+        return max(30000.0, self.kinetics.stiffness)
 
     def signals(self) -> dict[str, str]:
         units = {component.name: component.unit for component in self.kinetics.components}
@@ -161,6 +161,11 @@ class SBR(AbstractPlant):
         kinetics = self.kinetics if self.temperature is None else self.kinetics.at_temperature(self.temperature)
         # Known parameters give their matrix on the host, with nothing to compile.
         return self._with(kinetics, jax.tree.map(to_host, kinetics).matrix())
+
+    def scaled(self, factors: Mapping[str, ArrayLike]) -> Self:
+        plant = super().scaled(factors)
+        stale = factors and self._matrix is not None and self._matrix.size
+        return plant._with(plant.kinetics, plant.kinetics.matrix()) if stale else plant
 
     def inert(self) -> Self:
         """The plant without any process, which is exact and far quicker where `mixing` is 0 throughout."""
