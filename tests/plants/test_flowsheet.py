@@ -10,7 +10,7 @@ import pytest
 import wwtjax
 from wwtjax import InputError, NumericalError, influent
 from wwtjax.influent import Stream
-from wwtjax.kinetics import ASM1, ASM2d, Component
+from wwtjax.kinetics import ASM1, ASM2d, Component, Monod
 from wwtjax.plants import Flow, Flowsheet, FlowsheetState, TanksState
 from wwtjax.units import Diffusers, IdealSettler, PrimaryClarifier, Settler, Storage, Tank, Thickener
 
@@ -86,6 +86,13 @@ def test_dissolved_nitrogen_gas_is_no_discharge():
     feed = Stream(np.array(1000.0), np.zeros(len(names)), names)
     _, loads = rates_and_signals(plant, state, feed, ("plant.N_discharged", "plant.N_emitted"))
     assert loads == pytest.approx([5, 30])
+
+
+def test_a_model_that_counts_in_bod_gets_no_factor_for_raw_sewage():
+    plant = Flowsheet({"tank": Tank(1000.0, to="effluent")}, kinetics=Monod())
+    state = FlowsheetState(np.array([[2000.0, 10.0, 2.0]]), None, {})
+    feed = Stream(np.array(4000.0), np.array([0.0, 150.0, 0.0]), Monod.names())
+    assert rates_and_signals(plant, state, feed, ("F_M",))[1] == pytest.approx([4000 * 150 / (1000 * 2000)])
 
 
 def lanes(*suffixes):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import jax.numpy as jnp
 
 from .._arrays import Scalar, ratio
-from ..kinetics import AbstractKinetics
+from ..kinetics import AbstractBODKinetics, AbstractKinetics
 from ..units import BALANCED, AbstractUnit, contents, only
 from ._instant import Instant, total
 from ._layout import CHEMICALS, SINKS, Pipe
@@ -74,9 +74,11 @@ def _sludge_loss(now: Instant) -> Scalar:
 
 
 def bod5(now: Instant, pipe: Pipe) -> Scalar:
-    """In g/m3, with the factor of raw sewage for water that has passed no tank."""
+    """In g/m3, with the factor of raw sewage for water that has passed no tank, unless the model counts in BOD."""
+    kinetics = now.parts.kinetics
     raw = pipe.source.place == "influent" or _role(now, pipe.source.place) == "primary"
-    return now.parts.kinetics.measure("BOD5", now.carried(pipe)) * (RAW_BOD5 if raw else 1.0)
+    factor = RAW_BOD5 if raw and not isinstance(kinetics, AbstractBODKinetics) else 1.0
+    return kinetics.measure("BOD5", now.carried(pipe)) * factor
 
 
 def _food_to_mass(now: Instant) -> Scalar:
