@@ -97,3 +97,9 @@ def test_gradients_pass_through_jumps_and_their_times(rule, point):
 def test_a_band_upside_down_is_refused():
     with pytest.raises(InputError, match="lowest"):
         control.FixedQuantity(2100.0, 1900.0)
+
+
+def test_an_input_that_is_left_out_has_its_default_and_a_mistyped_one_is_named():
+    assert CompleteMix(inputs={"Qw": 100.0}).inputs == {"Qw": 100.0, "DO": 0.9}
+    with pytest.raises(InputError, match="Did you mean 'DO'"):
+        CompleteMix(limits={"do": (0, 3)})

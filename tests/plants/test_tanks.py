@@ -87,7 +87,12 @@ def test_a_kla_per_hour_mistaken_for_one_per_day_draws_a_message():
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"inputs": {"Kla5": 1}}, "KLa5"), ({"volumes": [1000, -1]}, "positive"), ({"recycle": (2, 4)}, "earlier")],
+    [
+        ({"inputs": {"Kla5": 1}}, "KLa5"),
+        ({"volumes": [1000, -1]}, "positive"),
+        ({"volumes": 1000}, "a list"),
+        ({"recycle": (2, 4)}, "earlier"),
+    ],
 )
 def test_a_plant_that_cannot_exist_is_refused(changes, message):
     with pytest.raises(InputError, match=message):

@@ -1,12 +1,13 @@
 """One aerated tank with an ideal settler, whose dissolved oxygen and waste flow are set directly."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from .._arrays import Parameter, Scalar, as_float_dict, as_floats, number
+from .._arrays import Numbers, Parameter, Scalar, as_float_dict, as_floats, number
 from .._errors import InputError, unknown
 from ..influent import Stream
 from ..kinetics import AbstractBODKinetics, Monod
@@ -29,6 +30,17 @@ _SIGNALS = {
 }
 
 
+def _over(usual: Mapping[str, Numbers]) -> Any:
+    """A field with a value for each input. Those that are left out have the usual one."""
+
+    def filled(given: Mapping[str, Numbers]) -> dict[str, Array]:
+        for name in given.keys() - usual.keys():
+            raise unknown("input", name, usual)
+        return as_float_dict({**usual, **given})
+
+    return eqx.field(converter=filled, default_factory=dict)
+
+
 class CompleteMix(AbstractPlant):
     """dX/dt = Y r - Kd X - Qw X / V and dS/dt = Q (S0 - S) / V - r, fed an influent with `BOD5`.
 
@@ -46,10 +58,8 @@ class CompleteMix(AbstractPlant):
     volume: Parameter = number(2442.0)  # m3
     return_solids: Parameter = number(8000.0)  # g/m3, in the settler's underflow
     oxygen_saturation: Parameter = number(8.619)  # g/m3
-    inputs: dict[str, Scalar] = eqx.field(converter=as_float_dict, default_factory=lambda: {"Qw": 280.0, "DO": 0.9})
-    limits: dict[str, Float[Array, "2"]] = eqx.field(
-        converter=as_float_dict, default_factory=lambda: {"Qw": (0.0, jnp.inf), "DO": (0.0, jnp.inf)}
-    )
+    inputs: dict[str, Scalar] = _over({"Qw": 280.0, "DO": 0.9})
+    limits: dict[str, Float[Array, "2"]] = _over({"Qw": (0.0, jnp.inf), "DO": (0.0, jnp.inf)})
 
     @staticmethod
     def start(X: ArrayLike, S: ArrayLike) -> Float[Array, "6"]:

@@ -90,6 +90,8 @@ class TanksInSeries(AbstractFlowsheet):
         recycle: tuple[int, int] | None = None,
     ) -> None:
         self.volumes = as_floats(volumes)
+        if self.volumes.ndim != 1 or (is_concrete(self.volumes) and not (np.asarray(self.volumes) > 0).all()):
+            raise InputError(f"The volumes must be a list of positive numbers; got {self.volumes}.")
         self.kinetics = ASM1() if kinetics is None else kinetics
         self.settler = Settler() if settler is None else settler
         self.temperature = None if temperature is None else as_floats(temperature)
@@ -107,8 +109,6 @@ class TanksInSeries(AbstractFlowsheet):
                 f"The recycle must run from one of the {self.volumes.size} tanks back to an earlier one; "
                 f"got {self.recycle}."
             )
-        if self.volumes.ndim != 1 or (is_concrete(self.volumes) and not (np.asarray(self.volumes) > 0).all()):
-            raise InputError(f"The volumes must be a list of positive numbers; got {self.volumes}.")
 
     def _each_tank(self, name: str) -> list[str]:
         return [f"{name}{tank}" for tank in range(1, self.volumes.shape[-1] + 1)]
