@@ -1,8 +1,9 @@
 """The complete-mix plant against closed forms, and exact, differentiable wasting."""
 
+import functools
+
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -72,23 +73,29 @@ def test_load_responsive_wasting_waits_until_each_peak_has_passed():
     np.testing.assert_allclose(times, 0.5 + np.arange(4), atol=6 * MINUTE)
 
 
-@pytest.mark.parametrize(
-    ("rule", "point"),
-    [
-        (control.FixedQuantity, [1900.0, 2100.0]),
-        (control.FixedInterval, [1900.0, 0.7013, 0.101]),
-        (control.LoadResponsive, [1900.0, 1700.0]),
-        (lambda age, interval: control.IrregularWasting(age, interval, key=jax.random.key(0)), [8.0, 0.5]),
-    ],
-)
-def test_gradients_pass_through_jumps_and_their_times(rule, point):
-    @jax.jit
-    @jax.value_and_grad
-    def cost(point):
-        found = run(rule(*point))
-        return found["Z"][-1] + metrics.daily_costs(found, metrics.Prices())["JC"]
+RULES = {  # each with settings at which it wastes, and at which it never does
+    "quantity": (control.FixedQuantity, [1900.0, 2100.0], [1900.0, 1e6]),
+    "interval": (control.FixedInterval, [1900.0, 0.7013, 0.101], [1900.0, 1000.0, 500.0]),
+    "load": (control.LoadResponsive, [1900.0, 1700.0], [1900.0, 1e6]),
+    "irregular": (functools.partial(control.IrregularWasting, key=jax.random.key(0)), [8.0, 0.5], [8.0, 1000.0]),
+}
 
-    point = jnp.array(point)
+
+@jax.jit
+@jax.value_and_grad
+def cost_under_all(settings):
+    """The rules share one program, in which all but one lie idle."""
+    found = run([rule(*settings[name]) for name, (rule, _, _) in RULES.items()])
+    return found["Z"][-1] + metrics.daily_costs(found, metrics.Prices())["JC"]
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_gradients_pass_through_jumps_and_their_times(name):
+    def cost(point):
+        value, slopes = cost_under_all({each: np.array(idle) for each, (_, _, idle) in RULES.items()} | {name: point})
+        return float(value), slopes[name]
+
+    point = np.array(RULES[name][1])
     central = [(cost(point + step)[0] - cost(point - step)[0]) / (2 * step.sum()) for step in np.diag(1e-5 * point)]
     assert np.abs(central).min() > 0
     np.testing.assert_allclose(cost(point)[1], central, rtol=1e-3)

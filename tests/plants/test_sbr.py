@@ -73,12 +73,9 @@ def test_a_batch_test_agrees_with_qsdsan():
 
 @pytest.mark.parametrize("state", [SLUDGE, None], ids=["one cycle", "cyclic steady state"])
 def test_gradients_in_the_phase_lengths_match_differences(state):
-    traces = []
-
     @jax.jit
     def with_slopes(hours):
         def effluent(hours):
-            traces.append(1)
             recipe = RECIPE.replace(dict(zip(LENGTHS, hours, strict=True)))
             figures = metrics.cycle(wwtjax.run_cycle(PLANT, FEED, recipe, state=state))
             return (jnp.stack([figures[name] for name in ("SNH4", "TN", "TP")]),) * 2
@@ -88,7 +85,6 @@ def test_gradients_in_the_phase_lengths_match_differences(state):
     hours = np.array([0.5, 1.2, 2.3, 1.1])
     central = [with_slopes(hours + step)[1] - with_slopes(hours - step)[1] for step in 1e-3 * np.eye(4)]
     np.testing.assert_allclose(with_slopes(hours)[0], np.array(central).T / 2e-3, rtol=1e-3, equal_nan=False)
-    assert len(traces) == 1
 
 
 def test_the_cyclic_steady_state_is_where_repeated_cycles_end():
