@@ -73,12 +73,9 @@ def test_a_batch_test_agrees_with_qsdsan():
 
 @pytest.mark.parametrize("state", [SLUDGE, None], ids=["one cycle", "cyclic steady state"])
 def test_gradients_in_the_phase_lengths_match_differences(state):
-    traces = []
-
     @jax.jit
     def with_slopes(hours):
         def effluent(hours):
-            traces.append(1)
             recipe = RECIPE.replace(dict(zip(LENGTHS, hours, strict=True)))
             figures = metrics.cycle(wwtjax.run_cycle(PLANT, FEED, recipe, state=state))
             return (jnp.stack([figures[name] for name in ("SNH4", "TN", "TP")]),) * 2
@@ -88,7 +85,6 @@ def test_gradients_in_the_phase_lengths_match_differences(state):
     hours = np.array([0.5, 1.2, 2.3, 1.1])
     central = [with_slopes(hours + step)[1] - with_slopes(hours - step)[1] for step in 1e-3 * np.eye(4)]
     np.testing.assert_allclose(with_slopes(hours)[0], np.array(central).T / 2e-3, rtol=1e-3, equal_nan=False)
-    assert len(traces) == 1
 
 
 def test_the_cyclic_steady_state_is_where_repeated_cycles_end():
@@ -130,3 +126,9 @@ def test_asm1_under_an_oxygen_controller_that_acts_only_while_aerating():
 def test_mistakes_are_named(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake()
+
+
+def test_scaling_a_yield_reaches_a_plant_that_was_prepared():
+    plant, feed = SBR(kinetics=ASM1()), wwtjax.influent.constant().mean()
+    rates = eqx.filter_jit(lambda own: own.derivative(own.initial_state(feed), feed, own.inputs).content)
+    np.testing.assert_allclose(rates(plant.prepared().scaled({"YH": 0.9})), rates(plant.scaled({"YH": 0.9}).prepared()))

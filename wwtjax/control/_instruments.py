@@ -12,8 +12,8 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._arrays import MINUTE, Numbers, Scalar, as_floats, clip
 from .._errors import InputError, unknown
-from ._base import AbstractController, Controllers, ControllerState, Outputs, Readings
-from ._faults import Fault
+from ._base import AbstractController, Controllers, ControllerState, Outputs, Readings, each_changed
+from ._faults import Fault, check_range
 
 
 class _Class(NamedTuple):
@@ -86,6 +86,7 @@ class Sensor(AbstractController):
         self.range, self.noise, self.seed = as_floats(range), as_floats(noise), jnp.asarray(seed)
         self._response = _response or _CLASSES[kind]
         self.period = self._response.period
+        check_range(self.range, f"The range of the sensor of {signal}")
 
     def _true(self, t: Scalar, lagged: Float[Array, " lag"], readings: Readings) -> Scalar:
         """What would be read without noise, and without the ends of the range."""
@@ -129,7 +130,7 @@ class Sensor(AbstractController):
         own = self._response
         if own.period >= period:
             return self
-        delay = own.lags * own.lag + own.holds * own.period / 2
+        delay = (own.lags * own.lag if own.lags else 0.0) + own.holds * own.period / 2
         holds, rest = delay > period / 4, delay - period / 2
         lag = (1, rest) if rest > period / 4 else (0, math.inf)
         response = _Class(*lag, period, holds, round(period / own.period))
@@ -142,12 +143,14 @@ def with_faults(controllers: Controllers, faults: Mapping[str, Fault]) -> Contro
 
     The other sensors get a fault of no length, so that all sets of faults share one compiled program.
     """
-    if isinstance(controllers, Sensor):
-        fault = faults.get(controllers.signal, controllers.fault or Fault("drift", start=0.0, days=0.0))
-        return eqx.tree_at(lambda sensor: sensor.fault, controllers, fault, is_leaf=lambda leaf: leaf is None)
-    if controllers is None or isinstance(controllers, AbstractController):
-        return controllers
-    return tuple(with_faults(part, faults) for part in controllers)
+
+    def faulty(controller: AbstractController) -> AbstractController:
+        if not isinstance(controller, Sensor):
+            return controller
+        fault = faults.get(controller.signal, controller.fault or Fault("drift", start=0.0, days=0.0))
+        return eqx.tree_at(lambda sensor: sensor.fault, controller, fault, is_leaf=lambda leaf: leaf is None)
+
+    return each_changed(controllers, faulty)
 
 
 class Actuator(AbstractController):
