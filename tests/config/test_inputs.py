@@ -65,3 +65,14 @@ def test_a_stored_sweep_has_the_same_members():
     vary = ["sweep.vary.influent.flow_factor={uniform=[0.8, 1.2]}", "sweep.vary.plant.inputs.Qw=[300, 400]"]
     config = load_config("bsm1-pi", [*vary, "sweep.method=sobol", "sweep.samples=8"])
     assert members_of(load_config(tomllib.loads(to_toml(config))).sweep, 0) == members_of(config.sweep, 0)
+
+
+def test_a_change_reaches_into_a_short_form_and_a_default_list():
+    short = {"study": "simulation", "influent": "rain", "plant": {"kinetics": "ASM3"}}
+    changes = {"influent.flow_factor": 2, "plant.kinetics.KS": 3, "plant.volumes.2": 900}
+    config = load_config(short, changes)
+    assert (config.influent.source, config.influent.flow_factor) == ("rain", 2)
+    assert (config.plant.kinetics.model, config.plant.kinetics.KS) == ("ASM3", 3)
+    assert config.plant.volumes == [1000, 900, 1333, 1333, 1333]
+    assert to_toml(changed(short, changes, "")) == to_toml(config)
+    assert load_config(short, influent="dry").influent.source == "dry"

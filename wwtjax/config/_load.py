@@ -1,6 +1,8 @@
 """From a config's name and the command line's options to a checked config."""
 
+import contextlib
 import copy
+import itertools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -15,7 +17,7 @@ from .._bundled import find_config
 from .._errors import InputError
 from ._schema import fold, respelt
 from ._study import FORMAT, StudyConfig
-from ._toml import DECIMAL_COMMA, assign, inline, parse_setting, read_toml, texts_in, with_texts
+from ._toml import DECIMAL_COMMA, assign, entry_at, inline, parse_setting, read_toml, texts_in, with_texts
 
 Schemas = Callable[[Any], tuple[str, type[StudyConfig]]]
 """From what a config gives as its `study`, that name as we spell it and the study's schema."""
@@ -35,8 +37,10 @@ def load(
         table, folder = read_toml(path, source), path.absolute().parent
     typed_out = not isinstance(settings, Mapping)
     changes = [parse_setting(setting) for setting in settings] if typed_out else list(_as_toml(settings).items())
+    texts = list(texts_in([influent, *(value for _, value in changes)]))
+    context = {"folder": folder, "typed": {*texts, *(text.rpartition(":")[0] for text in texts)}}
     for key, value in changes:
-        assign(table, key, value)
+        _change(schemas, table, key, value, context)
     schema = _schema(schemas, table, source)
     options = {key: "--set" if typed_out else "overrides" for key, _ in changes}
     if influent is not None:
@@ -44,17 +48,26 @@ def load(
             raise InputError(f"The study of {source} takes no --influent.")
         assign(table, schema.influent_key, influent)
         options[schema.influent_key] = "--influent"
-    texts = list(texts_in([influent, *(value for _, value in changes)]))
-    typed = {*texts, *(text.rpartition(":")[0] for text in texts)}
-    return _checked(schema, table, source, options, {"folder": folder, "typed": typed})
+    return _checked(schema, table, source, options, context)
 
 
 def changed(schemas: Schemas, table: dict[str, Any], changes: Mapping[str, Any], source: str) -> StudyConfig:
     """The config of a `written` table, after these changes by dotted key: what `--set` would make of it."""
     table = copy.deepcopy(table)
     for key, value in changes.items():
-        assign(table, key, copy.deepcopy(value))
+        _change(schemas, table, key, copy.deepcopy(value), {})
     return _checked(_schema(schemas, table, source), table, source, {}, {})
+
+
+def _change(schemas: Schemas, table: dict[str, Any], key: str, value: Any, context: dict) -> None:
+    """Set a key. For an entry of a list that is not written, as `plant.volumes.2` may be, the default's is set."""
+    above = list(itertools.takewhile(lambda part: not part.isdecimal(), key.split(".")))
+    if len(above) <= key.count(".") and entry_at(table, above) is None:
+        with contextlib.suppress(InputError):  # the check of the changed config says what is wrong
+            resolved = _checked(_schema(schemas, table, ""), table, "", {}, context).model_dump(mode="json")
+            if isinstance(default := entry_at(resolved, above), list):
+                assign(table, ".".join(above), default)
+    assign(table, key, value)
 
 
 def _as_toml(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,13 @@ import tomli_w
 
 from .._errors import InputError
 from ..files import read_text
-from ._schema import respelt
+from ._schema import fold, respelt
 
 MAX_BYTES = 5_000_000
 DECIMAL_COMMA = "Write numbers with a decimal point and no commas, such as 1.5 or 18446."
 
+# Tables that may be written as the value of one key alone, as in `influent = "dry"`
+_SHORT_FORMS = {"influent": "source", "warmup": "source", "steady": "source", "kinetics": "model"}
 _STRINGS_AND_COMMENTS = re.compile(r'''"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*''')
 _CAUSES = {  # of a syntax error, by what the line holds outside its strings
     "[“”„‘’«»]": 'It has curly quotes, as a word processor makes them. Use straight ones: "text".',
@@ -93,7 +95,8 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
         above = ".".join(parts[:depth])
         if isinstance(node, dict):
             place: Any = respelt(part.strip(), node)
-            node.setdefault(place, {})
+            if isinstance(node.setdefault(place, {}), str) and fold(place) in _SHORT_FORMS:
+                node[place] = {_SHORT_FORMS[fold(place)]: node[place]}
         elif not isinstance(node, list):
             raise InputError(f"--set {key}: {above} is a value, not a table.")
         elif part.isdecimal() and 1 <= int(part) <= len(node):
@@ -103,6 +106,13 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
         if depth == len(parts) - 1:
             node[place] = value
         node = node[place]
+
+
+def entry_at(table: Any, parts: Sequence[str]) -> Any:
+    """What the tables hold under these keys, one within the other, or None."""
+    for part in parts:
+        table = table.get(respelt(part.strip(), table)) if isinstance(table, dict) else None
+    return table
 
 
 def inline(value: Any) -> str:
