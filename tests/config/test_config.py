@@ -222,3 +222,10 @@ def test_a_bundled_weather_is_repeated_scaled_and_converted():
     np.testing.assert_allclose(scenario.influent.flow[:1345], 2 * scenario.warmup.flow)
     for series in (scenario.influent, scenario.warmup, scenario.steady):
         assert np.average(series["SPO4"], weights=series.flow) == pytest.approx(7, rel=0.005)
+
+
+def test_a_users_kinetics_that_cannot_be_made_is_named(load, tmp_path):
+    needy = "\nimport equinox\nclass Needy(Slow):\n    k: float = equinox.field(kw_only=True)"
+    (tmp_path / "needy.py").write_text(USER_CODE + needy)
+    with pytest.raises(InputError, match=r"needy\.py:Needy cannot be made: .*'k'"):
+        load('study = "simulation"\nplant.kinetics = "needy.py:Needy"')

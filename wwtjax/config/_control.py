@@ -6,7 +6,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar, cast, get_args, get_origin
+from typing import Annotated, Any, Self, TypeVar, get_args, get_origin
 
 import equinox as eqx
 from pydantic import (
@@ -28,7 +28,7 @@ from ..simulate import Integrator, Run, in_order
 from ._dotted import by_dotted_name
 from ._scenario import Scenario
 from ._schema import ConfigError, Schema, existing_file, plugin, respelt, spelt_as, with_keys
-from ._user_code import absolute_reference, blame, load_class
+from ._user_code import absolute_reference, blame, instance_of, load_class
 
 T = TypeVar("T")
 
@@ -142,11 +142,7 @@ class _UserController(ControllerConfig):
         return self
 
     def build(self, context: Context) -> Controllers:
-        try:
-            make = cast(Callable[..., AbstractController], load_class(self.type, AbstractController))
-            return make(**self.model_extra or {})
-        except Exception as error:
-            raise InputError(blame(error) or f"{self.type} cannot be made: {error}") from None
+        return instance_of(self.type, AbstractController, self.model_extra or {})
 
     def describe(self) -> str:
         return self.type.rpartition(":")[2]

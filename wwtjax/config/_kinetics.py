@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_v
 from .. import kinetics
 from ..kinetics import AbstractKinetics
 from ._schema import NonNegative, Schema, spelt_as, with_keys
-from ._user_code import absolute_reference, load_class
+from ._user_code import absolute_reference, instance_of, load_class
 
 
 def _kinetics_class(model: str) -> type[AbstractKinetics]:
@@ -52,4 +52,6 @@ class KineticsConfig(Schema):
         return self
 
     def build(self) -> AbstractKinetics:
+        if ":" in self.model:
+            return instance_of(self.model, AbstractKinetics, self.model_extra or {})
         return _kinetics_class(self.model)(**self.model_extra or {})

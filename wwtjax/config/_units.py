@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, Self, cast
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, SerializeAsAny, ValidationInfo, model_validator
 
@@ -13,7 +13,7 @@ from .._errors import InputError
 from ..kinetics import ADM1
 from ..units import AbstractUnit
 from ._schema import NonNegative, Number, Positive, Schema, Whole, respelt, spelt_as, with_keys
-from ._user_code import absolute_reference, blame, load_class
+from ._user_code import absolute_reference, instance_of, load_class
 
 MAX_LAYERS = 100
 _UNITS_OF_MEASURE = ("_m_per_day", "_m2", "_m", "_celsius")
@@ -174,11 +174,7 @@ class _UserUnit(UnitConfig):
         return self
 
     def unit(self, spelt: Callable[[str], str]) -> AbstractUnit:
-        try:
-            make = cast(Callable[..., AbstractUnit], load_class(self.type, AbstractUnit))
-            return make(**self.arguments(spelt))
-        except Exception as error:
-            raise InputError(blame(error) or f"{self.type} cannot be made: {error}") from None
+        return instance_of(self.type, AbstractUnit, self.arguments(spelt))
 
 
 TYPES: dict[str, type[UnitConfig]] = {

@@ -6,8 +6,9 @@ import importlib.util
 import sys
 import traceback
 import types
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import ValidationInfo
 
@@ -40,6 +41,13 @@ def load_class(reference: str, base: type[T]) -> type[T]:
     if not issubclass(found, base):
         raise InputError(f"{reference} must be a subclass of {base.__name__}.")
     return found
+
+
+def instance_of(reference: str, base: type[T], arguments: Mapping[str, Any]) -> T:
+    try:
+        return load_class(reference, base)(**arguments)
+    except Exception as error:
+        raise InputError(blame(error) or f"{reference} cannot be made: {error}") from None
 
 
 def _current(place: str) -> types.ModuleType:
