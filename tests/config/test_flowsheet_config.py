@@ -44,3 +44,9 @@ def test_a_flowsheet_takes_no_warm_up_permit_or_limit_from_bsm1():
 def test_faults_in_a_flowsheet_are_named(setting, message):
     with pytest.raises(InputError, match=message):
         load_config("step-feed", [setting])
+
+
+def test_a_controllers_signals_need_no_quotes():
+    settings = ["control.s.type=kbmopso", "control.s.bounds.tank3.SO=[1, 2]", "control.s.usual.tank3.SO=1.5"]
+    table = load_config("step-feed", settings).control["s"]
+    assert (table.bounds, table.usual) == ({"tank3.SO": (1, 2)}, {"tank3.SO": 1.5})

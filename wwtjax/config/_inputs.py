@@ -54,6 +54,7 @@ def _sha256(text: str) -> str:
 
 
 def _named_by(text: str) -> list[Path]:
+    """The files that a text of a config stands for: a path, or a class as "file.py:Class" or "module:Class"."""
     with contextlib.suppress(OSError, ValueError):
         if Path(text).is_file():
             return [Path(text).resolve()]
@@ -104,10 +105,13 @@ def _imports(file: Path, version: str) -> list[str]:
 
 
 def _module_files(name: str, beside: Path, even_installed: bool = False) -> Iterator[Path]:
+    """The file of a top-level module, or all files of a package."""
     if not name or name in ("wwtjax", "__main__") or name in sys.stdlib_module_names:
         return
     with contextlib.suppress(ImportError, ValueError):
         spec = importlib.util.find_spec(name) or importlib.machinery.PathFinder.find_spec(name, [str(beside)])
-        for place in map(Path, spec.submodule_search_locations or [spec.origin or ""] if spec else []):
+        if spec is None:
+            return
+        for place in map(Path, filter(None, spec.submodule_search_locations or [spec.origin])):
             if even_installed or not _INSTALLED & set(place.parts):
-                yield from [place] if place.suffix == ".py" else sorted(place.rglob("*.py")) if place.parts else []
+                yield from [place] if place.suffix == ".py" else sorted(place.rglob("*.py"))

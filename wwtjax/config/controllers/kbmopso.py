@@ -1,10 +1,10 @@
 """Set-points from a particle swarm, with or without a case base."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import jax
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from ..._arrays import MINUTE
 from ..._errors import InputError
@@ -15,7 +15,6 @@ from ...results import Chart, Findings, Line, Panel, Points
 from ...simulate import Run, in_order, steady_state
 from ...supervise import INFLUENT, KBMOPSO, PlantFitness, Samples, Surrogate
 from .._control import Context, ControllerConfig
-from .._dotted import by_dotted_name
 from .._schema import File, NonNegative, Number, Range, Whole, with_keys
 
 _USUAL = {"SO5": 2.0, "SNO2": 1.0}
@@ -50,12 +49,6 @@ class Config(ControllerConfig):
     capacity: Whole = Field(default=200, ge=1, le=100_000)  # the most cases that the base holds
     points: Whole = Field(default=1, ge=1, le=100)  # of its front, that a case keeps
     beside_paper: bool = False  # whether a comparison sets the figures of Qiao et al. (2017) beside this case
-
-    @field_validator("bounds", "usual", mode="before")
-    @classmethod
-    def _by_signal(cls, table: Any) -> Any:
-        """TOML makes a table of `basin.SO` unless it is in quotes."""
-        return by_dotted_name(table)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,7 +1,5 @@
 """Inputs, set-points and the temperature from a plant's log."""
 
-from pathlib import Path
-
 import numpy as np
 from pydantic import Field, field_validator
 
@@ -35,9 +33,7 @@ class Config(ControllerConfig, ReaderConfig):
     )
     max_gap: Positive | None = Field(default=None, description="The longest time without a value to bridge, in days.")
 
-    _joined = field_validator("columns", "units", "missing", "factors", mode="before")(
-        lambda table: by_dotted_name(table)
-    )
+    _joined = field_validator("columns", "units", "missing", mode="before")(lambda table: by_dotted_name(table))
 
     def build(self, context: Context) -> Replay:
         if (scenario := context.scenario) is None:
@@ -90,4 +86,4 @@ class Config(ControllerConfig, ReaderConfig):
     def describe(self) -> str:
         what = ", ".join(self.signals) if self.signals else "the operation"
         changes = ", ".join(f"{name} × {factor:.3g}" for name, factor in self.factors.items() if factor != 1)
-        return f"{what} as logged in {Path(self.source).name}{f', with {changes}' if changes else ''}"
+        return f"{what} as logged in {self.source.name}{f', with {changes}' if changes else ''}"

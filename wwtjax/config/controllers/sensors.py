@@ -21,7 +21,7 @@ _USUAL = {
 }
 
 
-def usual_sensor(signal: str, seed: int = 0) -> Sensor:
+def _usual_sensor(signal: str, seed: int) -> Sensor:
     place, _, quantity = signal.rpartition(".")
     name = f"{quantity}_in" if place == "influent" else quantity
     for pattern, (kind, highest) in _USUAL.items():
@@ -34,7 +34,7 @@ class Config(ControllerConfig):
     signals: list[str] = Field(default=["SO5", "SNO2"], min_length=1, max_length=50)  # to measure
 
     def build(self, context: Context) -> Controllers:
-        return tuple(usual_sensor(context.signal(name), context.seed) for name in self.signals)
+        return tuple(_usual_sensor(context.signal(name), context.seed) for name in self.signals)
 
     def describe(self) -> str:
         return f"noisy sensors of {', '.join(self.signals)}"

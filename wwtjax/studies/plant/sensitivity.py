@@ -35,6 +35,14 @@ class Config(ScenarioConfig):
     metrics: list[str] = Field(default=["EQI", "OCI"], min_length=1, max_length=8)  # whose gradients are taken
 
 
+class _Parts(NamedTuple):
+    """What the gradients are taken in."""
+
+    kinetics: PyTree
+    inputs: PyTree
+    controllers: PyTree
+
+
 class _Row(NamedTuple):
     name: str
     value: float | None  # None for a list, such as a profile, whose entries move together
@@ -44,10 +52,10 @@ class _Row(NamedTuple):
 
 def run(config: Config, progress: Progress) -> Result:
     scenario = config.scenario()
-    controllers = build_control(config.control, Context.of(scenario))
+    controllers = build_control(config.control, Context.of(scenario, progress=progress))
     if scenario.integrator.stepsize_controller is not None:
         progress.warn("Gradients through adaptive steps can be several per cent off. Prefer fixed steps.")
-    parts = (scenario.plant.kinetics, scenario.plant.inputs, tuple(controllers.values()))
+    parts = _Parts(scenario.plant.kinetics, scenario.plant.inputs, tuple(controllers.values()))
     settings, fixed = eqx.partition(
         jax.tree.map_with_path(_as_array, parts), jax.tree.map_with_path(_is_setting, parts)
     )
@@ -133,9 +141,9 @@ def _rows(
     rows = []
     for (path, leaf), slopes in zip(jax.tree.leaves_with_path(settings), jax.tree.leaves(jacobian), strict=True):
         part, *keys = (jax.tree_util.keystr((key,), simple=True) for key in path)
-        if part == "2":
+        if part == "controllers":
             keys[0] = controllers[int(keys[0])]
-        elif part == "1" and keys[0] in moved:
+        elif part == "inputs" and keys[0] in moved:
             continue
         value, slopes = np.ravel(np.asarray(leaf)), np.asarray(slopes).reshape(figures.size, -1)
         elasticities = np.divide(slopes @ value, figures, out=np.zeros(figures.size), where=figures != 0)
