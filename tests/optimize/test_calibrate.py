@@ -17,8 +17,8 @@ def decay(p):
 
 
 def measured(seed):
-    random = np.random.default_rng(seed)
-    noisy = {name: random.normal(decay(TRUTH)[name], noise) for name, noise in (("left", 0.05), ("gone", 8.0))}
+    random, fall = np.random.default_rng(seed), np.exp(-TRUTH["rate"] * TIMES)
+    noisy = {"left": random.normal(TRUTH["height"] * fall, 0.05), "gone": random.normal(100 * (1 - fall), 8.0)}
     return {name: np.where(random.uniform(size=40) < 0.2, np.nan, values) for name, values in noisy.items()}
 
 
@@ -43,9 +43,24 @@ def test_a_wrong_model_is_noticed():
     assert "residuals of left follow each other" in calibrate(decay, START, data).warnings[0]
 
 
-def test_too_little_data_is_refused():
-    with pytest.raises(InputError, match="at least 3 values"):
-        calibrate(decay, START, {"left": np.full(40, np.nan)})
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({}, "at least one"),
+        ({"left": np.full(40, np.nan)}, "at least 3 values"),
+        ({"lefft": TIMES}, "Did you mean 'left'"),
+        ({"left": TIMES[1:]}, r"shape \(40,\), but .* \(39,\)"),
+    ],
+)
+def test_data_that_cannot_be_fitted_is_refused(data, message):
+    with pytest.raises(InputError, match=message):
+        calibrate(decay, START, data)
+
+
+def test_a_mistyped_prior_or_limit_is_not_dropped_in_silence():
+    fit = calibrate(decay, START, measured(0), priors={"Rate": Prior((0.1, 0.2))}, censored={"Left": 0 * TIMES})
+    assert "prior of Rate is not used" in fit.warnings[0]
+    assert "limits of Left are not used" in fit.warnings[1]
 
 
 def test_censored_values_give_tobins_estimate():

@@ -84,6 +84,7 @@ def calibrate(
         nonlocal evaluations
         values = space.values(position)
         slopes, series = jax.device_get(_linearised(model, names, values, args))
+        sample.check(series)
         evaluations += 1
         shown.advance(status=f"{evaluations} runs")
         if callback is not None:
@@ -110,6 +111,10 @@ def calibrate(
         for name, correlation in zip(sample.known, memory, strict=True)
         if correlation
     ]
+    strays = [name for name in priors or {} if name not in start]
+    found += [f"The prior of {name} is not used, since `start` has no such parameter." for name in strays]
+    strays = [name for name in censored or {} if name not in measured]
+    found += [f"The limits of {name} are not used, since `measured` has no such series." for name in strays]
     return Calibration(
         dict(zip(names, space.values(point.position).tolist(), strict=True)),
         dict(zip(names, zip(low.tolist(), high.tolist(), strict=True), strict=True)),

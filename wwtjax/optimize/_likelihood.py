@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, unknown
 
 Columns = Mapping[str, np.ndarray]
 
@@ -25,12 +25,20 @@ class Sample:
         data = {name: np.asarray(values, float) for name, values in measured.items()}
         known = {name: np.isfinite(values) for name, values in data.items()}
         counts = [mask.sum() for mask in known.values()]
-        if not data or min(counts) < 3:
-            few = [name for name, count in zip(data, counts, strict=True) if count < 3]
-            raise InputError(f"Each series needs at least 3 values, and {', '.join(few) or 'there'} has not.")
+        if not data:
+            raise InputError("Give at least one measured series.")
+        if few := [name for name, count in zip(data, counts, strict=True) if count < 3]:
+            raise InputError(f"Each series needs at least 3 values, and there are fewer in {', '.join(few)}.")
         sides = [np.sign(np.broadcast_to(censored.get(name, 0), mask.shape))[mask] for name, mask in known.items()]
         values = np.concatenate([data[name][mask] for name, mask in known.items()])
         return cls(known, np.repeat(np.arange(len(data)), counts), values, np.concatenate(sides))
+
+    def check(self, predicted: Columns) -> None:
+        for name, mask in self.known.items():
+            if name not in predicted:
+                raise unknown("series of the model", name, predicted)
+            if (shape := np.shape(predicted[name])) != mask.shape:
+                raise InputError(f"The model gives {name} the shape {shape}, but its measurements have {mask.shape}.")
 
     def flat(self, columns: Columns) -> np.ndarray:
         return np.concatenate([columns[name][mask] for name, mask in self.known.items()])
