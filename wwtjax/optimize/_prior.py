@@ -3,13 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._errors import InputError
 
-REACH = 100.0  # without bounds, a positive parameter stays within this factor of its start
+_REACH = 100.0  # without bounds, a positive parameter stays within this factor of its start
 _NORMAL_95 = 2 * 1.959964  # standard deviations in a 95 % range
 
 
@@ -35,8 +35,7 @@ class Prior:
         return self.likely[0] > 0 if self.likely else self.bounds is None or self.bounds[0] >= 0
 
 
-@dataclasses.dataclass(frozen=True)
-class Coordinates:
+class Coordinates(NamedTuple):
     """Those in which a fit moves: 0 at the start, and logarithms where a parameter is positive."""
 
     start: np.ndarray
@@ -67,7 +66,7 @@ def _row(name: str, start: float, prior: Prior) -> tuple:
     def at(value: float) -> float:
         return math.log(max(value / start, 1e-9)) if prior.logarithmic else (value - start) / unit
 
-    low, high = map(at, prior.bounds) if prior.bounds else (-math.log(REACH), math.log(REACH))
+    low, high = map(at, prior.bounds) if prior.bounds else (-math.log(_REACH), math.log(_REACH))
     if not low <= 0 <= high:
         raise InputError(f"{name} starts at {start:g}, outside its bounds.")
     ends = prior.likely and (at(prior.likely[0]), at(prior.likely[1]))

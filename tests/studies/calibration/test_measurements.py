@@ -1,4 +1,4 @@
-"""The two studies that read a plant's own log."""
+"""The bundled calibration, from its log to its estimates."""
 
 import pytest
 
@@ -6,24 +6,6 @@ from wwtjax import InputError
 from wwtjax.studies import load_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::wwtjax.files.InputWarning")
-
-LOG = """出水记录
-时间;出水COD (mg/L);氨氮;总氮;DO;风量 (m3/h)
-2024-05-01 00:00;30;1,0;11;2,0;1000
-2024-05-01 01:00;40;6,0;18;2,5;1005
-2024-05-01 02:00;35;2,0;12;2,1;3100
-2024-05-01 03:00;30;1,0;9;1,0;3100
-"""
-
-
-def test_a_logged_plant_gets_the_ipi_worked_out_by_hand(study, tmp_path):
-    (tmp_path / "log.csv").write_text(LOG, "utf-16")
-    loop = 'loops={air={measured="DO", setpoint=2, manipulated="风量 (m3/h)"}}'
-    settings = loop, "uses={aeration=[3, 4]}", "log.ignore=[]"
-    found = study("ipi-log", *settings, influent=tmp_path / "log.csv").cases["default"]
-    # f = COD + 20 TN = 250, 400, 275 and 210, against 350.
-    expected = {"eq2": 0.25, "PV": 0.125, "VC": 1, "TF": 0.5, "CF": 1 / 3, "CR": 0.8, "ENE": 0.75, "CON": 0}
-    assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
 def test_five_parameters_are_recovered_from_another_solvers_noisy_data(study, tmp_path):
@@ -42,6 +24,7 @@ def test_five_parameters_are_recovered_from_another_solvers_noisy_data(study, tm
     [
         ("fit_days=[2, 9]", "from day 0 to 7"),
         ('measurements.signals=["SNH3"]', "no values of SNH3"),
+        ('forecast.adapted=["muAA"]', "forecast.adapted: .*Did you mean 'muA'"),
         ('parameters=["mua", "kH2"]', "Did you mean 'kh'"),
     ],
 )

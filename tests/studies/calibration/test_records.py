@@ -1,5 +1,7 @@
 """What a calibration makes of its files and its config, before anything is simulated."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
@@ -9,9 +11,11 @@ from wwtjax.config import Context
 from wwtjax.studies import load_config
 from wwtjax.studies.calibration._baselines import regression
 from wwtjax.studies.calibration._findings import Trial
+from wwtjax.studies.calibration._forecasts import checked_forecast
 from wwtjax.studies.calibration._model import Sampler
 from wwtjax.studies.calibration._records import read_records, respelt
-from wwtjax.studies.calibration.calibrate import _problem
+from wwtjax.studies.calibration._schema import ForecastConfig
+from wwtjax.studies.calibration.calibrate import _problem, _usual_split
 
 pytestmark = [pytest.mark.usefixtures("unoptimised"), pytest.mark.filterwarnings("ignore::wwtjax.InputWarning")]
 
@@ -120,3 +124,15 @@ def test_the_regression_finds_a_linear_law_from_the_fitted_days_alone(problem):
     cause[record.after(10)] *= 2
     predicted = regression(record, record.ends, {"cause": cause}, record.within(0, 10))
     assert predicted == pytest.approx(cause, rel=0.02)
+
+
+def test_a_record_that_is_always_at_its_limit_is_not_forecast(problem):
+    record, scenario = problem.records["anoxic.SNO"], problem.start.scenario
+    assert checked_forecast(ForecastConfig(), scenario, {"SNO": record})
+    with pytest.raises(InputError, match="not all at a limit"):
+        checked_forecast(ForecastConfig(), scenario, {"SNO": dataclasses.replace(record, sides=record.sides - 1)})
+
+
+def test_a_record_with_no_value_in_the_run_does_not_move_the_split(problem):
+    empty = dataclasses.replace(problem.records["last.air"], **dict.fromkeys(("starts", "ends", "values"), np.zeros(0)))
+    assert _usual_split({**problem.records, "late": empty}) == _usual_split(problem.records)

@@ -1,4 +1,4 @@
-"""Logs in which not every row holds every sample."""
+"""The IPI of a plant's log, in which not every row need hold every sample."""
 
 import warnings
 
@@ -6,6 +6,14 @@ import pytest
 
 from wwtjax import InputError
 from wwtjax.files import InputWarning
+
+LOG = """出水记录
+时间;出水COD (mg/L);氨氮;总氮;DO;风量 (m3/h)
+2024-05-01 00:00;30;1,0;11;2,0;1000
+2024-05-01 01:00;40;6,0;18;2,5;1005
+2024-05-01 02:00;35;2,0;12;2,1;3100
+2024-05-01 03:00;30;1,0;9;1,0;3100
+"""
 
 
 @pytest.fixture
@@ -17,6 +25,17 @@ def scored(study, tmp_path):
         return study("ipi-log", *base, *settings, influent=tmp_path / "log.csv")
 
     return run
+
+
+@pytest.mark.filterwarnings("ignore::wwtjax.InputWarning")
+def test_a_logged_plant_gets_the_ipi_worked_out_by_hand(study, tmp_path):
+    (tmp_path / "log.csv").write_text(LOG, "utf-16")
+    loop = 'loops={air={measured="DO", setpoint=2, manipulated="风量 (m3/h)"}}'
+    settings = loop, "uses={aeration=[3, 4]}", "log.ignore=[]"
+    found = study("ipi-log", *settings, influent=tmp_path / "log.csv").cases["default"]
+    # f = COD + 20 TN = 250, 400, 275 and 210, against 350.
+    expected = {"eq2": 0.25, "PV": 0.125, "VC": 1, "TF": 0.5, "CF": 1 / 3, "CR": 0.8, "ENE": 0.75, "CON": 0}
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
 def weekly(missed=()):

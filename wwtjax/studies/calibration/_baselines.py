@@ -7,7 +7,7 @@ from ...simulate import Run, in_order
 from ._model import Model
 from ._records import Record
 
-SMOOTHING_HOURS = (0, 1, 4, 16)
+_SMOOTHING_HOURS = (0, 1, 4, 16)
 _PENALTIES = np.logspace(-4, 1, 11)  # for each value
 _FOLDS = 5
 
@@ -18,7 +18,7 @@ def known_inputs(model: Model, run: Run) -> dict[str, np.ndarray]:
     flow, contents = np.asarray(feed.flow), np.asarray(feed.concentrations)
     inputs = {"flow": flow} | ({} if feed.temperature is None else {"temperature": np.asarray(feed.temperature)})
     for name, row in kinetics.composites().items():
-        if name in ("COD", "Ntot", "Ptot"):
+        if name in ("COD", "Ntot", "TP"):
             inputs[f"{name} load"] = flow * (contents @ np.asarray(kinetics.vector(row)))
     for replay in (each for each in in_order(model.controllers) if isinstance(each, Replay)):
         inputs |= {name: np.interp(times, replay.times(), np.asarray(values)) for name, values in replay.values.items()}
@@ -35,7 +35,7 @@ def regression(record: Record, times: np.ndarray, inputs: dict[str, np.ndarray],
     moments = np.linspace(record.starts, record.ends, 48 if record.composite else 1)
     columns = []
     for values in inputs.values():
-        for hours in SMOOTHING_HOURS:
+        for hours in _SMOOTHING_HOURS:
             kept = np.exp(-24 * (times[1] - times[0]) / hours) if hours else 0.0
             smooth = np.asarray(scipy.signal.lfilter([1 - kept], [1, -kept], values - values[0]))
             columns.append(np.interp(moments, times, smooth).mean(axis=0))

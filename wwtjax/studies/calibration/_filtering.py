@@ -198,10 +198,8 @@ def _along(
         carried = after, jax.tree.map(lambda leaf: leaf[0, 0], kept)
         sound = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(carried)]).all()
         sound &= jnp.abs(after.mean).max() < _ASTRAY
-        return jax.tree.map(lambda a, b: jnp.where(sound, a, b), carried, afresh(now + HOUR, simulated)), (
-            outlook,
-            ~sound,
-        )
+        carried = jax.tree.map(lambda a, b: jnp.where(sound, a, b), carried, afresh(now + HOUR, simulated))
+        return carried, (outlook, ~sound)
 
     def afresh(now: Scalar, contents: PyTree) -> tuple:
         state = ravel_pytree(kalman.guess._replace(plant=contents))[0] / (jnp.abs(ravel_pytree(kalman.guess)[0]) + 1)

@@ -95,16 +95,10 @@ class Trial:
 
 
 def decided_by(fit: Calibration, name: str) -> str:
+    if name in fit.at_bounds:
+        return "its bound"
     share = fit.data_shares[name]
-    return (
-        "its bound"
-        if name in fit.at_bounds
-        else "the data"
-        if share > 0.75
-        else "both"
-        if share > 0.25
-        else "the prior"
-    )
+    return "the data" if share > 0.75 else "both" if share > 0.25 else "the prior"
 
 
 def of_fit(fit: Calibration | None) -> dict[str, float]:

@@ -157,10 +157,12 @@ class Problem:
             near = self.linearised(values, last_day)
             fit = calibrate(predicted, values, measured, near, **options)
             values, evaluations, rounds = fit.values, evaluations + fit.evaluations, rounds + 1
+            fit = dataclasses.replace(fit, evaluations=evaluations)
             if _agree(near, values, self.built(values)):
-                return dataclasses.replace(fit, evaluations=evaluations)
+                return fit
             if rounds == _ROUNDS:
-                return dataclasses.replace(fit, converged=False, warnings=[*fit.warnings, "The fit did not converge."])
+                doubts = fit.warnings + ["The fit did not converge."] * fit.converged  # else it says so already
+                return dataclasses.replace(fit, converged=False, warnings=doubts)
 
 
 def _agree(near: Linearised, values: Mapping[str, float], built: Model) -> bool:

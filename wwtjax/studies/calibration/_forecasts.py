@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError
-from ...config import ConfigError, spelt_as
+from ...config import ConfigError, Scenario, spelt_as
 from ...files import warn
 from ...simulate import Run
 from ._filtering import HOUR, SAMPLES, Readings, look_ahead
@@ -46,6 +46,25 @@ def _errors(record: Record, rows: np.ndarray, values: np.ndarray | float) -> np.
     return record.errors(predicted)[rows]
 
 
+def checked_forecast(
+    config: ForecastConfig | None, scenario: Scenario, records: Mapping[str, Record]
+) -> ForecastConfig | None:
+    """The table as `forecasts` takes it, if it asks for any. A fault in it shows before the long fit."""
+    if not (config and config.hours):
+        return None
+    if not any(map(_is_online, records.values())):
+        raise ConfigError(
+            "forecast: this needs a record of over 20 grab values, at most two hours apart and not all at a limit."
+        )
+    if abs((per_hour := HOUR / scenario.sample) - round(per_hour)) > 1e-6 or per_hour < 0.5:
+        raise ConfigError("forecast: protocol.sample_minutes must divide an hour.")
+    try:
+        known = scenario.plant.kinetics.parameter_units()
+        return config.model_copy(update={"adapted": [spelt_as(name, known, "parameter") for name in config.adapted]})
+    except InputError as error:
+        raise ConfigError(f"forecast.adapted: {error}") from None
+
+
 def forecasts(
     model: Model,
     run: Run,
@@ -56,15 +75,6 @@ def forecasts(
 ) -> list[Forecast]:
     """`run` and `predicted` are the model's own, and its fitted days end at `split`."""
     online = {name: record for name, record in sorted(records.items()) if _is_online(record)}
-    if not online:
-        raise ConfigError("forecast: none of the measurements is made at least every two hours.")
-    try:
-        known = model.scenario.plant.kinetics.parameter_units()
-        config = config.model_copy(update={"adapted": [spelt_as(name, known, "parameter") for name in config.adapted]})
-    except InputError as error:
-        raise ConfigError(f"forecast.adapted: {error}") from None
-    if abs((per_hour := HOUR / model.scenario.sample) - round(per_hour)) > 1e-6 or per_hour < 0.5:
-        raise ConfigError("forecast: protocol.sample_minutes must divide an hour.")
     starts = np.arange(int(model.scenario.days / HOUR + _ROUNDING)) * HOUR
     values, times = np.stack([_last_in_each_hour(record, starts) for record in online.values()], axis=-1)
     errors = [
@@ -92,7 +102,8 @@ def forecasts(
 
 
 def _is_online(record: Record) -> bool:
-    return not record.composite and record.ends.size > 20 and np.median(np.diff(record.ends)) <= 2 * HOUR + _ROUNDING
+    frequent = record.ends.size > 20 and np.median(np.diff(record.ends)) <= 2 * HOUR + _ROUNDING
+    return bool(frequent and not record.composite and (record.trusted & (record.sides == 0)).any())
 
 
 def _last_in_each_hour(record: Record, starts: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ def trained(
     signals = run.signals(sorted({name for network in networks.values() for name in network.measured}))
     usual = {name: np.asarray(values)[seen] for name, values in signals.items()}
     priors = {each.name: each.prior for each in problem.unknowns}
-    space = dataclasses.astuple(Coordinates.of(start, priors)) if start else None
+    space = Coordinates.of(start, priors) if start else None
     # Clipped, since a step that sets the plant off can have a gradient that would swamp all that follow.
     schedule = optax.warmup_cosine_decay_schedule(0.0, config.learning_rate, min(5, config.steps), config.steps + 6)
     found = train(
@@ -89,19 +89,23 @@ def with_networks(model: Model, networks: Mapping[int, Correction]) -> Model:
     return dataclasses.replace(model, controllers=controllers)
 
 
-def _values(names: tuple[str, ...], space: tuple | None, moves: Array) -> tuple[dict[str, Array], Array]:
+def _values(names: tuple[str, ...], space: Coordinates | None, moves: Array) -> tuple[dict[str, Array], Array]:
     """The parameters, which stay within their bounds, and the square of their distance from the priors."""
     if space is None:
         return {}, jnp.zeros(())
-    own = Coordinates(*space)
-    wanted = _STRIDE * moves / own.firmness
-    position = jnp.clip(wanted, own.low, own.high)
-    values = jnp.where(own.logarithmic, own.start * jnp.exp(position), own.start + own.unit * position)
-    return dict(zip(names, jnp.unstack(values), strict=True)), ((own.firmness * (wanted - own.centre)) ** 2).sum()
+    wanted = _STRIDE * moves / space.firmness
+    position = jnp.clip(wanted, space.low, space.high)
+    values = jnp.where(space.logarithmic, space.start * jnp.exp(position), space.start + space.unit * position)
+    return dict(zip(names, jnp.unstack(values), strict=True)), ((space.firmness * (wanted - space.centre)) ** 2).sum()
 
 
 def _loss(
-    own: _Trained, near: Linearised, names: tuple[str, ...], space: tuple, targets: dict[str, _Target], spread: Scalar
+    own: _Trained,
+    near: Linearised,
+    names: tuple[str, ...],
+    space: Coordinates | None,
+    targets: dict[str, _Target],
+    spread: Scalar,
 ) -> Scalar:
     """Twice the negative logarithm of the posterior, for each independent value, with each record's noise unknown."""
     values, penalty = _values(names, space, own.moves)

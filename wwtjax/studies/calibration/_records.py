@@ -124,19 +124,19 @@ def _of_file(file: int, table: RecordsConfig, scenario: Scenario) -> Iterator[Re
         faults = {fault.cause: fault.rows for fault in instrument_faults(log, _bare(signal))}
         values, sides = _censored(log, _bare(signal), table.sensors[signal], faults.pop("top", np.False_))
         suspect = {} if table.keep_suspect else _suspect(log, _bare(signal), faults, sides, table.sample == "grab")
-        flow = _flow_of(signal, units) if table.sample == "flow-composite" else None
         yield Record(
-            *(
-                signal,
-                signal,
-                signal_name(scenario.plant, signal),
-                units[signal].replace("m3", "m³"),
-                file,
-                table.describe(),
-                flow,
-            ),
-            *(log.times[rows] + before, log.times[rows] + after, values[rows], sides[rows]),
-            {reason: mask[rows] for reason, mask in suspect.items()},
+            name=signal,
+            signal=signal,
+            title=signal_name(scenario.plant, signal),
+            unit=units[signal].replace("m3", "m³"),
+            file=file,
+            source=table.describe(),
+            flow=_flow_of(signal, units) if table.sample == "flow-composite" else None,
+            starts=log.times[rows] + before,
+            ends=log.times[rows] + after,
+            values=values[rows],
+            sides=sides[rows],
+            suspect={reason: mask[rows] for reason, mask in suspect.items()},
         )
 
 
@@ -155,6 +155,7 @@ def _within_the_run(log: Series, before: float, after: float, days: float) -> Se
 
 
 def _censored(log: Series, name: str, sensor: SensorConfig, at_top: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A record's `values` and `sides`. `at_top` is where the instrument was seen to stop, if it has no range."""
     values = log.values[name]
     below, above = (limits.get(name, np.full(values.size, np.nan)) for limits in (log.below, log.above))
     low, high = np.isfinite(below), np.isfinite(above)
@@ -173,7 +174,7 @@ def _suspect(
     # A reading may well stay at the end of its range.
     found = {_CAUSES[cause]: rows & ((sides == 0) | (cause != "stuck")) for cause, rows in faults.items()}
     if grab:
-        found["spikes"] = spikes(log.times, log.values[name]) & ~faults.get("code", np.False_)
+        found["spikes"] = _spikes(log.times, log.values[name]) & ~faults.get("code", np.False_)
     for reason, mask in found.items():
         if mask.any():
             warn(
@@ -183,7 +184,7 @@ def _suspect(
     return {reason: mask for reason, mask in found.items() if mask.any()}
 
 
-def spikes(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _spikes(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     """One or two values of an online series that stand far out from the median of the five around them."""
     known, found = np.flatnonzero(np.isfinite(values)), np.zeros(values.size, bool)
     if known.size < 20 or np.median(np.diff(times[known])) > 2.5 / 24:

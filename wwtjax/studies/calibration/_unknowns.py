@@ -1,6 +1,5 @@
 """The numbers of a config that are to be fitted, and what is known of each beforehand."""
 
-import copy
 import dataclasses
 import math
 import re
@@ -17,7 +16,6 @@ from ...control import Replay
 from ...influent import FRACTIONS
 from ...optimize import Prior
 from ._model import Model
-from ._records import Record
 from ._schema import Config, PriorConfig
 
 Key = tuple[str | int, ...]
@@ -71,7 +69,7 @@ def _dotted(key: Key) -> str:
 
 def _all_numbers(config: Config, model: Model) -> dict[Key, float | None]:
     """Those that the config holds, and those that it leaves at a default which it does not list."""
-    table = copy.deepcopy(config.model_dump(include=set(_SECTIONS)))
+    table = config.model_dump(include=set(_SECTIONS))
     found = {key: value for section in _SECTIONS for key, value in _numbers(table[section], (section,))}
     stated = [
         _OPTIONAL_END.sub("", _dotted(key)) for key, value in found.items() if key[0] == "plant" and value is not None
@@ -110,10 +108,8 @@ def _matching(name: str, numbers: Mapping[Key, float | None]) -> tuple[str, tupl
     raise unknown("parameter", name, dict.fromkeys(".".join(_dotted(key).split(".")[-depth:]) for key in stated))
 
 
-def find_unknowns(
-    config: Config, model: Model, spreads: Mapping[str, float], records: Sequence[Record]
-) -> list[Unknown]:
-    """`spreads` are the standard deviations of the records, which give an offset its scale."""
+def find_unknowns(config: Config, model: Model, spreads: Mapping[tuple[int, str], float]) -> list[Unknown]:
+    """`spreads` are the records' standard deviations by file and signal, which give an offset its scale."""
     numbers = _all_numbers(config, model)
     try:
         named = dict(_matching(name, numbers) for name in config.parameters)
@@ -122,9 +118,8 @@ def find_unknowns(
         for key in keys:
             if others := [other for other in keys if other[: len(key)] == key][1:]:
                 raise InputError(f"Two of the parameters set {_dotted(others[0])}. Remove one.")
-        scales = {(record.file, record.signal): spreads[record.name] for record in records}
         return [
-            _unknown(name, keys, numbers[keys[0]], priors.get(name, PriorConfig()), config, model, scales)
+            _unknown(name, keys, numbers[keys[0]], priors.get(name, PriorConfig()), config, model, spreads)
             for name, keys in named.items()
         ]
     except InputError as error:
@@ -138,11 +133,11 @@ def _unknown(
     given: PriorConfig,
     config: Config,
     model: Model,
-    scales: Mapping[tuple[int, str], float],
+    spreads: Mapping[tuple[int, str], float],
 ) -> Unknown:
     key = keys[0]
     if key[0] == "measurements" and key[-1] == "offset":
-        scale, start = scales[key[1] if isinstance(key[1], int) else 0, str(key[-2])], start or 0.0
+        scale, start = spreads[key[1] if isinstance(key[1], int) else 0, str(key[-2])], start or 0.0
         likely, bounds = (start - scale / 2, start + scale / 2), (start - 2 * scale, start + 2 * scale)
     else:
         if not start and given.likely:
@@ -181,11 +176,9 @@ def _kind(key: Key, model: Model) -> tuple[float, float, float]:
             return 0.2, 4.0, math.inf
         if last.startswith("K"):
             return 0.5, 20.0, math.inf
-        return (
-            (0.5, 5.0, math.inf)
-            if unit.endswith("/d")
-            else (0.05, 1.5, 1.0 if unit in ("-", "g COD/g COD") else math.inf)
-        )
+        if unit.endswith("/d"):
+            return 0.5, 5.0, math.inf
+        return 0.05, 1.5, 1.0 if unit in ("-", "g COD/g COD") else math.inf
     if key[0] == "measurements":
         return (0.05, 1.5, math.inf) if last == "gain" else (0.7, 10.0, math.inf)
     if key[:2] == ("influent", "fractions"):

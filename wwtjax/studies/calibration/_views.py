@@ -39,16 +39,12 @@ def held_back(trial: Trial, inputs: Sequence[str]) -> list[Section]:
     ]
     caption = (
         f"Root mean square errors after day {trial.last:.4g}, of methods that were all fitted on days "
-        f"{trial.first:.4g} to {trial.last:.4g} and see no later measurement. The regression is told what the "
-        f"model is: {', '.join(inputs)}, each smoothed four ways. To beat a method takes an error "
+        f"{trial.first:.4g} to {trial.last:.4g} and see no later measurement. The regression has the model's own "
+        f"inputs: {', '.join(inputs)}, each smoothed four ways. To beat a method takes an error "
         f"{MARGIN:.0%} lower."
     )
-    return [
-        Section(
-            "On the days held back",
-            [Table(["", "Unit", "Values", *(_NAMES[each] for each in methods), ""], rows, caption)],
-        )
-    ]
+    columns = ["", "Unit", "Values", *(_NAMES[each] for each in methods), ""]
+    return [Section("On the days held back", [Table(columns, rows, caption)])]
 
 
 def the_fit(trial: Trial, curves: Curves, days: float, start: datetime.datetime | None) -> Section:
@@ -116,21 +112,8 @@ def estimates(
         "In the config's units. The data decided an estimate if they at least halved the prior's spread, and the prior "
         "did if they took less than a quarter of its variance."
     )
-    table = Table(
-        [
-            "Parameter",
-            "Start",
-            "Estimate",
-            "95 % from",
-            "to",
-            "Prior",
-            "Bounds",
-            "Decided by",
-            *["In the hybrid"] * bool(hybrid),
-        ],
-        rows,
-        caption,
-    )
+    columns = ["Parameter", "Start", "Estimate", "95 % from", "to", "Prior", "Bounds", "Decided by"]
+    table = Table(columns + ["In the hybrid"] * bool(hybrid), rows, caption)
     names = list(fit.values)
     if len(names) <= _MOST_CORRELATIONS:
         matrix = [[name, *(f"{x:+.2f}" for x in row)] for name, row in zip(names, fit.correlations, strict=True)]

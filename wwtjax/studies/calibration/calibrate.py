@@ -21,7 +21,7 @@ from . import _files as files, _findings as findings, _views as views
 from ._baselines import known_inputs, regression
 from ._findings import Trial
 from ._fitting import Problem
-from ._forecasts import forecasts
+from ._forecasts import checked_forecast, forecasts
 from ._hybrid import Hybrid, trained, with_networks
 from ._model import Model
 from ._records import Record, read_records, respelt
@@ -60,7 +60,9 @@ def run(config: Config, progress: Progress) -> Result:
     records = read_records(config, scenario)
     first, last = config.fit_days or (0.0, _usual_split(records))
     rows = _fitted_rows(records, first, last, progress)
-    problem = _problem(_switched(config, hybrids, False), context, records, rows)
+    fitted = {name: records[name] for name in rows}
+    forecast = checked_forecast(config.forecast, scenario, fitted)
+    problem = _problem(_switched_off(config, hybrids), context, records, rows)
     with progress.task("Simulating the start"):
         # What is doubtful of a start that the fit leaves behind need not trouble anyone.
         listener = Progress(shown=False) if problem.unknowns else progress
@@ -69,7 +71,7 @@ def run(config: Config, progress: Progress) -> Result:
 
     # A second fit, on all days, shares the first one's compiled code if both run to the end.
     refits = config.fit_days is None and not hybrids
-    fit = _fit(problem, rows, scenario.days if refits else last, None, progress)
+    fit = _fit(problem, rows, scenario.days if refits else last, None, progress) if problem.unknowns else None
     plain = _simulated(problem.built(fit.values), progress) if fit else before
     inputs = known_inputs(before.model, before.run)  # so that the baselines owe nothing to the fit
     trial = Trial(records, first, last, {"plain": plain.values, **_baselines(records, rows, plain.run, inputs)})
@@ -77,21 +79,17 @@ def run(config: Config, progress: Progress) -> Result:
     values = fit.values if fit else {}
     best, hybrid, stored = plain, None, Findings()
     if hybrids:
-        whole = dataclasses.replace(plain.model, controllers=tuple(with_hybrids.values()))
+        model = dataclasses.replace(plain.model, controllers=tuple(with_hybrids.values()))
+        whole = dataclasses.replace(problem, config=config, start=model)
         places = {list(with_hybrids).index(name): name for name in hybrids}
-        best, hybrid = _hybrid(
-            dataclasses.replace(problem, config=config, start=whole), values, places, plain, rows, stored
-        )
+        best, hybrid = _hybrid(whole, values, places, plain, rows, stored)
         trial.predictions["hybrid"] = best.values
     ahead = []
-    if config.forecast and config.forecast.hours:
+    if forecast:
         with progress.task("Forecasting"):
-            ahead = forecasts(
-                best.model, best.run, {name: records[name] for name in rows}, best.values, config.forecast, last
-            )
+            ahead = forecasts(best.model, best.run, fitted, best.values, forecast, last)
     if fit and refits:
         fit = _fit(problem, _fitted_rows(records, 0.0, scenario.days, progress), scenario.days, fit, progress)
-        assert fit is not None
         plain = _simulated(problem.built(fit.values), progress)
     curves = {"At the start": before.curves(records)} if fit and not hybrid else {}
     curves["Plain model" if hybrid else "Fitted on all days" if fit and refits else "Fitted"] = plain.curves(records)
@@ -105,6 +103,7 @@ def run(config: Config, progress: Progress) -> Result:
     cases |= {"hybrid": hybrid.values | trial.figures("hybrid")} if hybrid else {}
     cases[list(cases)[-1]] |= findings.of_forecasts(ahead, trial)
     start = scenario.influent.start
+    errors = {name: trial.holdout_error(trial.models[-1], name) for name in trial.tested[:5]}
     return Result(
         title="Calibration",
         headline=findings.headline(trial, fit, problem.unknowns),
@@ -117,13 +116,8 @@ def run(config: Config, progress: Progress) -> Result:
             *_feedback_note(best.model),
         ],
         highlights=[
-            (
-                f"{record.title}, held-back error",
-                float(f"{trial.holdout_error(trial.models[-1], name):.3g}"),
-                record.unit,
-            )
-            for name, record in records.items()
-            if name in trial.tested[:5]
+            (f"{records[name].title}, held-back error", float(f"{error:.3g}"), records[name].unit)
+            for name, error in errors.items()
         ],
         sections=[
             *views.held_back(trial, list(inputs)),
@@ -137,13 +131,15 @@ def run(config: Config, progress: Progress) -> Result:
     )
 
 
-def _switched(config: Config, tables: list[str], on: bool) -> Config:
-    changed = {name: config.control[name].model_copy(update={"enabled": on}) for name in tables}
+def _switched_off(config: Config, tables: list[str]) -> Config:
+    changed = {name: config.control[name].model_copy(update={"enabled": False}) for name in tables}
     return config.model_copy(update={"control": config.control | changed})
 
 
 def _usual_split(records: Mapping[str, Record]) -> float:
-    first, last = min(each.starts[0] for each in records.values()), max(each.ends[-1] for each in records.values())
+    measured = [each for each in records.values() if each.values.size]
+    first = min((each.starts[0] for each in measured), default=0.0)
+    last = max((each.ends[-1] for each in measured), default=0.0)
     split = float(first + _FITTED * (last - first))
     return round(split) if last - first > 10 else round(split, 2)
 
@@ -162,15 +158,14 @@ def _problem(config: Config, context: Context, records: dict[str, Record], rows:
     assert context.scenario is not None
     controllers = tuple(build_control(config.control, context).values())
     model = Model(context.scenario, controllers, {name: record.sampler(config) for name, record in records.items()})
-    spreads = {name: float(each.values[rows.get(name, slice(None))].std()) or 1.0 for name, each in records.items()}
-    return Problem(config, context, model, records, find_unknowns(config, model, spreads, list(records.values())))
+    values = {(each.file, each.signal): each.values[rows.get(name, slice(None))] for name, each in records.items()}
+    spreads = {key: float(each.size and each.std()) or 1.0 for key, each in values.items()}
+    return Problem(config, context, model, records, find_unknowns(config, model, spreads))
 
 
 def _fit(
     problem: Problem, rows: Mapping[str, np.ndarray], days: float, earlier: Calibration | None, progress: Progress
-) -> Calibration | None:
-    if not problem.unknowns:
-        return None
+) -> Calibration:
     with progress.task("Fitting") as advance:
         return problem.fit(rows, days, earlier.values if earlier else None, advance)
 
