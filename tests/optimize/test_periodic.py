@@ -153,3 +153,11 @@ def test_the_papers_method_nears_the_optimum_on_either_gradient():
 def test_a_problem_without_an_answer_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         periodic.solve(PeriodicProblem(), **options)
+
+
+def test_controls_for_another_number_of_intervals_are_refused():
+    problem, hourly = PeriodicProblem(), PeriodicProblem(intervals=24).constant()
+    with pytest.raises(InputError, match="values, but the problem has 48"):
+        periodic.score(problem, hourly)
+    with pytest.raises(InputError, match="values, but the problem has 48"):
+        periodic.analytic_adjoint(hourly, problem, periodic.Penalties(), 2)

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from ..._arrays import Scalar
 from ..._errors import InputError
 from ...kinetics import AbstractBODKinetics, FirstOrder, Monod
-from ._problem import Controls, Penalties, PeriodicProblem
+from ._problem import Controls, Penalties, PeriodicProblem, check_sizes
 
 
 class Adjoint(NamedTuple):
@@ -106,6 +106,7 @@ def analytic_adjoint(controls: Controls, problem: PeriodicProblem, penalties: Pe
 
     Example: `analytic_adjoint(problem.constant(), problem, Penalties(), 8).gradient["DO"]`.
     """
+    check_sizes(controls, problem.intervals)
     H, count = _Hamiltonian(problem, penalties.maximum), problem.intervals * steps
     step, interval = 1 / count, jnp.arange(count) // steps
     # How far into its interval each quarter of each step lies, and so how much of the next knot it holds.

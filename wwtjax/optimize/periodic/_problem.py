@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..._arrays import Parameter, Scalar, number
+from ..._errors import InputError
 from ...control import Controllers, Profile
 from ...influent import AbstractInfluent, Sinusoid
 from ...metrics import Prices, daily_costs
@@ -20,6 +21,13 @@ from .._problem import Outcome, at_most, equal
 
 Controls = Mapping[str, Float[Array | np.ndarray, " knot"]]
 """`Qw` in m3/d and `DO` in g/m3. Each has one value for each interval; a linear `Qw` has one more, for the end."""
+
+
+def check_sizes(controls: Controls, intervals: int) -> None:
+    """Any other number of values would be cut short or repeated, and so describe another day."""
+    for name, values in controls.items():
+        if np.size(values) not in (intervals, intervals + 1):
+            raise InputError(f"{name} has {np.size(values)} values, but the problem has {intervals} `intervals`.")
 
 
 class Permit(eqx.Module):
@@ -97,6 +105,7 @@ class PeriodicProblem(eqx.Module):
         return {"Qw": np.full(self.intervals + (self.shape == "linear"), Qw), "DO": np.full(self.intervals, DO)}
 
     def profile(self, controls: Controls) -> Profile:
+        check_sizes({name: values for name, values in controls.items() if np.size(values) > 1}, self.intervals)
         return Profile(dict(controls), period=1 / self.intervals, repeat=True, linear=self.shape == "linear")
 
     def run(self, controller: Controllers, steps: int) -> Run:
