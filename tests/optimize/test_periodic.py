@@ -155,6 +155,11 @@ def test_a_problem_without_an_answer_is_refused(options, message):
         periodic.solve(PeriodicProblem(), **options)
 
 
+def test_a_free_volume_cannot_start_from_nothing():
+    with pytest.raises(InputError, match="must lie above 0"):
+        periodic.solve(PeriodicProblem(capital=Capital()), free=["volume"], bounds=Bounds(volume=(0.0, 5000.0)))
+
+
 def test_controls_for_another_number_of_intervals_are_refused():
     problem, hourly = PeriodicProblem(), PeriodicProblem(intervals=24).constant()
     with pytest.raises(InputError, match="values, but the problem has 48"):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wwtjax import InputError
+from wwtjax import InputError, NumericalError
 from wwtjax.studies import load_config
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -75,14 +75,22 @@ def test_the_rule_lies_between_constant_controls_and_the_optimum(study):
     assert cases["optimum"]["JC"] < cases["rule"]["JC"] < 1.03 * cases["optimum"]["JC"] < cases["constant"]["JC"]
 
 
+ADJOINT_CHECK = "adjoint-check", "intervals=12", "steps=96", "timed_intervals=[12]"
+
+
 def test_adjoint_check_reports_each_case(study):
-    result = study("adjoint-check", "intervals=12", "steps=96", "timed_intervals=[12]")
+    result = study(*ADJOINT_CHECK)
     assert len(result.cases) == 6
     for name, found in result.cases.items():
         assert found["adjoint_relative_error"] < 1e-6
         assert found["penalty_active"] == name.endswith("-active")
     minutes, errors = (np.log(result.series["convergence"][name][-2:]) for name in ("step_minutes", "inactive"))
     assert np.ptp(errors) / np.ptp(minutes) == pytest.approx(4, abs=0.25)
+
+
+def test_adjoint_check_does_not_report_a_failed_run(study):
+    with pytest.raises(NumericalError, match="max-active is not finite"):
+        study(*ADJOINT_CHECK, "active.DO=8")
 
 
 def test_no_strategy_meets_a_mean_more_cheaply_than_the_optimal_one(study):

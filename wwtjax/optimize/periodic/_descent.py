@@ -71,7 +71,7 @@ def penalty_descent(
         while not settled and len(path) <= max_iterations:
             slope = jax.device_get(slope_at(controls))
             if not all(np.isfinite(part).all() for part in (path[-1], *slope.values())):
-                raise NumericalError("The penalised cost or its gradient is not finite. Raise `steps`.")
+                raise NumericalError("The penalised cost or its gradient is not finite. Raise `intervals` or `steps`.")
             length, lowest = _best_step(lambda a, c=controls, s=slope: cost(moved(c, s, a)), path[-1], length)
             controls = moved(controls, slope, length)
             path.append(lowest)

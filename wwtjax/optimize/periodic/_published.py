@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..._errors import InputError
 from ...influent import Sinusoid
 from ._problem import Controls, PeriodicProblem, Permit
 from ._solve import score
@@ -35,6 +36,8 @@ class Case(NamedTuple):
 
     def trajectory(self) -> dict[str, np.ndarray]:
         """The published t, X, S, Qw, DO and Z, every 0.05 d."""
+        if self.table is None:
+            raise InputError(f"The paper gives only the cost of {self.name}. Choose a case that has a `table`.")
         source = importlib.resources.files("wwtjax.optimize.periodic") / "data" / f"peng1998_table{self.table}.csv"
         heading, *rows = source.read_text(encoding="utf-8").splitlines()
         return dict(zip(heading.split(","), np.loadtxt(rows, delimiter=",").T, strict=True))

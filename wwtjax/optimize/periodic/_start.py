@@ -29,6 +29,8 @@ def _check(problem: PeriodicProblem, free: Collection[str], bounds: Bounds) -> N
         raise unknown("free variable", name, ("X", "S", "volume"))
     if "volume" in free and problem.capital is None:
         raise InputError("A free volume needs a `capital` cost, or the largest tank always wins.")
+    if "volume" in free and not bounds.volume[0] > 0:
+        raise InputError("The lower bound of a free volume must lie above 0.")
     if problem.intervals < 1 or 1440 % problem.intervals or problem.intervals > 288:
         raise InputError(f"`intervals` must divide the day's 1440 minutes and be at most 288, not {problem.intervals}.")
     if not float(problem.penalty) >= 0:
@@ -73,6 +75,6 @@ def _stable_steps(problem: PeriodicProblem, free: Collection[str], bounds: Bound
     if not np.isfinite(fastest) or fastest / 2.5 > MOST_STEPS:
         raise InputError(
             f"S would settle at a rate of {fastest:.3g} /d, and the limit is {2.5 * MOST_STEPS:g}. Check the units "
-            "of the flow, the volume and the kinetic constants."
+            "of the flow, the volume and the kinetic constants, and the bounds."
         )
     return math.ceil(max(96, fastest / 2.5) / problem.intervals)

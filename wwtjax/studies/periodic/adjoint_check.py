@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from ..._errors import NumericalError
 from ...config import NonNegative, Positive, Schema, Whole
 from ...optimize import GradientComparison, compare_gradients, periodic, relative_error
 from ...optimize.periodic import Controls, Penalties, PeriodicProblem
@@ -65,6 +66,11 @@ def run(config: Config, progress: Progress) -> Result:
         for state, point in points.items():
             case, controls = f"{name}-{state}", point.controls(problem)
             comparisons[case] = found = _compare(problem, controls, config.steps)
+            if not math.isfinite(found.errors["reverse"]):
+                raise NumericalError(
+                    f"The gradient of {case} is not finite. Raise `steps`, and keep {1 + _WAVE:g} times {state}.DO "
+                    "below saturation."
+                )
             analytic = periodic.analytic_adjoint(controls, problem, penalties, config.steps)
             lenient = periodic.analytic_adjoint(controls, problem, Penalties(maximum=0.0, load=0.0), config.steps)
             costates[case] = analytic.costates, periodic.autodiff_costates(controls, problem, penalties, config.steps)
