@@ -1,10 +1,10 @@
 """The tables that the studies of the complete-mix plant share."""
 
 import dataclasses
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ..._errors import InputError
 from ...config import KineticsConfig, NonNegative, Number, Positive, Schema, SourceConfig, StudyConfig, Whole
@@ -116,6 +116,15 @@ class PermitConfig(Schema):
             "load": "at most {:g} kg of BOD a day",
         }
         return " and ".join(phrases[name].format(limit) for name, limit in self.limits().items()) or "no limit"
+
+
+def _with_a_limit(permit: PermitConfig) -> PermitConfig:
+    if not permit.limits():
+        raise InputError("The permit needs a maximum, a mean or a load.")
+    return permit
+
+
+LimitingPermit = Annotated[PermitConfig, AfterValidator(_with_a_limit)]
 
 
 class CompleteMixConfig(StudyConfig):

@@ -11,7 +11,7 @@ from ...config import NonNegative, Positive, Range, Schema, spelt_as
 from ...optimize import periodic
 from ...results import Chart, Limit, Line, Panel, Progress, Result, Section, Table
 from ...simulate import Run
-from ._schema import PermitConfig, ProblemConfig, default
+from ._schema import LimitingPermit, ProblemConfig, default
 
 _SIGNALS = {
     "S": ("Effluent BOD, S", "g/m³"),
@@ -46,7 +46,7 @@ class CapitalConfig(Schema):
 
 
 class Config(ProblemConfig):
-    permit: PermitConfig  # on the effluent's BOD
+    permit: LimitingPermit  # on the effluent's BOD
     penalty: Positive | Literal[False] = False  # yuan/d per (g/m3)²: prices S above its maximum, and allows it
     free: list[str] = Field(default=[])  # any of "X", "S" and "volume", to be chosen with the controls
     bounds: BoundsConfig = Field(default_factory=BoundsConfig)  # the range of each variable
@@ -61,8 +61,6 @@ class Config(ProblemConfig):
 
     @model_validator(mode="after")
     def _solvable(self) -> Self:
-        if not self.permit.limits():
-            raise InputError("The permit needs a maximum, a mean or a load.")
         if self.method == "paper" and self.free:
             raise InputError('The paper\'s method chooses only the controls. Empty `free`, or use "sqp".')
         if self.penalty and (self.method == "paper" or not self.permit.maximum):

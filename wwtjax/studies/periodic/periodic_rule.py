@@ -1,29 +1,21 @@
 """How close a simple rule comes to the cheapest day: oxygen from the measured load, and constant wasting."""
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from ..._errors import InputError
 from ...config import Whole
 from ...optimize import periodic
 from ...results import Chart, Line, Panel, Points, Progress, Result, Section, Table
-from ._schema import PermitConfig, ProblemConfig
+from ._schema import LimitingPermit, ProblemConfig
 from .periodic import BoundsConfig, day_chart, day_series
 
 _LABELS = {"constant": "Constant controls", "rule": "The rule", "optimum": "The optimum"}
 
 
 class Config(ProblemConfig):
-    permit: PermitConfig  # on the effluent's BOD
+    permit: LimitingPermit  # on the effluent's BOD
     points: Whole = Field(default=4, ge=2, le=12)  # of the rule's table of DO against the load
     bounds: BoundsConfig = Field(default_factory=BoundsConfig)  # the range of each variable
-
-    @field_validator("permit")
-    @classmethod
-    def _not_empty(cls, permit: PermitConfig) -> PermitConfig:
-        if not permit.limits():
-            raise InputError("The permit needs a maximum, a mean or a load.")
-        return permit
 
 
 def run(config: Config, progress: Progress) -> Result:
