@@ -39,6 +39,11 @@ def test_an_impossible_permit_is_a_result(study):
     assert result.headline.startswith("No schedule was found")
 
 
+def test_a_cycle_that_decants_nothing_is_named(study):
+    with pytest.raises(InputError, match="decanted nothing"):
+        study("sbr-phases", "phases.decant.volume=1000", "phases.fill.volume=900", 'solvers=["gradient"]')
+
+
 def test_each_of_three_cycles_meets_the_permit(study):
     cases = study("sbr-three-cycles").cases
     assert [found["feasible"] for found in cases.values()] == [1, 1, 1]

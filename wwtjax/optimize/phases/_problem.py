@@ -230,6 +230,8 @@ def conclude(problem: Problem, point: Point, figures: Figures, found: str) -> di
     figures_ = {name: float(value) for name, value in figures.items()}
     limits = {name: float(limit) for name, limit in problem.permit.items()}
     if any(np.isnan(figures_[name]) for name in limits):
+        if np.isfinite(figures_["oxygen"]):  # so the run went well
+            raise InputError("A cycle decanted nothing. Fill the tank above the volume that the decant leaves.")
         problem.run(point).check()
         raise NumericalError("A cycle failed under one of the influents. Narrow their spread, or check the series.")
     broken = [
