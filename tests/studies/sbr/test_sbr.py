@@ -85,6 +85,11 @@ def test_the_robust_schedule_holds_on_unseen_influents(study):
     assert robust["t_aerobic"] > nominal["t_aerobic"]
 
 
+def test_too_few_samples_are_named_by_their_key(study):
+    with pytest.raises(InputError, match=r"uncertainty\.test_samples: .* at least 59"):
+        study("sbr-robust", "uncertainty.test_samples=50")
+
+
 def test_one_cycle_gives_the_papers_effluent(study):
     result = study("sbr-cycle")
     found = result.cases["default"]

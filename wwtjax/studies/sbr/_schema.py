@@ -209,6 +209,10 @@ Spread = Annotated[
 ]
 
 
+def in_words(spread: dict[str, float]) -> str:
+    return " and ".join(f"±{100 * share:g} % on {name}" for name, share in spread.items())
+
+
 class OptimisationConfig(SBRConfig):
     free: dict[str, FreeConfig] = Field(min_length=1, description="By phase, what the optimiser may choose.")
     prices: dict[str, NonNegative] = Field(

@@ -4,11 +4,12 @@ import equinox as eqx
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
+from ..._errors import InputError
 from ...config import Number, Schema, Whole, with_keys
 from ...optimize import phases
 from ...results import Chart, Limit, Line, Panel, Progress, Result, Section
 from ._cycles import REFINEMENT, cycle_chart, cycle_tables, highlights, proviso, scored_optimum
-from ._schema import OptimisationConfig, Spread
+from ._schema import OptimisationConfig, Spread, in_words
 
 _LABELS = {"Porg": "TP of the paper (g/m³)", "t_cycle": "Cycle (h)", "oxygen": "Oxygen (kg)", "wasted": "Wasted (kg)"}
 
@@ -18,6 +19,15 @@ class UncertaintyConfig(Schema):
     reliability: Number = Field(default=0.95, gt=0, lt=1, description="The share of influents that are to meet it.")
     samples: Whole = Field(default=128, ge=1, le=10_000, description="Influents that the optimiser sees.")
     test_samples: Whole = Field(default=1000, ge=1, le=100_000, description="Others, on which it is scored.")
+
+    def build(self, count: str, seed: int) -> phases.Uncertainty:
+        """With as many samples as the key `count` asks for."""
+        try:
+            return phases.Uncertainty(
+                self.spread, reliability=self.reliability, samples=getattr(self, count), seed=seed
+            )
+        except InputError as error:
+            raise InputError(f"uncertainty.{count}: {error}") from None
 
 
 class Config(OptimisationConfig):
@@ -33,10 +43,7 @@ class Config(OptimisationConfig):
 
 def run(config: Config, progress: Progress) -> Result:
     plant, table = config.plant.build(), config.uncertainty
-    seen, unseen = (
-        phases.Uncertainty(table.spread, reliability=table.reliability, samples=samples, seed=config.seed + offset)
-        for offset, samples in enumerate((table.samples, table.test_samples))
-    )
+    seen, unseen = table.build("samples", config.seed), table.build("test_samples", config.seed + 1)
     influent = config.influents(plant, config.longest_cycle())[0]
     state = config.initial_state(plant, influent)
     nominal = config.problem(plant, influent, state)
@@ -61,7 +68,6 @@ def run(config: Config, progress: Progress) -> Result:
         best.broken.append(f"its reliability is below {table.reliability:g}")
     best.metrics["feasible"] *= reliable
 
-    spread = " and ".join(f"±{share:.0%} on {name}" for name, share in table.spread.items()).replace("%", " %")
     but = proviso(config, best.metrics)
     lead = (
         f"No schedule was found that is reliable enough. The closest, {best.schedule()},"
@@ -71,7 +77,7 @@ def run(config: Config, progress: Progress) -> Result:
     return Result(
         title="A sequencing batch reactor under an uncertain influent",
         headline=f"{lead} meets the permit for {100 * best.metrics['reliability']:.1f} % of influents "
-        f"within {spread}{',' * bool(but)}{but}. The nominal optimum, with "
+        f"within {in_words(table.spread)}{',' * bool(but)}{but}. The nominal optimum, with "
         f"{plain.metrics['t_aerated']:.2f} h of air, meets it for {100 * plain.metrics['reliability']:.1f} %.",
         cases={name: cycle.metrics for name, cycle in cycles.items()},
         notes=[

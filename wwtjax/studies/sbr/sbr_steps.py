@@ -8,7 +8,7 @@ from ...influent import scaled
 from ...results import Chart, Line, Panel, Progress, Result, Section
 from ._cycles import Cycle, cycle_tables, highlights, proviso, scored_optimum
 from ._paper import published_steps
-from ._schema import OptimisationConfig, Spread
+from ._schema import OptimisationConfig, Spread, in_words
 
 _INFLUENTS = {"-low": "Weaker influent", "": "As given", "-high": "Stronger influent"}
 
@@ -43,7 +43,6 @@ def run(config: Config, progress: Progress) -> Result:
 
     air = {suffix: [cycles[name + suffix].metrics["t_aerated"] for name in names] for suffix in _INFLUENTS}
     agree = sum(cycles[name].schedule() == cycles[f"{name}-grid"].schedule() for name in names)
-    spread = " and ".join(f"±{100 * share:g} % on {name}" for name, share in config.spread.items())
     if broken := [name for name, cycle in cycles.items() if cycle.broken]:
         verdict = f"The schedules {', '.join(broken)} break the permit."
     else:
@@ -52,7 +51,7 @@ def run(config: Config, progress: Progress) -> Result:
     return Result(
         title="The step of the search for a batch reactor's phases",
         headline=f"With steps of {_listed(steps)} h, advance-retreat ends at {_listed(air[''])} h of air, and at the "
-        f"grid's best point for {agree} of {len(steps)}. With {spread}, the finest step gives "
+        f"grid's best point for {agree} of {len(steps)}. With {in_words(config.spread)}, the finest step gives "
         f"{air['-low'][-1]:.3g} and {air['-high'][-1]:.3g} h. {verdict}",
         cases={name: cycle.metrics for name, cycle in cycles.items()},
         notes=[
