@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Array
@@ -17,6 +18,8 @@ from ...plants import SBR, SBRState
 from ...results import Chart, Limit, Line, Mark, Panel, Span, Table
 from ...simulate import Integrator, Run, as_run, run_cycle
 from ._schema import SBRConfig
+
+T = TypeVar("T")
 
 REFINEMENT = 4  # a schedule is scored with steps this many times shorter than those it was chosen with
 
@@ -85,6 +88,15 @@ def heading(name: str, config: SBRConfig) -> str:
     return _HEADINGS.get(name, name[0].upper() + name[1:])
 
 
+def with_both_TPs(figures: dict[str, T], config: SBRConfig) -> dict[str, T]:
+    """The figures with `TP_full` and `TP_paper`, and as `TP` the one by which the config judges."""
+    if "TP" not in figures:
+        return figures
+    named = {name: value for name, value in figures.items() if name != "Porg"}
+    named |= {"TP_full": figures["TP"], "TP_paper": figures["Porg"]}
+    return named | {"TP": named[f"TP_{config.phosphorus}"]}
+
+
 def reacting(recipe: Recipe) -> list[str]:
     return [phase.name for phase in recipe.phases if phase.kind in ("mix", "aerate")]
 
@@ -103,9 +115,7 @@ def scored(
     found |= {name: stock[name] for name in _POPULATIONS if name in stock}
     found = {name: float(value) for name, value in found.items() if np.isfinite(value)}
     found["waste_volume"] = sum(float(phase.volume) for phase in recipe.phases if phase.kind == "waste")
-    if "TP" in found:
-        found |= {"TP_full": found["TP"], "TP_paper": found.pop("Porg")}
-        found["TP"] = found[f"TP_{config.phosphorus}"]
+    found = with_both_TPs(found, config)
     if "SNH4" not in found:
         raise InputError("A cycle decanted nothing. Fill the tank above the volume that the decant leaves.")
     broken = [

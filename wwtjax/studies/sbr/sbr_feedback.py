@@ -14,7 +14,7 @@ from ...influent import Influent, repeat
 from ...optimize import phases
 from ...plants import SBR, SBRState
 from ...results import Chart, Limit, Line, Panel, Progress, Result, Section, Table
-from ._cycles import REFINEMENT, cycle_chart, heading, proviso, reacting, scored
+from ._cycles import REFINEMENT, cycle_chart, heading, proviso, reacting, scored, with_both_TPs
 from ._schema import MAX_CYCLES, FreeConfig, OptimisationConfig
 
 
@@ -79,11 +79,10 @@ class _Trial:
     plant: SBR
     influent: Influent
 
-    def problem(self, state: SBRState, scoring: bool, reliability: float = 1.0) -> phases.Problem:
+    def problem(self, state: SBRState, cycles: range, reliability: float = 1.0) -> phases.Problem:
         config = self.config
-        before, cycles = config.cycles(config.tuning_days), config.cycles(config.days)
-        campaign = phases.Campaign(cycles if scoring else before, config.cycle_hours, reliability=reliability)
-        start = scoring * before * config.cycle_hours / 24
+        campaign = phases.Campaign(len(cycles), config.cycle_hours, reliability=reliability)
+        start = cycles.start * config.cycle_hours / 24
         return config.problem(self.plant, self.influent, state, start=start, campaign=campaign)
 
     def course(self, problem: phases.Problem, optimum: phases.Optimum) -> _Course:
@@ -94,27 +93,26 @@ class _Trial:
             raise NumericalError(f"The cycle on day {days[failed][0]:.2f} failed. Check the influent on that day.")
         met = np.all([figures[name] <= float(limit) for name, limit in problem.permit.items()], axis=0)
         figures["sludge_age"] = figures["sludge_age"] * self.config.cycle_hours / figures["t_cycle"]  # idle time too
-        if "TP" in figures:
-            figures |= {"TP_full": figures["TP"], "TP_paper": figures.pop("Porg")}
-            figures["TP"] = figures[f"TP_{self.config.phosphorus}"]
         final = jax.tree.map(lambda each: jax.device_put(each[-1]), states)
-        return _Course(optimum, {"day": days, "met": met.astype(float), **figures}, final)
+        return _Course(optimum, {"day": days, "met": met.astype(float), **with_both_TPs(figures, self.config)}, final)
 
 
 def run(config: Config, progress: Progress) -> Result:
     plant = config.plant.build().prepared()
     (influent,) = config.influents(plant, config.tuning_days + config.days)
-    sludge = config.initial_state(plant, repeat(influent, config.tuning_days))
+    sludge = config.initial_state(plant, repeat(influent, config.tuning_days))  # cut, to keep the rest unseen
+    seen = range(config.cycles(config.tuning_days))
+    unseen = range(seen.stop, seen.stop + config.cycles(config.days))
     trials = {"fixed": _Trial(config.by_the_clock(), plant, influent), "feedback": _Trial(config, plant, influent)}
     tuned, courses = dict[str, _Course](), dict[str, _Course]()
     for name, trial in trials.items():
         with progress.task(f"Tuning: {name}"):
-            problem = trial.problem(sludge, False, config.reliability)
+            problem = trial.problem(sludge, seen, config.reliability)
             tuned[name] = trial.course(problem, phases.gradient(problem))
-            courses[name] = trial.course(trial.problem(tuned[name].final, True), tuned[name].optimum)
+            courses[name] = trial.course(trial.problem(tuned[name].final, unseen), tuned[name].optimum)
     # Unseen days never treat the two alike, so a third case meets the permit on them exactly as often as feedback.
     with progress.task("Tuning: fixed, with hindsight"):
-        problem = trials["fixed"].problem(tuned["fixed"].final, True, max(courses["feedback"].reliability, 1e-9))
+        problem = trials["fixed"].problem(tuned["fixed"].final, unseen, max(courses["feedback"].reliability, 1e-9))
         problem = eqx.tree_at(lambda each: each.recipe, problem, tuned["fixed"].optimum.recipe)
         courses["fixed-hindsight"] = trials["fixed"].course(problem, phases.gradient(problem))
 

@@ -99,7 +99,8 @@ def _region_chart(problem: phases.Problem, optima: Mapping[str, phases.Optimum])
             marks.append(Region(grid.axes[problem.free[i]], grid.axes[problem.free[j]], inside.T, "Meets the permit"))
         for name, optimum in optima.items():
             end = list(optimum.settings.values())
-            marks += [Line(optimum.path[:, i], optimum.path[:, j], name, markers=name == "gradient")] * (name != "grid")
+            if name != "grid":
+                marks.append(Line(optimum.path[:, i], optimum.path[:, j], name, markers=name == "gradient"))
             marks.append(Points([end[i]], [end[j]], name, marked=True))
         panels.append(Panel(marks, x=labels[i], y=labels[j], x_range=ranges[i], y_range=ranges[j]))
     caption = "Each solver's path, with a large mark at its end."
