@@ -23,6 +23,8 @@ def run(config: Config, progress: Progress) -> Result:
         cycles.append(scored(config, plant, influents[number % len(influents)], recipe, state, number * days))
         state = cycles[-1].final
     last, which = cycles[-1], "the last cycle" if config.cycles > 1 else "the cycle"
+    if "sludge_age" in last.metrics:  # the sludge also ages in the time that `until` saves
+        last = last.with_metrics(sludge_age=last.metrics["sludge_age"] * (24 * days / last.metrics["t_cycle"]))
     judged = f" It {last.verdict(config)}." if config.limits() else ""
     chart = cycle_chart(cycles[-_SHOWN:], config, "In the tank. Nothing reacts in the unshaded phases.")
     tables = cycle_tables({which.capitalize(): last}, config, "COD", "BOD5", "MLSS", "sludge_age")
