@@ -84,7 +84,7 @@ class CaseBase(eqx.Module):
         """The base with this case added, if no case matches it, it is finite, and there is room."""
         condition, solution = as_floats(condition), as_floats(solution).reshape(self.solutions.shape[1:])
         new = (self.matches(condition) == 0) & jnp.isfinite(condition).all() & jnp.isfinite(solution).all()
-        new &= self.threshold <= 1
+        new &= self.threshold <= 1  # or the base is `closed`
         row = new & (jnp.arange(len(self.conditions)) == self.size)
         return self._holding(
             jnp.where(row[:, None], condition, self.conditions), jnp.where(row[:, None, None], solution, self.solutions)

@@ -5,7 +5,7 @@ env = PlantEnv(Task.bsm1())    # or gymnasium.make("wwtjax.supervise.gym:wwtjax/
 
 import os
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import gymnasium
@@ -81,30 +81,37 @@ class Task(eqx.Module):
         return cls(**usual | changes)
 
 
+class _Names(NamedTuple):
+    """JAX sorts a dictionary's keys, so their order travels beside the task."""
+
+    observed: tuple[str, ...]
+    actions: tuple[str, ...]
+
+
 class _Member(eqx.Module):
     state: State
     seed: Int[Array, ""]
 
 
-def _chain(task: Task, names: tuple, action: Float[Array, " action"], seed: Array) -> tuple:
-    low, high = as_floats([task.actions[name] for name in names[1]]).T
-    values = dict(zip(names[1], low + (high - low) * (jnp.clip(action, -1, 1) + 1) / 2, strict=True))
+def _chain(task: Task, names: _Names, action: Float[Array, " action"], seed: Array) -> tuple:
+    low, high = as_floats([task.actions[name] for name in names.actions]).T
+    values = dict(zip(names.actions, low + (high - low) * (jnp.clip(action, -1, 1) + 1) / 2, strict=True))
     return in_order(reseeded((task.sensors, Constant(values), task.loops), seed))
 
 
-def _observation(task: Task, names: tuple, loop: ClosedLoop, t: Scalar, state: State) -> Float[Array, " signal"]:
-    readings, (low, high) = loop.readings(t, state), as_floats([task.observed[name] for name in names[0]]).T
-    shares = (jnp.stack([readings[name] for name in names[0]]) - low) / (high - low)
+def _observation(task: Task, names: _Names, loop: ClosedLoop, t: Scalar, state: State) -> Float[Array, " signal"]:
+    readings, (low, high) = loop.readings(t, state), as_floats([task.observed[name] for name in names.observed]).T
+    shares = (jnp.stack([readings[name] for name in names.observed]) - low) / (high - low)
     return jnp.clip(2 * shares - 1, -1, 1).astype(jnp.float32)
 
 
-def _reset(seed: Array, task: Task, names: tuple) -> tuple[_Member, Array]:
-    loop = ClosedLoop(task.plant, task.influent, _chain(task, names, jnp.zeros(len(names[1])), seed))
+def _reset(seed: Array, task: Task, names: _Names) -> tuple[_Member, Array]:
+    loop = ClosedLoop(task.plant, task.influent, _chain(task, names, jnp.zeros(len(names.actions)), seed))
     state = loop.init(jnp.zeros(()), task.state)
     return _Member(state, seed), _observation(task, names, loop, jnp.zeros(()), state)
 
 
-def _step(pair: tuple[_Member, Array], task: Task, names: tuple, t: Scalar) -> tuple[_Member, Array, Scalar, Array]:
+def _step(pair: tuple[_Member, Array], task: Task, names: _Names, t: Scalar) -> tuple[_Member, Array, Scalar, Array]:
     member, action = pair
     chain = _chain(task, names, action, member.seed)
     # Several samples, since a figure of one would be that of the state before the action.
@@ -133,8 +140,7 @@ class _Episodes:
             raise InputError(f"A plant cannot be rendered, so render_mode must be None, not {render_mode!r}.")
         _refuse_a_fork()
         task = task or Task.bsm1()
-        # JAX sorts a dictionary's keys, so their order travels beside it.
-        self.task, self.count, self.names = task, count, (tuple(task.observed), tuple(task.actions))
+        self.task, self.count, self.names = task, count, _Names(tuple(task.observed), tuple(task.actions))
         self.spaces = [gymnasium.spaces.Box(-1.0, 1.0, (len(each),), np.float32) for each in self.names]
         self.length, self.done, self.members = whole_multiple(task.days, task.period), 0, None
 
@@ -144,11 +150,11 @@ class _Episodes:
         return np.array(seen)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
-        actions, shape = np.asarray(actions, float), (self.count, len(self.names[1]))
+        actions, shape = np.asarray(actions, float), (self.count, len(self.names.actions))
         if self.members is None or self.done == self.length:
             raise gymnasium.error.ResetNeeded("Call `reset` before the first step, and after the last.")
         if actions.shape != shape or not np.isfinite(actions).all():
-            raise InputError(f"An action needs a finite value for each of {', '.join(self.names[1])}.")
+            raise InputError(f"An action needs a finite value for each of {', '.join(self.names.actions)}.")
         t = np.asarray(self.done * self.task.period)
         members, *results = batch(_step, (self.members, actions), self.task, self.names, t)
         seen, rewards, statuses = jax.device_get(results)

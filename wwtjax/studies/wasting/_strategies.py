@@ -149,16 +149,16 @@ def checked(trial: Trial) -> Trial:
 def tuned(rule: Rule, setting: Setting, mean: float | None = None) -> Trial:
     """The rule's run at the setting's sludge age or, if one is given, at this mean S. Found by the secant method."""
     figure, target = ("sludge_age", float(setting.age)) if mean is None else ("S_mean", mean)
-    factors, misses = [0.0, 0.01], []
-    for logarithm in factors:
+    logarithms, misses = [0.0, 0.01], []  # of the factor, and of the figure over its target
+    for logarithm in logarithms:  # the list grows
         trial = checked(_try(rule, setting, as_floats(np.exp(logarithm))))
         found = float(trial[0][figure])
         misses.append(np.log(found / target) if found > 0 else np.nan)
         if abs(misses[-1]) < (1e-4 if mean is None else 1e-6):
             return trial
-        if 2 <= len(misses) < 20 and np.isfinite(misses[-1]) and misses[-1] != misses[-2]:
-            step = misses[-1] * (logarithm - factors[-2]) / (misses[-1] - misses[-2])
-            factors.append(logarithm - np.clip(step, -0.3, 0.3))
+        if 2 <= len(misses) < 20 and np.isfinite(misses[-2:]).all() and misses[-1] != misses[-2]:
+            step = misses[-1] * (logarithm - logarithms[-2]) / (misses[-1] - misses[-2])
+            logarithms.append(logarithm - np.clip(step, -0.3, 0.3))
     aim = f"a sludge age of {target:g} d" if mean is None else f"a mean S of {mean:g} g/m3; try another `sludge_age`"
     raise NumericalError(f"No setting gives {aim}.")
 
