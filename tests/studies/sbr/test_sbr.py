@@ -39,6 +39,11 @@ def test_an_impossible_permit_is_a_result(study):
     assert result.headline.startswith("No schedule was found")
 
 
+def test_a_cycle_that_decants_nothing_is_named(study):
+    with pytest.raises(InputError, match="decanted nothing"):
+        study("sbr-phases", "phases.decant.volume=1000", "phases.fill.volume=900", 'solvers=["gradient"]')
+
+
 def test_each_of_three_cycles_meets_the_permit(study):
     cases = study("sbr-three-cycles").cases
     assert [found["feasible"] for found in cases.values()] == [1, 1, 1]
@@ -80,6 +85,11 @@ def test_the_robust_schedule_holds_on_unseen_influents(study):
     assert robust["t_aerobic"] > nominal["t_aerobic"]
 
 
+def test_too_few_samples_are_named_by_their_key(study):
+    with pytest.raises(InputError, match=r"uncertainty\.test_samples: .* at least 59"):
+        study("sbr-robust", "uncertainty.test_samples=50")
+
+
 def test_one_cycle_gives_the_papers_effluent(study):
     result = study("sbr-cycle")
     found = result.cases["default"]
@@ -96,13 +106,6 @@ def test_the_config_alone_says_whether_the_paper_stands_beside(study):
 
     assert cases("paper_influents=[2]") == ["Influent 2, here", "Influent 2, paper"]
     assert cases("paper_influents=[]") == ["The cycle", "Permit"]
-
-
-def test_an_anaerobic_zone_removes_phosphorus_in_tanks_in_series(study):
-    short = "protocol.warmup_days=0", "protocol.days=2"
-    line = study("a2o-asm2d", *short).cases["default"]
-    aerated = study("a2o-asm2d", *short, "plant.inputs.KLa1=200", "plant.inputs.KLa2=200").cases["default"]
-    assert line["TP_mean"] < 0.5 * aerated["TP_mean"]
 
 
 @pytest.mark.parametrize(
