@@ -12,7 +12,6 @@ from wwtjax.config import to_toml
 
 # Most of the tests' time is compiling, and without these passes that is a sixth shorter.
 SOONER = "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true"
-SOONER += " --xla_disable_hlo_passes=tree_reduction_rewriter"
 os.environ.setdefault("XLA_FLAGS", SOONER)
 wwtjax.setup(cache=True)
 hypothesis.settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)

@@ -1,4 +1,5 @@
 import os
+import threading
 import warnings
 
 import equinox as eqx
@@ -8,6 +9,7 @@ import pytest
 
 import wwtjax
 from wwtjax import _cache, _traced
+from wwtjax._ahead import compiling_ahead
 from wwtjax.config._user_code import load_class
 
 traces = []
@@ -37,7 +39,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def in_a_new_process(*arguments):
-    tank, power = _traced.kept_jit(fill)(*arguments)
+    tank, power = _traced.KeptJit(fill)(*arguments)
     return tank.volume.tolist(), tank.name, power
 
 
@@ -67,6 +69,27 @@ def test_nothing_is_kept_of_a_warning_a_closure_or_a_users_code(folder):
     load_class(f"{folder}/mine.py:Mine", object)
     in_a_new_process(Tank(np.array(2.0), "a"), 2)
     assert [entry.name.partition("-")[0] for entry in folder.glob("*-traced")] == ["_spread"]
+
+
+@pytest.mark.parametrize("kept", [True, False])
+def test_what_was_compiled_ahead_is_neither_traced_nor_compiled_again(folder, monkeypatch, kept):
+    monkeypatch.setattr(_traced, "_folder", folder if kept else None)
+    function, tank, compiled = _traced.KeptJit(fill), Tank(np.array(2.0), f"early {kept}"), []
+    compile_or_load = jax._src.compiler.compile_or_get_cached
+
+    def counted(*arguments, **options):
+        compiled.append(threading.current_thread())
+        started.set()
+        return compile_or_load(*arguments, **options)
+
+    started = threading.Event()
+    monkeypatch.setattr(jax._src.compiler, "compile_or_get_cached", counted)
+    with compiling_ahead() as ahead:
+        ahead(function.lower(tank, 3))
+        assert started.wait(60)
+        assert function(tank, 3)[0].volume.tolist() == 8
+    assert len(traces) == len(compiled) == 1
+    assert compiled[0] is not threading.current_thread()
 
 
 def test_damaged_compiled_code_is_removed_with_a_word_and_the_oldest_makes_room(tmp_path, monkeypatch):

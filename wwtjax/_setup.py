@@ -12,6 +12,8 @@ from ._errors import InputError
 # XLA compiles a loop into one kernel only below a size limit; past it, every operation is dispatched alone.
 # Its older emitters compile the rest sooner. It ignores an option that it does not know.
 _LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold=100000000000,xla_cpu_disable_new_fusion_emitters"
+# This pass makes several kernels of each long sum, for an accuracy that float64 does not need.
+_PLAIN_SUMS = "--xla_disable_hlo_passes=tree_reduction_rewriter"
 # XLA ends the process when one device has waited a minute for another, as it does for a gradient's slowest member.
 _PATIENCE = " ".join(
     f"--xla_cpu_collective_call_{kind}_timeout_seconds=31536000" for kind in ("warn_stuck", "terminate")
@@ -32,7 +34,9 @@ def setup(*, cache: str | os.PathLike[str] | bool = False) -> None:
     devices_chosen = jax.config.values["jax_num_cpu_devices"] >= 0 or "host_platform_device_count" in flags
     if not _has_started():
         loops = "" if "xla_backend_extra_options" in flags else f"--xla_backend_extra_options={_LOOP_OPTION}"
-        os.environ["XLA_FLAGS"] = " ".join(filter(None, [flags.replace(_PATIENCE, "").strip(), loops, _PATIENCE]))
+        sums = "" if "xla_disable_hlo_passes" in flags else _PLAIN_SUMS
+        kept = flags.replace(_PATIENCE, "").strip()
+        os.environ["XLA_FLAGS"] = " ".join(filter(None, [kept, loops, sums, _PATIENCE]))
         if not devices_chosen:
             jax.config.update("jax_num_cpu_devices", _cores())
     else:

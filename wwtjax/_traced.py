@@ -15,7 +15,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
 import equinox as eqx
 import jax
@@ -27,15 +27,19 @@ from jaxtyping import PyTree
 
 P = ParamSpec("P")
 T = TypeVar("T")
-Program = tuple[Callable[[list], list], PyTree]  # from arrays to arrays; the result, with `...` for each array
 
 _LIBRARIES = "jax", "jaxlib", "equinox", "diffrax", "optax", "optimistix", "lineax", "numpy", "scipy"
 _folder: Path | None = None
 
 
+class Program(NamedTuple):
+    run: jax.stages.Wrapped  # from arrays to arrays
+    result: PyTree  # with `...` for each array
+
+
 @contextlib.contextmanager
 def keeping_traced_code() -> Iterator[None]:
-    """Within, `kept_jit` uses the folder of JAX's cache."""
+    """Within, `KeptJit` uses the folder of JAX's cache."""
     global _folder
     settings = jax.config.values
     if settings["jax_compilation_cache_dir"] and settings["jax_enable_compilation_cache"]:
@@ -52,29 +56,37 @@ def stop_keeping_traced_code() -> None:
     _folder = None
 
 
-def kept_jit(function: Callable[P, T]) -> Callable[P, T]:
+class KeptJit(Generic[P, T]):
     """`eqx.filter_jit`, for a function of a module that takes all that it depends on as arguments."""
-    jitted, programs = eqx.filter_jit(function), {}
 
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+    def __init__(self, function: Callable[P, T]) -> None:
+        self._function, self._jitted = function, eqx.filter_jit(function)
+        self._programs: dict[tuple, Program | None] = {}
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
+        if not (program := self._kept((args, kwargs))):
+            return self._jitted(*args, **kwargs)
+        return _joined(program.run(_split((args, kwargs))[0]), program.result)
+
+    def lower(self, *args: P.args, **kwargs: P.kwargs) -> Any:
+        """What such a call has to compile."""
+        if not (program := self._kept((args, kwargs))):
+            return cast(Any, self._jitted).lower(*args, **kwargs)
+        return program.run.lower(_split((args, kwargs))[0])
+
+    def _kept(self, arguments: tuple) -> Program | None:
         if _folder is None:
-            return jitted(*args, **kwargs)
-        arrays, outline = _split((args, kwargs))
+            return None
+        arrays, outline = _split(arguments)
         if jax.default_backend() != "cpu" or not all(map(_is_free, arrays)):
-            return jitted(*args, **kwargs)
+            return None
         kinds = tuple((array.shape, str(array.dtype), getattr(array, "weak_type", False)) for array in arrays)
         others, structure = jax.tree.flatten(outline)
         signature = structure, tuple((type(leaf).__name__, leaf) for leaf in others), kinds
-        if signature not in programs:
-            entry = _entry(_folder, function, signature)
-            programs[signature] = entry and (_load(entry) or _make(entry, function, arrays, outline))
-        if not programs[signature]:
-            return jitted(*args, **kwargs)
-        compiled, result = programs[signature]
-        return _joined(compiled(arrays), result)
-
-    return call
+        if signature not in self._programs:
+            entry = _entry(_folder, self._function, signature)
+            self._programs[signature] = entry and (_load(entry) or _make(entry, self._function, arrays, outline))
+        return self._programs[signature]
 
 
 def _split(tree: PyTree) -> tuple[list, PyTree]:
@@ -138,18 +150,18 @@ def _make(entry: Path, function: Callable, arrays: list, outline: PyTree) -> Pro
             partial = entry.with_name(f"{os.getpid()}-{entry.name}")
             partial.write_bytes(pickle.dumps((exported.serialize(), result)))
             partial.replace(entry)
-    return _callable(exported), result
+    return Program(_callable(exported), result)
 
 
 def _load(entry: Path) -> Program | None:
     try:
         code, result = pickle.loads(entry.read_bytes())
-        return _callable(export.deserialize(code)), result
+        return Program(_callable(export.deserialize(code)), result)
     except Exception:  # there is none, or it is damaged and will be replaced
         return None
 
 
-def _callable(exported: export.Exported) -> Callable[[list], list]:
+def _callable(exported: export.Exported) -> jax.stages.Wrapped:
     if exported.nr_devices == 1:
         return jax.jit(exported.call)
     everywhere = NamedSharding(Mesh(np.array(jax.local_devices()), "device"), PartitionSpec())

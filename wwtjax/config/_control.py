@@ -21,7 +21,6 @@ from pydantic import (
 
 from .._errors import InputError, nearest
 from ..control import AbstractController, Controllers, ControllerState
-from ..optimize import load_weights
 from ..plants import AbstractPlant
 from ..results import Findings, Progress
 from ..simulate import Integrator, Run, in_order
@@ -194,7 +193,11 @@ def build_control(control: Control, context: Context, key: str = "control") -> d
             if config.train and context.baseline is None:
                 raise InputError('`train` needs study = "comparison".')
             made = config.build(dataclasses.replace(context, following=tuple(built.values())))
-            built = {name: load_weights(config.weights_file, made) if config.weights_file else made} | built
+            if config.weights_file:
+                from ..optimize import load_weights  # which a plain run need not import
+
+                made = load_weights(config.weights_file, made)
+            built = {name: made} | built
         except InputError as error:
             raise ConfigError(f"{key}.{name}: {blame(error) or error}") from None
     return built

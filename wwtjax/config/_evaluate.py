@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from .._arrays import to_host
-from .._traced import kept_jit
+from .._traced import KeptJit
 from ..control import Controllers
 from ..results import Progress
 from ..simulate import Integrator, Run, Status, doubts_of_figures, doubts_of_run, doubts_of_start, error_estimate
@@ -96,7 +96,7 @@ def until_stable(
     return scenario, run, found
 
 
-@kept_jit
+@KeptJit
 def scored(scenario: Scenario, controller: Controllers, signals: tuple[str, ...]) -> tuple[Run, tuple]:
     run = scenario.simulate(controller)
     tracked = [name.removesuffix("_setpoint") for name in run.outputs if name.endswith("_setpoint")]

@@ -112,7 +112,7 @@ class Phase(eqx.Module):
             if max(length, self.longest) > _LONGEST or self.longest <= 0 or (kind in MOVING and not length):
                 raise InputError(f"The phase '{self.name}' must last more than 0 and at most {_LONGEST} h.")
             while length > 1.01 * self.longest:
-                self.longest *= 2
+                self.longest = min(2 * self.longest, _LONGEST)
             if until is not None and is_concrete(until.shortest) and not 0 <= float(until.shortest) <= length:
                 raise InputError(f"The shortest time of '{self.name}' must lie between 0 and its {length:g} h.")
 

@@ -10,7 +10,7 @@ from ._names import unit_factor
 from ._series import Series
 
 # A model's other components, a set-point and a controlled oxygen may well be constant.
-_ANALYSED = re.compile(r"(\w+\.)?(Q(_in|_eff)?$|(COD|BOD5|TSS|TKN|Ntot|Ptot|SNH|SNO|SPO4)(?!.*setpoint))")
+_ANALYSED = re.compile(r"(\w+\.)?(Q(_in|_eff)?$|(COD|BOD5|TSS|TKN|Ntot|Ptot|TP|SNH|SNO|SPO4)(?!.*setpoint))")
 _CODES = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535)
 _LONG = 0.25  # d
 

@@ -62,8 +62,6 @@ class SQP(AbstractMethod):
     def solve(self, program: Program, start: Vector, record: Record) -> Attempt:
         import scipy.optimize
 
-        # A reverse pass costs about three forward ones, and takes longer to compile.
-        cheaper = "forward" if start.size <= max(8, 3 * program.weights.size) else "reverse"
         latest: dict[bytes, Vector] = {}
         points, violations = [start], [broken(program, start)]
 
@@ -75,7 +73,7 @@ class SQP(AbstractMethod):
         def slopes(x: Vector) -> Vector:
             if (key := x.tobytes()) not in latest:
                 latest.clear()
-                latest[key] = program.jacobian(x, (self.jacobian or cheaper) == "forward")
+                latest[key] = program.jacobian(x, goes_forward(program, self.jacobian))
             return latest[key]
 
         def constraint(kind: str, which: Vector) -> dict:
@@ -114,6 +112,11 @@ class SQP(AbstractMethod):
             if self.converged(program, attempt) or not result.success or left <= 0 or accuracy < 1e-11:
                 return attempt
             accuracy /= 100
+
+
+def goes_forward(program: Program, chosen: Literal["forward", "reverse"] | None = None) -> bool:
+    """Whether Jacobians do. A reverse pass costs about three forward ones, and takes longer to compile."""
+    return chosen == "forward" if chosen else program.start.size <= max(8, 3 * program.weights.size)
 
 
 _PATIENCE = 8  # iterations in which the violation must fall by a tenth

@@ -174,6 +174,10 @@ class Program:
             slopes[1:][self.goal.soft] = 0.0
         return slopes
 
+    def lowered_jacobian(self, forward: bool) -> jax.stages.Lowered:
+        """What `jacobian` has to compile."""
+        return _jacobian.lower(self._layout, forward, self._whole(self.start), self._data)
+
     def merit(self, point: Vector, prices: Vector, penalties: Vector) -> tuple[float, Vector]:
         """The augmented Lagrangian and its gradient, from one reverse pass."""
         (value, raw), slope = _merit(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Container, Mapping
 import jax
 import jax.numpy as jnp
 
-from .._arrays import Scalar
+from .._arrays import Scalar, to_host
 from .._errors import InputError
 from ..kinetics import AbstractKinetics
 from ..units import AbstractUnit, Water
@@ -116,7 +116,7 @@ def _remembered(layout: Layout, kind: _Kind) -> dict[str, Total]:
 
 
 def _catalogue(layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, AbstractUnit]) -> dict[str, Total]:
-    composites = kinetics.composites()
+    composites = jax.tree.map(to_host, kinetics).composites()  # so that their arithmetic compiles nothing
     quantities = {"Q": "m3/d", "T": "°C"} | {component.name: component.unit for component in kinetics.components}
     quantities |= dict.fromkeys(composites, "g/m3")
     at: dict[str, dict[str, Total]] = {

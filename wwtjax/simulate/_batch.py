@@ -12,7 +12,7 @@ from jaxtyping import Array, PyTree
 
 from .._arrays import is_concrete, is_key, to_host
 from .._errors import InputError
-from .._traced import kept_jit
+from .._traced import KeptJit
 
 # On a CPU a chunk should stay in the cache; an accelerator wants all that it can get.
 _CPU_CHUNK, _OTHER_CHUNK = 8, 1024
@@ -59,7 +59,7 @@ def _unbound(values: Array, change: Callable[..., Array] = lambda values: values
     return jax.device_put(change(np.asarray(values)))
 
 
-@kept_jit
+@KeptJit
 def _spread(function: Callable[..., PyTree], chunks: PyTree, shared: tuple, devices: int, busy: int) -> PyTree:
     (chunks, shared), static = eqx.partition((chunks, shared), eqx.is_array)
 

@@ -50,7 +50,7 @@ class Run(eqx.Module):
 
     def check(self) -> "Run":
         """Raise an error that says why, if the run (or any run of a batch) failed. Not for use under `jit`."""
-        status = Status(int(self.status.max()))
+        status = Status(int(np.asarray(self.status).max()))
         if status == Status.ok:
             return self
         named = " ".join(sentence for sentence, occurred in self.faults.items() if sentence and occurred.any())

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, UInt32
 
 from .._arrays import Numbers, Scalar, as_floats, is_concrete
 from .._errors import InputError
-from .._traced import kept_jit
+from .._traced import KeptJit
 from ..control import AbstractController, ControllerState, Outputs, Readings
 from ..optimize import CaseBase, Front, Swarm, mopso
 from ._fitness import HOUR, AbstractFitness, Bounds, PlantFitness, Setpoints, as_outputs
@@ -177,7 +177,7 @@ def _to_keep(front: Front, chosen: Front, points: int) -> Float[Array, "point va
     return jnp.concatenate([chosen.positions[None], front.positions[rows]])
 
 
-@kept_jit
+@KeptJit
 def _solve_each(
     supervisor: KBMOPSO, surrogate: Surrogate, cases: CaseBase, conditions: Mapping[str, Array], tried: Array
 ) -> CaseBase:

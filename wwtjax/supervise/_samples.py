@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from .._arrays import to_host
 from .._errors import InputError, NumericalError
-from .._traced import kept_jit
+from .._traced import KeptJit
 from ..control import Constant, Readings
 from ..influent import AbstractInfluent
 from ..plants import AbstractPlant
@@ -188,7 +188,7 @@ def _carry_out(
     return np.hstack(rates), jax.tree.map(lambda *parts: np.concatenate(parts)[by_lane], *seen)
 
 
-@kept_jit
+@KeptJit
 def _lanes_afresh(fitness: PlantFitness, plant: AbstractPlant, state: PyTree, influent: AbstractInfluent) -> State:
     start = afresh(fitness, jnp.zeros(()), plant, state, influent)
     return jax.tree.map(lambda x: jnp.stack([x] * _LANES), start)
@@ -215,6 +215,6 @@ def _follow(
     return jax.lax.scan(step, states, tuple(map(jnp.asarray, plan)))
 
 
-@kept_jit
+@KeptJit
 def _measured(plant: AbstractPlant, seen: PyTree, features: tuple[str, ...]) -> Float[Array, "moment feature"]:
     return jax.vmap(lambda each: jnp.stack([Readings(plant, *each)[name] for name in features]))(seen)

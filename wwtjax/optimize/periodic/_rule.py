@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..._errors import InputError
-from ..._traced import kept_jit
+from ..._traced import KeptJit
 from ...control import Constant, Controllers, Curve
 from ...simulate import Run
 from .._minimize import Iterate, Solution
@@ -38,7 +38,7 @@ def _by_the_load(values: Mapping[str, Array], problem: PeriodicProblem) -> Contr
     return Curve("load", "DO", values["loads"], values["DO"]), Constant({"Qw": values["Qw"]})
 
 
-@kept_jit
+@KeptJit
 def _loads(problem: PeriodicProblem) -> Array:
     feed = jax.vmap(problem.influent)(np.linspace(0, 1, 1441))
     return feed.flow * feed["BOD5"] / 1000

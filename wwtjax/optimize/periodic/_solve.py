@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..._traced import kept_jit
+from ..._traced import KeptJit
 from ...control import Controllers
 from ...metrics import daily_costs
 from ...simulate import Run
@@ -127,7 +127,7 @@ def _scored(problem: PeriodicProblem, law: Law, values: Controls, steps: int) ->
     return run, figures | {"feasible": float(figures["violation"] <= TOLERANCE)}
 
 
-@kept_jit
+@KeptJit
 def _score(problem: PeriodicProblem, law: Law, values: dict, steps: int) -> tuple[Run, list[tuple[str, Array]]]:
     run = problem.run(law(values, problem), steps)
     series, costs = run.signals(["X", "S", "Z", "DO", "wasted"]), daily_costs(run, problem.prices)

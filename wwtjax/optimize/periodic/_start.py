@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from ..._arrays import Scalar, ratio
 from ..._errors import InputError, unknown
-from ..._traced import kept_jit
+from ..._traced import KeptJit
 from ...influent import Stream
 from ._problem import Bounds, Controls, PeriodicProblem
 
@@ -43,7 +43,7 @@ def _check(problem: PeriodicProblem, free: Collection[str], bounds: Bounds) -> N
         raise InputError(f"X must stay below the return sludge's {float(problem.plant.return_solids):g} g/m3.")
 
 
-@kept_jit
+@KeptJit
 def _survey(problem: PeriodicProblem) -> tuple[Controls, Array, Array]:
     """Controls to start from, the highest flow, and the steepest slope of the uptake.
 

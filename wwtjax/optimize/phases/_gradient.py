@@ -1,17 +1,26 @@
 """Descent with exact gradients of the cycle, through `minimize`."""
 
+import jax
 import numpy as np
 
 from ..._errors import InputError
 from ...simulate import batch
-from .._methods import SQP
+from .._methods import SQP, goes_forward
 from .._minimize import minimize
 from .._problem import Variable
+from .._program import Program
 from ._problem import Optimum, Problem, conclude, outcome_of, rank_of
 
 _SCREENED = 16  # points for each restart
 # Its cycles change places in the order of merit, and reach their least and longest times, so it is only nearly smooth.
 _FOR_A_CAMPAIGN = SQP(max_iterations=15, feasibility=1e-3, optimality=0.03)
+
+
+def lowered_gradient(problem: Problem) -> jax.stages.Lowered:
+    """The largest program that `gradient` has to compile."""
+    problem = problem.prepared()
+    program = Program(outcome_of, Variable(problem.initial(), *np.asarray(problem.bounds).T), problem)
+    return program.lowered_jacobian(goes_forward(program))
 
 
 def gradient(problem: Problem, *, restarts: int = 0, seed: int = 0) -> Optimum:

@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from ..._arrays import to_host
 from ..._errors import InputError
-from ..._traced import kept_jit
+from ..._traced import KeptJit
 from ...config import Context, build_control, describe_control, until_stable
 from ...control import Correction, Replay
 from ...optimize import Calibration, save_weights
@@ -170,7 +170,7 @@ def _fit(
         return problem.fit(rows, days, earlier.values if earlier else None, advance)
 
 
-@kept_jit
+@KeptJit
 def _run_and_sample(model: Model) -> tuple[Run, tuple[dict[str, Array], dict[str, Array]]]:
     run = model.scenario.simulate(model.controllers)
     signals, count = run.signals(model.signals()), run.last(model.scenario.days).times.size

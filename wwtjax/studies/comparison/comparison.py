@@ -7,6 +7,7 @@ import equinox as eqx
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from ..._ahead import compiling_ahead
 from ..._errors import InputError, NumericalError
 from ...config import (
     ConfigError,
@@ -20,10 +21,11 @@ from ...config import (
     describe_control,
     evaluate,
     review_control,
+    scored,
     spelt_as,
     with_keys,
 )
-from ...control import Controllers, Policy, reseeded, with_faults
+from ...control import Controllers, Fault, Policy, reseeded, with_faults
 from ...results import Findings, Progress, Result, Section
 from ...simulate import in_order, steady_state
 from ..ipi import IPIConfig, ipi_section
@@ -87,53 +89,69 @@ class Config(ScenarioConfig):
 
 def run(config: Config, progress: Progress) -> Result:
     model, cases = config.scenario(), config.chosen()
-    conditions, faults, sensed = {"": model}, {"": {}}, _sensed(config, model)
+    conditions, faults = _conditions(config, model)
+    context, built, findings = Context.of(model, progress=progress, baseline=()), {}, {}
+
+    def chain(case: str, suffix: str = "", seed: int = config.seed) -> Controllers:
+        controllers = tuple(built[case].values())
+        return reseeded(
+            with_faults(controllers, faults[suffix]) if any(faults.values()) else controllers, np.int64(seed)
+        )
+
+    with compiling_ahead() as ahead:
+        for case, control in cases.items():
+            findings[case] = Findings()
+            context = dataclasses.replace(context, findings=findings[case])
+            made = build_control(control, context, f"cases.{case}")
+            try:
+                built[case] = trained(case, control, made, config.training, context)
+            except InputError as error:
+                raise ConfigError(f"cases.{case}: {error}") from None
+            if len(built) == 1:
+                baseline = (tuple(built[case].values()),)  # never empty, which would mean that there is none yet
+                config.rank_by = _metric(config, model, baseline)
+                if config.start == "baseline":
+                    conditions = {name: _started(each, baseline) for name, each in conditions.items()}
+                context = dataclasses.replace(context, baseline=baseline, scenario=conditions[""])
+                ahead(scored.lower(config.scored(conditions[""]), chain(case), ()))
+        for case in list(built)[1:]:  # only now, so that a mistake in a later case waits for no long compiling
+            ahead(scored.lower(config.scored(conditions[""]), chain(case), ()))
+
+        figures, shown = {}, {}
+        for suffix, condition in conditions.items():
+            scenario = config.scored(condition)
+            uncontrolled = config.ipi and _evaluated("without control", scenario, (), progress)
+            for case, controllers in built.items():
+                if suffix and not config.conditions[suffix[1:]].affects(chain(case)):
+                    figures[case + suffix] = figures[case]
+                    continue
+                per_seed = []
+                for seed in range(config.seed, config.seed + config.seeds):
+                    found = _evaluated(case + suffix, scenario, chain(case, suffix, seed), progress)
+                    per_seed.append(found.metrics | (_ipi(config, found, uncontrolled) if uncontrolled else {}))
+                    if not suffix and case not in shown:
+                        shown[case] = found
+                        _review(cases[case], controllers, found, findings[case])
+                figures[case + suffix] = _over_seeds(per_seed) | ({} if suffix else findings[case].metrics)
+    return _result(config, model, figures, shown, findings)
+
+
+def _conditions(config: Config, model: Scenario) -> tuple[dict[str, Scenario], dict[str, dict[str, Fault]]]:
+    """The scenario and the sensors' faults in each condition, by the suffix of its cases' names."""
+    scenarios, faults, sensed = {"": model}, {"": {}}, _sensed(config, model)
     for name, condition in config.conditions.items():
         try:
-            conditions[f"/{name}"], faults[f"/{name}"] = (
-                condition.applied_to(model),
-                condition.failing(sensed, model.days),
-            )
+            scenarios[f"/{name}"] = condition.applied_to(model)
+            faults[f"/{name}"] = condition.failing(sensed, model.days)
         except InputError as error:
             raise ConfigError(f"conditions.{name}: {error}") from None
+    return scenarios, faults
 
-    context, built, findings = Context.of(model, progress=progress, baseline=()), {}, {}
-    for case, control in cases.items():
-        findings[case] = Findings()
-        context = dataclasses.replace(context, findings=findings[case])
-        made = build_control(control, context, f"cases.{case}")
-        try:
-            built[case] = trained(case, control, made, config.training, context)
-        except InputError as error:
-            raise ConfigError(f"cases.{case}: {error}") from None
-        if len(built) == 1:
-            baseline = (tuple(built[case].values()),)  # never empty, which would mean that there is no baseline yet
-            config.rank_by = _metric(config, model, baseline)
-            if config.start == "baseline":
-                conditions = {name: _started(each, baseline) for name, each in conditions.items()}
-            context = dataclasses.replace(context, baseline=baseline, scenario=conditions[""])
 
-    figures, shown = {}, {}
-    for suffix, scenario in conditions.items():
-        scenario = config.scored(scenario)
-        uncontrolled = config.ipi and _evaluated("without control", scenario, (), progress)
-        for case, controllers in built.items():
-            chain = tuple(controllers.values())
-            chain = with_faults(chain, faults[suffix]) if any(faults.values()) else chain
-            if suffix and not config.conditions[suffix[1:]].affects(chain):
-                figures[case + suffix] = figures[case]
-                continue
-            per_seed = []
-            for seed in range(config.seed, config.seed + config.seeds):
-                found = _evaluated(case + suffix, scenario, reseeded(chain, np.int64(seed)), progress)
-                per_seed.append(found.metrics | (_ipi(config, found, uncontrolled) if uncontrolled else {}))
-                if not suffix and case not in shown:
-                    shown[case] = found
-                    review_control(cases[case], controllers, found.run, findings[case])
-                    for policy in (block for block in in_order(chain) if isinstance(block, Policy)):
-                        findings[case].blocks[:0] = learned(policy, found.run.last(scenario.scored_days))
-            figures[case + suffix] = _over_seeds(per_seed) | ({} if suffix else findings[case].metrics)
-    return _result(config, model, figures, shown, findings)
+def _review(control: Control, built: dict[str, Controllers], found: Evaluation, findings: Findings) -> None:
+    review_control(control, built, found.run, findings)
+    for policy in (block for block in in_order(tuple(built.values())) if isinstance(block, Policy)):
+        findings.blocks[:0] = learned(policy, found.run.last(found.scenario.scored_days))
 
 
 def _sensed(config: Config, scenario: Scenario) -> list[str]:

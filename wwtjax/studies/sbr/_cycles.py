@@ -10,7 +10,7 @@ from jaxtyping import Array
 from ... import metrics
 from ..._arrays import Scalar, as_floats
 from ..._errors import InputError
-from ..._traced import kept_jit
+from ..._traced import KeptJit
 from ...control import Controllers, Recipe
 from ...influent import Influent
 from ...optimize import phases
@@ -132,7 +132,7 @@ def scored_optimum(config: SBRConfig, problem: phases.Problem, optimum: phases.O
     return cycle.with_metrics(evaluations=optimum.evaluations)
 
 
-@kept_jit
+@KeptJit
 def _run(
     plant: SBR,
     influent: Influent,

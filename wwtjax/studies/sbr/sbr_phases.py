@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import Field, field_validator
 
+from ..._ahead import compiling_ahead
 from ...config import spelt_as
 from ...optimize import phases
 from ...results import Chart, Line, Mark, Panel, Points, Progress, Region, Result, Section
@@ -33,9 +34,12 @@ def run(config: Config, progress: Progress) -> Result:
     influent = config.influents(plant, config.longest_cycle())[0]
     problem = config.problem(plant, influent, config.initial_state(plant, influent))
     optima: dict[str, phases.Optimum] = {}
-    for name in config.solvers:
-        with progress.task(f"Solving by {name}"):
-            optima[name] = config.solve(problem, name, config.step_hours, config.restarts)
+    with compiling_ahead() as ahead:
+        if "gradient" in config.solvers[1:]:
+            ahead(phases.lowered_gradient(problem))
+        for name in config.solvers:
+            with progress.task(f"Solving by {name}"):
+                optima[name] = config.solve(problem, name, config.step_hours, config.restarts)
     with progress.task("Scoring"):
         cycles = {name: scored_optimum(config, problem, optimum) for name, optimum in optima.items()}
 

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike
 from ... import control, metrics
 from ..._arrays import MINUTE, Parameter, Scalar, as_floats, number
 from ..._errors import NumericalError
-from ..._traced import kept_jit
+from ..._traced import KeptJit
 from ...influent import AbstractInfluent, Stream, unchanging
 from ...metrics import daily
 from ...optimize import Outcome, Solution, Variable, at_most, equal, minimize
@@ -132,12 +132,12 @@ def load_responsive(setting: Setting, factor: Scalar) -> Trial:
     return setting.trial(control.LoadResponsive(lowest, setting.threshold * _mean_load(setting)))
 
 
-@kept_jit
+@KeptJit
 def _try(rule: Rule, setting: Setting, factor: Scalar) -> Trial:
     return rule(setting, factor)
 
 
-_trial = kept_jit(Setting.trial)
+_trial = KeptJit(Setting.trial)
 
 
 def checked(trial: Trial) -> Trial:
