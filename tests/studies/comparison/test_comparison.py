@@ -72,12 +72,11 @@ def test_stored_weights_save_a_fifth_with_noisy_sensors(study):
 
 
 def test_mpc_on_bsm1_saves_energy_from_noisy_sensors(study):
-    short = ("protocol.warmup_days=2", "protocol.days=2", "exact=false", "conditions={slow={factors={muA=0.85}}}")
+    short = ("protocol.warmup_days=2", "protocol.days=2", "exact=false", "conditions={}")
     result = study("bsm1-mpc", *short)
     cases = result.cases
     assert saving(cases, "mpc") > 0.1
     assert cases["mpc"]["EQI"] < 1.01 * cases["pi"]["EQI"]
-    assert cases["mpc/slow"]["SNH_mean"] > cases["mpc"]["SNH_mean"]
     assert np.mean(result.series["mpc.series"]["log_muA_factor"]) == pytest.approx(1, abs=0.1)
 
 

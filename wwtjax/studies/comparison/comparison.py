@@ -94,9 +94,8 @@ def run(config: Config, progress: Progress) -> Result:
 
     def chain(case: str, suffix: str = "", seed: int = config.seed) -> Controllers:
         controllers = tuple(built[case].values())
-        return reseeded(
-            with_faults(controllers, faults[suffix]) if any(faults.values()) else controllers, np.int64(seed)
-        )
+        failing = with_faults(controllers, faults[suffix]) if any(faults.values()) else controllers
+        return reseeded(failing, np.int64(seed))
 
     with compiling_ahead() as ahead:
         for case, control in cases.items():
