@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from wwtjax import InputError, influent, metrics
-from wwtjax.control import Constant
+from wwtjax.control import Constant, Fault, Ratio, Sensor
 from wwtjax.optimize import Fleet, _train
 from wwtjax.plants import AbstractPlant
 
@@ -74,6 +74,15 @@ def test_an_interrupted_training_resumes_with_its_stocks_and_prices(fleet, tmp_p
     assert eqx.tree_equal(resumed.training.model, whole.training.model)
     assert resumed.prices == whole.prices
     np.testing.assert_array_equal(resumed.training.losses, whole.training.losses)
+
+
+def test_a_plants_own_fault_lasts_and_counts_toward_its_limits():
+    bill, dead = Bill(permit={"SNH": 100.0}, weights={"SNH": 1.0}), {"Q_eff": Fault("outage", start=-1, days=10)}
+    settings = {"economics": bill, "stretch_days": 1, "state": jnp.array(3.0), "faults": [{}, dead]}
+    fleet = Fleet.of([(Nursery(), FEED)] * 2, None, **settings)
+    paced = Sensor("Q_eff", "A", range=(500, 1500)), Ratio("Q_eff", {"air": 0.002})
+    sound, blind = fleet.train(paced, steps=16, key=KEY, learning_rate=1e-12, where=lambda both: both[1]).ours
+    assert (sound["spent"], blind["spent"]) == pytest.approx((3 + 2, 3 + 1), rel=0.01)
 
 
 def test_mistakes_are_named():

@@ -46,13 +46,14 @@ class _Member(NamedTuple):
     influents: list[Influent]
     baseline: Figures
     states: list[PyTree]  # the baseline's, at the start of each stretch
+    faults: Mapping[str, Fault]  # that its sensors have in every round
 
 
 class _Memory(NamedTuple):
     stocks: list[Stock]
     worth: list[Stock]
     log_prices: Float[np.ndarray, "member constraint"]
-    latest: list[Figures]  # of each stretch, when it was last run with sound sensors
+    latest: list[Figures]  # of each stretch, when it was last run without a random fault
     failures: np.ndarray  # stretches that could not be simulated: in all, and in a row
 
 
@@ -90,11 +91,13 @@ class Fleet:
         margins: Mapping[str, float] | None = None,
         stretch_days: float = 14.0,
         state: PyTree | None = None,
+        faults: Sequence[Mapping[str, Fault]] | None = None,
     ) -> Self:
         """Run the baseline through each influent's whole stretches, from `state` or its steady state.
 
         `economics` gives the spending, by default OCI, and the permit. `margins` say how far below the baseline to
         aim: "EQI" in per cent, and a limit in points of the time, though never by more than half of the baseline's.
+        `faults` are each plant's, by signal. The controller is to hold the limits despite them; the baseline is spared.
         """
         economics, margins = economics or metrics.Economics("OCI"), margins or {}
         names = ["EQI", *sorted(economics.permit)]
@@ -102,6 +105,9 @@ class Fleet:
             raise unknown("margin", name, names)
         if not plants:
             raise InputError("A fleet needs at least one plant with its influent.")
+        faults = faults or [{}] * len(plants)
+        if len(faults) != len(plants):
+            raise InputError(f"Give `faults` for each of the {len(plants)} plants, with {{}} for one that has none.")
         parts = [_stretches(influent, stretch_days) for _, influent in plants]
         if state is None:
             state = steady_state(*plants[0], baseline, time=parts[0][0].times[0]).state.plant
@@ -116,7 +122,7 @@ class Fleet:
                 rows.append(figures)
             if not np.isfinite(rows).all():
                 raise NumericalError(f"The baseline fails in plant {number + 1} of the training. Make that one milder.")
-            members.append(_Member(plant, influents, np.array(rows[settling:]), states[settling:]))
+            members.append(_Member(plant, influents, np.array(rows[settling:]), states[settling:], faults[number]))
         return cls(tuple(members), economics, np.array([margins.get(name, 0.0) for name in names], float))
 
     def train(
@@ -143,17 +149,18 @@ class Fleet:
             raise InputError(f"The share of stretches with faults must be at least 0 and below 1; got {faults}.")
         weights, fixed = split(model, where)
         controllers, seed = build(model), np.asarray(jax.random.key_data(key)).tolist()
-        sensors = [block.signal for block in in_order(controllers) if isinstance(block, Sensor) and faults]
+        faulty = faults or any(member.faults for member in self.members)
+        sensors = [block.signal for block in in_order(controllers) if isinstance(block, Sensor) and faulty]
 
         def drawn(step: int) -> tuple[int, int, Stretch, bool]:
             """Plants take turns, each in another season."""
             visit, number = divmod(step, len(self.members))
-            plant, influents, *_ = self.members[number]
+            plant, influents, _, _, lasting = self.members[number]
             index = (visit + number * len(influents) // len(self.members)) % len(influents)
             random = np.random.default_rng([*seed, step])
-            spoilt = random.choice(sensors) if sensors and random.random() < faults else None
+            spoilt = random.choice(sensors) if sensors and not lasting and random.random() < faults else None
             start = float(influents[index].times[0])
-            each = {signal: _fault(random, start, signal == spoilt) for signal in sensors}
+            each = {signal: lasting.get(signal) or _fault(random, start, signal == spoilt) for signal in sensors}
             stretch = Stretch(plant, influents[index], np.asarray(random.integers(2**31)), each or None)
             return number, index, stretch, spoilt is None
 

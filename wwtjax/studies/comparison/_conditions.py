@@ -22,24 +22,26 @@ class FaultConfig(Schema):
 
 class VariantConfig(Schema):
     factors: dict[str, Positive] = Field(default={})  # on kinetic parameters
+    faults: dict[str, FaultConfig] = Field(default={})  # by the signal whose sensor fails
 
     def plant(self, scenario: Scenario) -> AbstractPlant:
         plant = scenario.plant
         return plant.scaled(with_keys(self.factors, plant.kinetics.parameter_units(), "parameter"))
 
+    def spell_faults(self, sensed: list[str]) -> None:
+        """A fault of a signal without a sensor would do nothing, so it is refused."""
+        self.faults = with_keys(self.faults, sensed, "sensor in faults:")
+
+    def failing(self, last_day: float) -> dict[str, Fault]:
+        return {signal: fault.build(last_day) for signal, fault in self.faults.items()}
+
 
 class ConditionConfig(VariantConfig):
     influent: InfluentConfig | None = None  # in place of the scored one
-    faults: dict[str, FaultConfig] = Field(default={})  # by the signal whose sensor fails
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         influent = self.influent.build(scenario.plant.kinetics, scenario.days) if self.influent else scenario.influent
         return dataclasses.replace(scenario, plant=self.plant(scenario), influent=influent)
-
-    def failing(self, sensed: list[str], last_day: float) -> dict[str, Fault]:
-        """A fault of a signal without a sensor would do nothing, so it is refused."""
-        self.faults = with_keys(self.faults, sensed, "sensor in faults:")
-        return {signal: fault.build(last_day) for signal, fault in self.faults.items()}
 
     def affects(self, controllers: Controllers) -> bool:
         return bool(self.influent or self.factors or self.faults.keys() & sensed_by(controllers))

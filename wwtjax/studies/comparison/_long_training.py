@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from ..._errors import InputError
-from ...config import Context, InfluentConfig, Number, Schema, with_keys
+from ...config import ConfigError, Context, InfluentConfig, Number, Schema, with_keys
 from ...influent import repeat
 from ...metrics import Economics
 from ...optimize import Fleet, FleetTraining
@@ -19,7 +19,8 @@ class MemberConfig(VariantConfig):
 
     def describe(self) -> str:
         factors = "".join(f", {name} × {factor:g}" for name, factor in self.factors.items())
-        return f"{self.days:g} d of {self.influent.describe()}{factors}"
+        faults = "".join(f", {signal}: {fault.kind}" for signal, fault in self.faults.items())
+        return f"{self.days:g} d of {self.influent.describe()}{factors}{faults}"
 
 
 class LongConfig(Schema):
@@ -27,6 +28,13 @@ class LongConfig(Schema):
     stretch_days: Number = Field(default=14.0, ge=0.25, le=364)  # that one step of the training simulates
     margins: dict[str, Number] = Field(default={})  # below the baseline: EQI in per cent, a limit in points of time
     faults: Number = Field(default=0.0, ge=0, lt=1)  # the share of the stretches in which one sensor fails
+
+    def spell_faults(self, sensed: list[str]) -> None:
+        for number, member in enumerate(self.plants, 1):
+            try:
+                member.spell_faults(sensed)
+            except InputError as error:
+                raise ConfigError(f"training.long.plants.{number}: {error}") from None
 
     def build(self, context: Context, economics: Economics) -> Fleet:
         model, plants = context.model("Training"), []
@@ -47,6 +55,7 @@ class LongConfig(Schema):
             margins=with_keys(self.margins, ["EQI", *model.permit], "margin"),
             stretch_days=self.stretch_days,
             state=state,
+            faults=[member.failing(member.days) for member in self.plants],
         )
 
     def account(self, result: FleetTraining) -> list[Table]:

@@ -141,9 +141,12 @@ def _conditions(config: Config, model: Scenario) -> tuple[dict[str, Scenario], d
     for name, condition in config.conditions.items():
         try:
             scenarios[f"/{name}"] = condition.applied_to(model)
-            faults[f"/{name}"] = condition.failing(sensed, model.days)
+            condition.spell_faults(sensed)
+            faults[f"/{name}"] = condition.failing(model.days)
         except InputError as error:
             raise ConfigError(f"conditions.{name}: {error}") from None
+    if config.training.long:
+        config.training.long.spell_faults(sensed)
     return scenarios, faults
 
 
