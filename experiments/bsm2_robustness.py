@@ -1,6 +1,6 @@
 """The policy of `bsm2-control` against PI in conditions that it was not trained in.
 
-    python experiments/bsm2_robustness.py [years] [plants] [faults] [lasting]
+    python experiments/bsm2_robustness.py [years] [plants] [faults]
 
 Each condition takes under a minute. The training used the generator's seeds from 101 up.
 """
@@ -16,7 +16,6 @@ SENSORS = "SO4", "SNO2", "TSS5", "SNH5", "SNO5", "SNH2", "T_in", "Q_in"
 KINDS = {
     "drift up": {"kind": "drift", "size": 0.1},
     "drift down": {"kind": "drift", "size": -0.1},
-    "stuck": {"kind": "stuck"},
     "outage": {"kind": "outage"},
 }
 
@@ -32,18 +31,19 @@ GROUPS = {
         "2 °C colder": {"influent": {"source": "bsm2", "temperature_shift": -2}},
         "3 °C colder, 10 % more flow, larger storms": generated(11, 1.2, temperature_shift=-3, flow_factor=1.1),
     },
-    # The sensors fail in turn, so that one of them is always at fault.
     "faults": {
-        f"each sensor in turn: {name}": {
-            "faults": {signal: kind | {"start": 245 + 45.5 * turn, "days": 45.5} for turn, signal in enumerate(SENSORS)}
-        }
-        for name, kind in KINDS.items()
-    },
-    "lasting": {
         f"{signal} all year: {name}": {"faults": {signal: kind | {"start": 245}}}
         for signal in SENSORS
         for name, kind in KINDS.items()
-        if name != "stuck"  # after an hour, the fallback makes that the same as an outage
+    }
+    # After an hour the fallback makes a stuck sensor the same as an outage, so here they stick in turn.
+    | {
+        "each sensor in turn: stuck": {
+            "faults": {
+                signal: {"kind": "stuck", "start": 245 + 45.5 * turn, "days": 45.5}
+                for turn, signal in enumerate(SENSORS)
+            }
+        }
     },
 }
 
