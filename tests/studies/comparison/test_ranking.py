@@ -31,6 +31,11 @@ def test_a_saving_that_the_effluent_pays_for_is_marked_and_does_not_win():
     assert headline(figures, "OCI").startswith("No case has a lower OCI than the 100 of pi without a worse effluent.")
 
 
+def test_a_saving_in_one_part_is_set_beside_the_whole_plants():
+    figures = {"pi": case(100, energy=20), "lean": case(99, energy=15)}
+    assert "(-25.0 %; OCI -1.0 %)" in headline(figures, "energy")
+
+
 def test_the_best_tracker_wins_and_its_effluent_is_named():
     figures = {"pi": case(100, SO5_IAE=0.4), "open": case(90), "tight": case(100, ammonia=18, SO5_IAE=0.2)}
     assert table(figures, "SO5_IAE") == [("tight", "SNH"), ("pi", ""), ("open", "")]

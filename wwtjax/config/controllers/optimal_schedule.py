@@ -93,9 +93,8 @@ class Config(ControllerConfig, SpendingConfig):
         findings.metrics |= {"spending": solution.objective, "evaluations": sum(solution.evaluations.values())}
         findings.metrics |= {"feasible": float(solution.feasible), "converged": float(solution.status == "optimal")}
         ending = solution.message.replace("max_iterations", "iterations")
-        findings.notes.append(
-            f"After {solution.iterations} iterations: {ending} Its slope is {solution.stationarity:.2g}."
-        )
+        slope = f" Its slope is {solution.stationarity:.2g}." if np.isfinite(solution.stationarity) else ""
+        findings.notes.append(f"After {solution.iterations} iterations: {ending}{slope}")
         findings.series["schedule"] = {"time": np.arange(self.knots) * best.period, **best.values}
         findings.store("schedule.json", lambda path: save_weights(path, best))
         if self.front and self.quality:

@@ -68,7 +68,8 @@ def headline(figures: Figures, metric: str) -> str:
         return f"{value:.{3 if abs(value) < 10 else 5}g} {unit_of(metric)}".strip()
 
     def relative(case: str) -> str:
-        return f" ({percent} %)" if (percent := change(figures[case], baseline, metric)) else ""
+        whole = f"; OCI {change(figures[case], baseline, 'OCI')} %" * (metric in _SPENDING and metric != "OCI")
+        return f" ({percent} %{whole})" if (percent := change(figures[case], baseline, metric)) else ""
 
     if len(order) == 1:
         return f"With {first}, {metric} is {amount(first)} and EQI is {baseline['EQI']:.1f} kg/d."

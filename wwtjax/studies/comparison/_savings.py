@@ -30,7 +30,8 @@ def sources(figures: Mapping[str, Mapping[str, float]], shown: Mapping[str, Eval
         for case, total, *saved in zip(others, totals, *parts.values(), strict=True)
     ]
     caption = f"The saving on {first}, in units of the operating cost index. A negative one is an added cost."
-    bars = Bars(list(parts), dict(zip(others, np.array(list(parts.values())).T, strict=True)))
+    # The baseline's empty bars give each case the colour that it has in the other charts.
+    bars = Bars(list(parts), dict(zip(shown, np.pad(list(parts.values()), [(0, 0), (1, 0)]).T, strict=True)))
     return [
         Table(["Case", *parts, "In all", "Share of OCI (%)"], rows, caption),
         Chart([Panel([bars], y=f"Saving of OCI on {first}")], height=2.6),

@@ -22,6 +22,7 @@ _LEVELS = {
     "MV": ("Actuators (MV)", 1 / 4),
     "EV": ("Effluent's variation (EV)", 1 / 4),
 }
+LABELS = {"IPI": "IPI"} | {name: label for name, (label, _) in _LEVELS.items()}
 _INDICATORS = ("eq1", "eq2", "ENE", "CON", "TF", "CF", "CR", "PV", "VC")
 
 

@@ -11,7 +11,7 @@ from ...config import MeasurementsConfig, NonNegative, Positive, Schema, StudyCo
 from ...files import Series, check_records, warn
 from ...metrics import CHEMICALS, ENERGY_SHARES, POLLUTANTS, pollution
 from ...results import Chart, Limit, Line, Panel, Progress, Result, Section
-from ._index import IPIConfig, ipi_section
+from ._index import LABELS, IPIConfig, ipi_section
 
 _FEW = 0.1  # the share of a pollutant's samples that may be interpolated without a warning
 
@@ -86,7 +86,7 @@ def run(config: Config, progress: Progress) -> Result:
             * ("TP" not in effluent),
             config.ipi.describe(),
         ],
-        highlights=[(name, round(figures[name], 3), "") for name in ("IPI", "EQ", "CS", "CV", "MV", "EV")],
+        highlights=[(label, round(figures[name], 3), "") for name, label in LABELS.items()],
         sections=[ipi_section({"log": figures}), Section("The log", [Chart(panels)])],
         series={"series": {"time": days, "f": f}},
     )
