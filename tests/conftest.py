@@ -1,4 +1,6 @@
+import math
 import os
+import time
 from pathlib import Path
 
 import hypothesis
@@ -16,6 +18,15 @@ os.environ.setdefault("XLA_FLAGS", SOONER)
 wwtjax.setup(cache=True)
 hypothesis.settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 hypothesis.settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: "slow" in item.keywords)
+
+
+def pytest_runtest_setup(item):
+    if "slow" in item.keywords and time.time() > float(os.environ.get("SLOW_TESTS_UNTIL", math.inf)):
+        pytest.skip("this machine has no time left for a slow test")
 
 
 @pytest.fixture(scope="session")

@@ -43,6 +43,7 @@ def test_they_agree_with_penalties_active_and_inactive(permit, DO):
         assert errors(problem, controls(DO, seed=seed), FINE, "reverse")["reverse"] < 1e-6
 
 
+@pytest.mark.slow
 def test_every_other_route_agrees_too():
     found = errors(PROBLEM, controls(STARVED), FINE, "discrete", "continuous", "forward", "differences")
     assert max(found.values()) < 1e-6

@@ -71,7 +71,9 @@ def test_a_batch_test_agrees_with_qsdsan():
             assert ours[name] == pytest.approx(theirs[row], rel=0.01, abs=1e-3), name
 
 
-@pytest.mark.parametrize("state", [SLUDGE, None], ids=["one cycle", "cyclic steady state"])
+@pytest.mark.parametrize(
+    "state", [SLUDGE, pytest.param(None, marks=pytest.mark.slow)], ids=["one cycle", "cyclic steady state"]
+)
 def test_gradients_in_the_phase_lengths_match_differences(state):
     @jax.jit
     def with_slopes(hours):

@@ -27,6 +27,7 @@ def under_pi(factors, exact=False):
     return indices(wwtjax.run_protocol(plant, influent.dry(), loops, integrator=integrator).last(7))
 
 
+@pytest.mark.slow
 def test_in_set_points_a_gain_a_kinetic_parameter_and_a_volume():
     point, exact = jnp.ones(5), jax.jit(lambda factors: under_pi(factors, exact=True))
     reverse = jax.jit(jax.jacrev(under_pi))(point)

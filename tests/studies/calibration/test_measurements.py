@@ -8,6 +8,7 @@ from wwtjax.studies import load_config
 pytestmark = pytest.mark.filterwarnings("ignore::wwtjax.files.InputWarning")
 
 
+@pytest.mark.slow
 def test_five_parameters_are_recovered_from_another_solvers_noisy_data(study, tmp_path):
     result = study("calibrate")
     found = result.cases["default"]

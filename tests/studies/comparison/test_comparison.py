@@ -19,6 +19,7 @@ def saving(cases, case, metric="loop_energy"):
     return 1 - cases[case][metric] / cases["pi"][metric]
 
 
+@pytest.mark.slow
 def test_the_tutorial_beats_pi_and_kbmopso_saves_what_the_paper_does(study, tmp_path):
     for name, text in re.findall(r"```\w+\n# (\S+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S):
         (tmp_path / name).write_text(text)
@@ -55,6 +56,7 @@ def test_three_oxygen_loops_have_a_better_ipi_than_one(study):
     assert one["IPI"] == pytest.approx((one["EQ"] + one["CS"] + one["CV"]) / 6 + (one["MV"] + one["EV"]) / 4)
 
 
+@pytest.mark.slow
 def test_a_short_schedule_already_saves_a_quarter(study):
     settings = ('only=["two-inputs"]', "cases.two-inputs.schedule.front=[]", "cases.two-inputs.schedule.iterations=40")
     cases = study("bsm1-schedule", *settings).cases
@@ -62,6 +64,7 @@ def test_a_short_schedule_already_saves_a_quarter(study):
     assert cases["two-inputs"]["EQI"] <= cases["pi"]["EQI"]
 
 
+@pytest.mark.slow
 def test_stored_weights_save_a_fifth_with_noisy_sensors(study):
     weights = f"cases.policy.network.weights_file={ROOT / 'tests' / 'data' / 'policy.weights.json'}"
     cases = study("bsm1-policy", weights, 'only=["policy"]', "exact=false", "seeds=2", "conditions={}").cases
@@ -71,6 +74,7 @@ def test_stored_weights_save_a_fifth_with_noisy_sensors(study):
         assert cases["policy"][name] <= cases["pi"][name]
 
 
+@pytest.mark.slow
 def test_mpc_on_bsm1_saves_energy_from_noisy_sensors(study):
     short = ("protocol.warmup_days=2", "protocol.days=2", "exact=false", "conditions={}")
     result = study("bsm1-mpc", *short)

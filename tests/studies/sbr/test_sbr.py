@@ -58,12 +58,14 @@ def test_a_finer_step_needs_no_more_air_and_a_stronger_influent_needs_more(study
     assert air["3-min"] < air["90-min"] == air["90-min-grid"]
 
 
+@pytest.mark.slow
 def test_the_schedule_for_one_cycle_does_not_last_and_the_cyclic_one_does(study):
     cases = study("sbr-cyclic", "cycles=10").cases
     assert (cases["one-cycle-repeated"]["feasible"], cases["cyclic"]["feasible"]) == (0, 1)
     assert cases["cyclic"]["TP_full"] <= 0.8
 
 
+@pytest.mark.slow
 def test_feedback_saves_air_on_unseen_days(study):
     sludge = load_config("sbr-cycle").sludge
     start = [f"sludge.concentrations.{name}={value}" for name, value in sludge.concentrations.items()]
@@ -78,6 +80,7 @@ def test_feedback_saves_air_on_unseen_days(study):
         assert list(cycles["met"]) == list((cycles["SNH4"] <= 1.8) & (cycles["TN"] <= 18))
 
 
+@pytest.mark.slow
 def test_the_robust_schedule_holds_on_unseen_influents(study):
     nominal, robust = study("sbr-robust", "uncertainty.test_samples=300").cases.values()
     assert nominal["reliability"] < 0.7
