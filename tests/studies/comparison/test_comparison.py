@@ -84,6 +84,13 @@ def test_mpc_on_bsm1_saves_energy_from_noisy_sensors(study):
     assert np.mean(result.series["mpc.series"]["log_muA_factor"]) == pytest.approx(1, abs=0.1)
 
 
+def test_an_mpc_backs_off_from_the_limits_that_it_is_told_to():
+    settings = {"cases.mpc.mpc.back_off.ntot": 0.5, "cases.mpc.mpc.state": "known"}
+    chain = wwtjax.build_config("bsm1-mpc", settings, case="mpc").controllers
+    (mpc,) = (block for block in chain if isinstance(block, wwtjax.supervise.MPC))
+    assert (mpc.cost.permit["Ntot"], mpc.cost.permit["SNH"]) == (17.5, 4)
+
+
 @pytest.mark.parametrize(
     ("name", "setting", "message"),
     [

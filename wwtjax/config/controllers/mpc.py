@@ -1,5 +1,6 @@
 """Economic model predictive control."""
 
+import dataclasses
 from typing import Literal
 
 from pydantic import Field
@@ -18,6 +19,7 @@ class Config(ControllerConfig, SpendingConfig):
     bounds: dict[str, Range] = Field(min_length=1)  # of each input to move
     quality_price: NonNegative  # of 1 kg/d of EQI, in the spending's unit
     violation_prices: dict[str, NonNegative] = Field(default={})  # of one per cent of the time above a limit
+    back_off: dict[str, NonNegative] = Field(default={})  # g/m3 below a limit at which it counts as broken
     targets: dict[str, NonNegative] = Field(default={})  # EQI in kg/d, and the per cent of the time above limits
     adaptation_days: Positive = 3.0  # in which a missed target raises its price e-fold
     highest_price_factor: Number = Field(default=10.0, ge=1)  # how far a missed target may raise its price
@@ -55,9 +57,11 @@ class Config(ControllerConfig, SpendingConfig):
                 tuple(spelt_as(name, plant.kinetics.parameter_units(), "parameter") for name in self.adapted),
             )
         highest = as_float_dict(with_keys(self.targets, ["EQI", *model.permit], "target"))
+        room = with_keys(self.back_off, model.permit, "limit of the permit")
+        stricter = {name: max(limit - room.get(name, 0.0), 0.0) for name, limit in model.permit.items()}
         return MPC(
             plant,
-            self.economics(model, self.quality_price, self.violation_prices),
+            self.economics(dataclasses.replace(model, permit=stricter), self.quality_price, self.violation_prices),
             context.outputs(self.bounds),
             forecast=forecast,
             estimator=estimator,
