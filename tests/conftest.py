@@ -21,11 +21,11 @@ hypothesis.settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: "slow" in item.keywords)
+    items.sort(key=lambda item: bool(item.get_closest_marker("slow")))
 
 
 def pytest_runtest_setup(item):
-    if "slow" in item.keywords and time.time() > float(os.environ.get("SLOW_TESTS_UNTIL", math.inf)):
+    if item.get_closest_marker("slow") and time.time() > float(os.environ.get("SLOW_TESTS_UNTIL", math.inf)):
         pytest.skip("this machine has no time left for a slow test")
 
 
