@@ -57,7 +57,7 @@ class ClosedLoop(eqx.Module):
 
         Returns those states, and the readings before each controller and after the last.
         """
-        states, seen = [], [Readings(self.plant, plant_state, self.influent(t))]
+        states, seen = [], [Readings(self.plant, plant_state, _feed(self.influent, jnp.asarray(t)))]
         for index, controller in enumerate(self.controllers):
             states.append(visit(index, controller, seen[-1]))
             outputs = {name: jnp.asarray(value, float) for name, value in controller(t, states[-1], seen[-1]).items()}
@@ -105,7 +105,7 @@ class ClosedLoop(eqx.Module):
     def derivative(self, t: Scalar, state: State) -> tuple[PyTree, tuple[PyTree, ...]]:
         """The rate of change of `state.continuous()`."""
         each, final = self._each(t, state)
-        plant = self.plant.derivative(state.plant, final.feed, final.inputs())
+        plant = _derivative(self.plant, state.plant, final.feed, final.inputs())
         rates = tuple(controller.derivative(t, own, seen) for controller, own, seen in each)
         for (controller, own, _), rate in zip(each, rates, strict=True):
             if jax.tree.structure(rate) != jax.tree.structure(own.continuous):
@@ -118,7 +118,7 @@ class ClosedLoop(eqx.Module):
     def decay_rates(self, t: Scalar, state: State) -> tuple[PyTree, tuple[PyTree, ...]]:
         final = self.readings(t, state)
         plant, controllers = jax.tree.map(lambda _: 0.0, state.continuous())
-        rates = self.plant.decay_rates(state.plant, final.feed, final.inputs())
+        rates = _decay_rates(self.plant, state.plant, final.feed, final.inputs())
         return plant if rates is None else rates, controllers
 
     def sample(self, t: Scalar, state: State, due: Sequence[bool | Bool[Array, ""]]) -> State:
@@ -156,6 +156,12 @@ class ClosedLoop(eqx.Module):
                 )
                 outcomes.append(State(plant, (*state.controllers[:index], fired, *state.controllers[index + 1 :])))
         return jax.tree.map(lambda *choices: jax.lax.select_n(which.astype(jnp.int32), *choices), *outcomes)
+
+
+# Each is traced and differentiated once, for all places in which it is used and for all controllers.
+_feed = eqx.filter_jit(lambda influent, t: influent(t))
+_derivative = eqx.filter_jit(lambda plant, *arguments: plant.derivative(*arguments))
+_decay_rates = eqx.filter_jit(lambda plant, *arguments: plant.decay_rates(*arguments))
 
 
 def _strongly_typed(value: Array) -> Array:
