@@ -29,6 +29,14 @@ def test_a_linear_replay_ramps_and_has_its_mean_before_the_log(bucket):
     assert run["x"][np.array([96, 144, 192, 288])] == pytest.approx([2, 2.5, 4, 8])
 
 
+@pytest.mark.parametrize(("linear", "expected"), [(False, [1, 3, 2]), (True, [2, 2.5, 2])])
+def test_a_run_that_starts_within_a_period_follows_the_log_on_time(bucket, linear, expected):
+    replay = Replay([0.0, 1.0, 2.0], {"u": [1.0, 3.0, 2.0]}, period=1.0, linear=linear)
+    run = wwtjax.simulate(bucket(rate=0.0), influent.constant(), replay, start=0.25, days=3, sample=0.25, state=0.0)
+    assert run["u"][np.array([1, 5, 9])] == pytest.approx(expected)
+    assert run["x"][7] == pytest.approx(4.1875 if linear else 3.75, abs=4e-3)  # it switches within two steps
+
+
 @pytest.fixture
 def replayed(tmp_path):
     def build(log=LOG, days=2, **keys):

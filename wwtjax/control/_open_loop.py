@@ -18,12 +18,12 @@ _STEP_AFTER_JUMPS = MINUTE
 _SLACK = 1e-3  # of a period, so that rounding cannot put a time on the wrong side of its end
 
 
-def _period_at(t: Scalar, period: float) -> Int[Array, ""]:
+def period_at(t: Scalar, period: float) -> Int[Array, ""]:
     """The number of the period that is under way, counted from time 0."""
     return jnp.floor(t / period + _SLACK).astype(jnp.int32)
 
 
-def _has_ended(t: Scalar, start: Scalar, period: float) -> Bool[Array, ""]:
+def has_ended(t: Scalar, start: Scalar, period: float) -> Bool[Array, ""]:
     """Samples count from the start of the run. Unless a period starts there too, it ends between two of them."""
     return t - start > (1 + _SLACK) * period
 
@@ -69,7 +69,7 @@ class Profile(AbstractController):
 
         Holding them keeps the solver's stages on one side of each step.
         """
-        index = _period_at(t, self.period)
+        index = period_at(t, self.period)
         return index * self.period, [self._knots(index + ahead) for ahead in range(3 if self.linear else 2)]
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
@@ -80,7 +80,7 @@ class Profile(AbstractController):
 
     def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
         start, knots = state.held
-        ended = _has_ended(t, start, self.period)
+        ended = has_ended(t, start, self.period)
         ends = [{name: jnp.where(ended, b[name], a[name]) for name in a} for a, b in itertools.pairwise(knots)]
         if not self.linear:
             return ends[0]
@@ -105,7 +105,7 @@ class RandomSteps(AbstractController):
     seed: Int[Array, ""] = eqx.field(converter=jnp.asarray, default=0)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
-        number = _period_at(t, self.period)
+        number = period_at(t, self.period)
         return ControllerState(held=(number * self.period, jax.vmap(self._values)(number + np.arange(2))))
 
     def _values(self, number: Int[Array, ""]) -> dict[str, Scalar]:
@@ -118,7 +118,7 @@ class RandomSteps(AbstractController):
 
     def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
         start, values = state.held
-        ended = _has_ended(t, start, self.period)
+        ended = has_ended(t, start, self.period)
         return {name: jnp.where(ended, following, present) for name, (present, following) in values.items()}
 
     def longest_step(self) -> float:

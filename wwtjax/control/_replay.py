@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from .._arrays import MINUTE, Numbers, Scalar, as_float_dict, as_floats
 from .._errors import InputError
 from ._base import AbstractController, ControllerState, Outputs, Readings
+from ._open_loop import has_ended, period_at
 
 
 class Replay(AbstractController):
@@ -49,22 +50,26 @@ class Replay(AbstractController):
         return float(self.start) + self.period * np.arange(next(iter(self.values.values())).size)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
-        """Holds the piece that is under way: its start, and each output's value there and slope."""
-        return ControllerState(held=(t, {name: jnp.stack([mean, 0.0]) for name, mean in self.means.items()}))
+        """Holds the start of the piece that is under way, and each output's value and slope in it and in the next."""
+        return ControllerState(held=(t, {name: jnp.array([[mean, 0.0]] * 2) for name, mean in self.means.items()}))
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple[Scalar, dict[str, Array]]:
-        index = jnp.floor((t - self.start) / self.period + 1e-3).astype(jnp.int32)
+        number = period_at(t - self.start, self.period)
+        both = number + np.arange(2)
 
-        def piece(values: Array, mean: Scalar) -> Array:
-            first, last = (values[jnp.clip(at, 0, values.size - 1)] for at in (index, index + self.linear))
-            return jnp.where(index < 0, jnp.stack([mean, 0.0]), jnp.stack([first, (last - first) / self.period]))
+        def pieces(values: Array, mean: Scalar) -> Float[Array, "piece 2"]:
+            first, last = (values[jnp.clip(at, 0, values.size - 1)] for at in (both, both + self.linear))
+            slopes = (last - first) / self.period
+            return jnp.stack([jnp.where(both < 0, mean, first), jnp.where(both < 0, 0.0, slopes)], axis=1)
 
-        pieces = {name: piece(values, self.means[name]) for name, values in self.values.items()}
-        return self.start + index * self.period, pieces
+        held = {name: pieces(values, self.means[name]) for name, values in self.values.items()}
+        return self.start + number * self.period, held
 
     def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
-        start, pieces = state.held
-        return {name: piece[0] + piece[1] * (t - start) for name, piece in pieces.items()}
+        start, held = state.held
+        ended = has_ended(t, start, self.period)
+        pieces = {name: jnp.where(ended, both[1], both[0]) for name, both in held.items()}
+        return {name: piece[0] + piece[1] * (t - start - ended * self.period) for name, piece in pieces.items()}
 
     def longest_step(self) -> float:
         # Oxygen runs out within minutes of a cut in the air.
