@@ -88,5 +88,7 @@ def test_a_plants_own_fault_lasts_and_counts_toward_its_limits():
 def test_mistakes_are_named():
     with pytest.raises(InputError, match="Did you mean 'SNH'"):
         Fleet.of([(Nursery(), FEED)], None, margins={"SNHH": 1})
+    with pytest.raises(InputError, match="Did you mean 'Q_eff'"):
+        Fleet.of([(Nursery(), FEED)], None, faults=[{"Q_ef": Fault("outage", start=0, days=1)}])
     with pytest.raises(InputError, match="at least one stretch, 14 d"):
         Fleet.of([(Nursery(), FEED)], None)

@@ -108,6 +108,9 @@ class Fleet:
         faults = faults or [{}] * len(plants)
         if len(faults) != len(plants):
             raise InputError(f"Give `faults` for each of the {len(plants)} plants, with {{}} for one that has none.")
+        for (plant, _), failing in zip(plants, faults, strict=True):
+            for signal in failing.keys() - plant.signals().keys():
+                raise unknown("signal", signal, plant.signals())
         parts = [_stretches(influent, stretch_days) for _, influent in plants]
         if state is None:
             state = steady_state(*plants[0], baseline, time=parts[0][0].times[0]).state.plant
