@@ -50,3 +50,9 @@ def test_a_controllers_signals_need_no_quotes():
     settings = ["control.s.type=kbmopso", "control.s.bounds.tank3.SO=[1, 2]", "control.s.usual.tank3.SO=1.5"]
     table = load_config("step-feed", settings).control["s"]
     assert (table.bounds, table.usual) == ({"tank3.SO": (1, 2)}, {"tank3.SO": 1.5})
+
+
+@pytest.mark.parametrize("key", ["from", "source"])
+def test_a_presets_flow_takes_another_origin_under_either_name(key):
+    plant = load_config("bsm2-pi", [f"plant.flows.Qa.{key}=tank4"]).plant
+    assert plant.flows["Qa"].source == "tank4"

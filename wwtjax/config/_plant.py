@@ -26,7 +26,8 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """A table that names a `type` replaces the old one, since their keys may have nothing in common."""
     merged = dict(base)
     for key, new in changes.items():
-        old = base.get(key := respelt(key, base))
+        is_alias = fold(key) == "source" and "from" in base  # a flow's origin has both names
+        old = base.get(key := "from" if is_alias else respelt(key, base))
         adds = isinstance(new, dict) and respelt("type", new) not in new
         merged[key] = _merged(old, new) if isinstance(old, dict) and adds else new
     return merged
