@@ -167,6 +167,11 @@ def _layout(panel: Panel, *, dated: bool) -> Json:
     elif limits := [float(mark.value) for mark in panel.marks if isinstance(mark, Limit) and mark.axis == "y"]:
         room = 0.0 if panel.log_y or not known.size else 0.05 * float(np.ptp([*limits, known.min(), known.max()]))
         y["autorangeoptions"]["include"] = [limit + room for limit in limits]  # or it would lie on the frame
+    if limits := [float(mark.value) for mark in panel.marks if isinstance(mark, Limit) and mark.axis == "x"]:
+        ends = np.concatenate([limits, *(_numbers(mark.x) for mark in panel.marks if isinstance(mark, Line))])
+        if not (dated or panel.log_x or panel.x_range) and (ends := ends[np.isfinite(ends)]).size:
+            room = 0.05 * np.ptp(ends)  # or an upright line would lie on the frame
+            x["autorangeoptions"]["include"] = [float(ends.min() - room), float(ends.max() + room)]
     for bars in (mark for mark in panel.marks if isinstance(mark, Bars)):
         names = {"tickvals": list(range(len(bars.categories))), "ticktext": list(map(_text, bars.categories))}
         (y if bars.horizontal else x).update(names, showgrid=False, ticks="", ticklabelstandoff=4)

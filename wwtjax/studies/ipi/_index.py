@@ -24,6 +24,11 @@ _LEVELS = {
 }
 LABELS = {"IPI": "IPI"} | {name: label for name, (label, _) in _LEVELS.items()}
 _INDICATORS = ("eq1", "eq2", "ENE", "CON", "TF", "CF", "CR", "PV", "VC")
+_INDICATORS_IN_WORDS = (
+    "The nine indicators below them: whether and how often the permit is broken (eq1, eq2), energy and chemicals "
+    "(ENE, CON), time off the set-point (TF), how often and how far the actuators move (CF, CR), and the effluent's "
+    "peak and variance (PV, VC)."
+)
 
 
 class IPIConfig(Schema):
@@ -91,6 +96,6 @@ def ipi_section(cases: Mapping[str, Mapping[str, float]]) -> Section:
         [
             Chart([Panel([bars], x="IPI (lower is better)")], height=0.7 + 0.3 * len(cases)),
             table((*_LEVELS, "IPI"), "The five levels of Zheng et al. (2009)."),
-            table(_INDICATORS, "The nine indicators below them."),
+            table(_INDICATORS, _INDICATORS_IN_WORDS),
         ],
     )
