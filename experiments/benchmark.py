@@ -1,13 +1,13 @@
 """Every figure of speed and memory in docs/benchmarks.md. It needs the extra `peers`, and an idle machine.
 
-python experiments/benchmark.py [bsm1] [bsm2] [flowsheet] [command] [sweep] [periodic] [sbr] [swarm]
+python experiments/benchmark.py [bsm1] [bsm2] [flowsheet] [command] [editing] [sweep] [periodic] [sbr] [swarm]
 """
 
 import subprocess
 import sys
 from pathlib import Path
 
-PARTS = ("bsm1", "bsm2", "flowsheet", "command", "sweep", "periodic", "sbr", "swarm")
+PARTS = ("bsm1", "bsm2", "flowsheet", "command", "editing", "sweep", "periodic", "sbr", "swarm")
 
 for part in sys.argv[1:] or PARTS:
     if part not in PARTS:
