@@ -1,5 +1,6 @@
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -47,3 +48,18 @@ def test_where_there_is_none_it_says_so(bucket):
     steady = wwtjax.steady_state(filling, influent.constant(), throw=False)
     assert not steady.converged
     assert np.isnan(steady.state.plant)
+
+
+@pytest.mark.parametrize("outer", [jax.jacfwd, jax.jacrev])
+@pytest.mark.parametrize("inner", [jax.jacfwd, jax.jacrev])
+def test_a_steady_state_has_the_right_second_derivatives(bucket, outer, inner):
+    class Draining(bucket):
+        def derivative(self, state, feed, inputs):
+            return inputs["u"] - self.rate * state**2
+
+    def level(numbers):
+        return wwtjax.steady_state(Draining(*numbers), influent.constant()).state.plant
+
+    numbers = jnp.array([2.0, 6.0])
+    expected = jax.hessian(lambda numbers: jnp.sqrt(numbers[1] / numbers[0]))(numbers)
+    np.testing.assert_allclose(outer(inner(level))(numbers), expected, atol=1e-7)
