@@ -154,7 +154,7 @@ def _shape(mark: Limit | Span, colour: str) -> Json:
 
 
 def _layout(panel: Panel, *, dated: bool) -> Json:
-    x = _axis("" if dated else panel.x, panel.x_range, log=panel.log_x) | ({"type": "date"} if dated else {})
+    x: Json = _axis("" if dated else panel.x, panel.x_range, log=panel.log_x) | ({"type": "date"} if dated else {})
     y = _axis(panel.y, panel.y_range, log=panel.log_y)
     layout = {"xaxis": x, "yaxis": y, "hovermode": "closest"}
     lines = [_numbers(mark.y) for mark in panel.marks if isinstance(mark, Line)]
