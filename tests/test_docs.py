@@ -1,6 +1,8 @@
 """The manual is true to the product."""
 
+import ast
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -18,6 +20,25 @@ def test_the_api_page_lists_exactly_the_public_names():
     for package, text in sections:
         listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", text, re.M)))
         assert sorted(listed) == sorted(importlib.import_module(package).__all__), package
+
+
+def test_each_call_in_an_example_fits_its_signature():
+    packages = re.findall(r"^## `(\S+)`", PAGES[ROOT / "docs" / "api.md"], re.M)
+    modules = {package: importlib.import_module(package) for package in packages}
+    public = {name: getattr(module, name) for module in modules.values() for name in module.__all__}
+    checked = 0
+    for package, module in modules.items():
+        known = public | {name: getattr(module, name) for name in module.__all__}
+        for code in re.findall(r"Example:\s+`([^`]+)`", PAGES[ROOT / "docs" / "reference" / f"{package}.md"]):
+            for call in ast.walk(ast.parse(f"{code}: ..." if code.startswith("class") and ":" not in code else code)):
+                called = known.get(getattr(getattr(call, "func", None), "id", None))
+                if callable(called) and not any(isinstance(each, ast.Starred) for each in call.args):
+                    try:
+                        inspect.signature(called).bind(*call.args, **{each.arg: each for each in call.keywords})
+                    except TypeError as error:
+                        pytest.fail(f"{code}: {error}")
+                    checked += 1
+    assert checked > 200
 
 
 def test_every_link_leads_somewhere_and_every_config_is_mentioned():
