@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+import warnings
 
 import diffrax
 import numpy as np
@@ -52,3 +53,11 @@ def test_infinity_reaches_a_users_controller_and_its_stored_config(tmp_path):
     )
     config = load_config("bsm1-open-loop", [f"control.c.type={tmp_path}/top.py:Top", "control.c.top=inf"])
     assert wwtjax.build_config(tomllib.loads(to_toml(config))).controllers[0].top == np.inf
+
+
+def test_a_user_can_have_a_config_refuse_a_file_that_needs_an_assumption(tmp_path):
+    (tmp_path / "in.csv").write_text("time,Q,SS,XS,SNH\n" + "".join(f"{day},18000,70,200,30\n" for day in range(15)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", wwtjax.InputWarning)
+        with pytest.raises(wwtjax.InputWarning, match="is read as days"):
+            wwtjax.run_config("bsm1-pi", {"influent.source": str(tmp_path / "in.csv")})

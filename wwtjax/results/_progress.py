@@ -62,7 +62,7 @@ class Progress:
 
     @contextlib.contextmanager
     def catching_warnings(self) -> Iterator[None]:
-        """Python's warnings within go to `warn`."""
+        """Python's warnings within go to `warn`, unless the user has made errors of them."""
 
         def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
             # Without its cache, a run is only slower; and a library's plans are not about the user's plant.
@@ -70,7 +70,11 @@ class Progress:
                 self.warn(str(message))
 
         with warnings.catch_warnings():
+            errors = [each for each in warnings.filters if each[0] == "error" and issubclass(each[2], UserWarning)]
             warnings.simplefilter("always", UserWarning)
+            for _, text, category, module, line in errors:
+                text, module = (getattr(each, "pattern", each or "") for each in (text, module))
+                warnings.filterwarnings("error", text, category, module, line)
             warnings.showwarning = show
             yield
 
