@@ -16,6 +16,14 @@ def unit_of(metric: str) -> str:
     return next((unit for ending, unit in endings.items() if metric.endswith(ending)), "")
 
 
+def _in_words(metric: str) -> str:
+    if metric.endswith(_VIOLATION):
+        return f"time over the limit on {metric.removesuffix(_VIOLATION)}"
+    if metric.endswith("_IAE"):
+        return f"integrated error of {metric.removesuffix('_IAE')}"
+    return metric.replace("_", " ")
+
+
 def change(found: Metrics, baseline: Metrics, name: str) -> str:
     """In per cent, or nothing if that is not defined."""
     known = name in found and baseline.get(name)
@@ -43,7 +51,7 @@ def ranked(figures: Figures, metric: str) -> list[str]:
 def rule(metric: str) -> str:
     """`ranked`, in words."""
     last = ", and those with a worse effluent than the baseline's come last" * (metric in _SPENDING)
-    return f"Cases are ranked from the lowest {metric} up{last}."
+    return f"Cases are ranked from the lowest {_in_words(metric)} up{last}."
 
 
 def cards(figures: Figures, metric: str) -> list[tuple[str, float, str]]:
@@ -60,7 +68,7 @@ def cards(figures: Figures, metric: str) -> list[tuple[str, float, str]]:
 
 def headline(figures: Figures, metric: str) -> str:
     """The winner against the baseline, and why a case with a lower figure did not win."""
-    first, baseline = next(iter(figures.items()))
+    (first, baseline), words = next(iter(figures.items())), _in_words(metric)
     order = [case for case in ranked(figures, metric) if metric in figures[case]]
 
     def amount(case: str) -> str:
@@ -72,14 +80,14 @@ def headline(figures: Figures, metric: str) -> str:
         return f" ({percent} %{whole})" if (percent := change(figures[case], baseline, metric)) else ""
 
     if len(order) == 1:
-        return f"With {first}, {metric} is {amount(first)} and EQI is {baseline['EQI']:.1f} kg/d."
+        return f"With {first}, {words} is {amount(first)} and EQI is {baseline['EQI']:.1f} kg/d."
     best, lowest = order[0], min(order, key=lambda case: figures[case][metric])
     if best != first:
-        text = f"With {best}, {metric} is {amount(best)}, against {amount(first)} with {first}{relative(best)}. "
+        text = f"With {best}, {words} is {amount(best)}, against {amount(first)} with {first}{relative(best)}. "
         text += f"{_effluent(figures[best], baseline)}."
     else:
         proviso = " without a worse effluent" * (lowest != first)
-        text = f"No case has a lower {metric} than the {amount(first)} of {first}{proviso}."
+        text = f"No case has a lower {words} than the {amount(first)} of {first}{proviso}."
     if lowest != best:
         text += f" With {lowest} it is {amount(lowest)}{relative(lowest)}, but the effluent pays for that: "
         text += f"{_effluent(figures[lowest], baseline)}."
