@@ -166,3 +166,9 @@ def test_controls_for_another_number_of_intervals_are_refused():
         periodic.score(problem, hourly)
     with pytest.raises(InputError, match="values, but the problem has 48"):
         periodic.analytic_adjoint(hourly, problem, periodic.Penalties(), 2)
+
+
+@pytest.mark.parametrize("factor", [0.9, 0.99, 1.0, 1.01, 1.04])
+def test_a_steep_penalty_against_the_bounds_still_reaches_an_optimum(factor):
+    case = BY_NAME["max-a4000-penalty"]
+    assert periodic.solve(case._replace(penalty=factor * case.penalty).problem()).solution.status == "optimal"

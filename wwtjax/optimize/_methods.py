@@ -77,7 +77,7 @@ class SQP(AbstractMethod):
             return latest[key]
 
         def constraint(kind: str, which: Vector) -> dict:
-            return {"type": kind, "fun": lambda x: -rows(x)[which], "jac": lambda x: -slopes(x)[which]}
+            return {"type": kind, "fun": lambda x: -rows(x)[which], "jac": lambda x: -slopes(x)[which] * moving}
 
         def watch(x: Vector) -> None:
             record(x)
@@ -89,13 +89,13 @@ class SQP(AbstractMethod):
 
         equal, below = (np.flatnonzero(kind & ~program.goal.soft) for kind in (program.equality, ~program.equality))
         point, left, accuracy = start, self.max_iterations, min(self.feasibility, self.optimality**2)
-        prices = np.zeros(program.equality.size)
+        prices, moving, refined = np.zeros(program.equality.size), np.ones(start.size, bool), False
         while True:
             try:
                 result = scipy.optimize.minimize(
                     lambda x: rows(x)[0],
                     point,
-                    jac=lambda x: slopes(x)[0].copy(),
+                    jac=lambda x: slopes(x)[0] * moving,
                     method="SLSQP",
                     bounds=np.column_stack([program.lower, program.upper]),
                     constraints=[constraint("eq", equal + 1), constraint("ineq", below + 1)],
@@ -108,10 +108,16 @@ class SQP(AbstractMethod):
             prices[np.concatenate([equal, below])] = np.nan_to_num(result.multipliers)
             slope = slopes(point)[0] + prices @ slopes(point)[1:]
             attempt = Attempt(point, prices, program.stationarity(point, slope), left <= 0)
-            # SLSQP also reports success when the objective merely moves slowly, so ask again for more digits.
-            if self.converged(program, attempt) or not result.success or left <= 0 or accuracy < 1e-11:
+            if self.converged(program, attempt) or left <= 0:
                 return attempt
-            accuracy /= 100
+            if result.success and accuracy >= 1e-11:
+                accuracy /= 100  # SLSQP also reports success when the objective merely moves slowly
+            elif result.status == _NO_DESCENT and not refined and broken(program, point) <= self.feasibility:
+                # Steep slopes against the bounds drown the others in rounding, so those variables now stay put.
+                pressed = np.where(slope > 0, point - program.lower, program.upper - point) < 1e-6 * np.abs(slope)
+                moving, refined = ~pressed, True
+            else:
+                return attempt
 
 
 def goes_forward(program: Program, chosen: Literal["forward", "reverse"] | None = None) -> bool:
@@ -119,6 +125,7 @@ def goes_forward(program: Program, chosen: Literal["forward", "reverse"] | None 
     return chosen == "forward" if chosen else program.start.size <= max(8, 3 * program.weights.size)
 
 
+_NO_DESCENT = 8  # SLSQP's status when its step does not lead downhill
 _PATIENCE = 8  # iterations in which the violation must fall by a tenth
 
 
