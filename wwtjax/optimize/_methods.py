@@ -114,8 +114,8 @@ class SQP(AbstractMethod):
                 accuracy /= 100  # SLSQP also reports success when the objective merely moves slowly
             elif result.status == _NO_DESCENT and not refined and broken(program, point) <= self.feasibility:
                 # Steep slopes against the bounds drown the others in rounding, so those variables now stay put.
-                pressed = np.where(slope > 0, point - program.lower, program.upper - point) < 1e-6 * np.abs(slope)
-                moving, refined = ~pressed, True
+                room = np.where(slope > 0, point - program.lower, program.upper - point)
+                moving[:], refined = room >= 1e-6 * np.abs(slope), True
             else:
                 return attempt
 
