@@ -5,7 +5,12 @@ import os
 import subprocess
 import sys
 
+import jax
+import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from wwtjax import batch
 
 PROGRAM = """
 import json, jax, jax.numpy as jnp, numpy as np, wwtjax
@@ -48,3 +53,17 @@ def test_batches_feed_each_other_and_a_training_on_any_number_of_devices(devices
     assert points == [0, 4, 8, 12, 16]
     assert cosines == pytest.approx([1, 1, 0.7390851332])  # the fixed point of the cosine
     assert losses[:2] == pytest.approx([96 * 3**2, 96 * 2.9**2])  # Adam's first step is its learning rate
+
+
+def test_blas_keeps_to_one_thread_during_a_batch_and_no_longer():
+    def threads():
+        return np.int32(max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"))
+
+    def member(x):
+        return x + jax.pure_callback(threads, jax.ShapeDtypeStruct((), np.int32))
+
+    batch(member, np.zeros(2))  # which loads the library
+    with threadpool_limits(2, "blas"):
+        usual = threads()
+        assert batch(member, np.zeros(2)).tolist() == [1, 1]
+        assert threads() == usual

@@ -1,8 +1,6 @@
 """One call for every constrained problem, with an honest account of how it ended."""
 
 import dataclasses
-import functools
-import importlib
 import time
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
@@ -10,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 import jax
 import numpy as np
 from jaxtyping import PyTree
-from threadpoolctl import ThreadpoolController
 
 from .._activity import inner_activity
 from .._errors import NumericalError
+from .._threads import one_blas_thread
 from ._methods import SQP, AbstractMethod, Attempt, Record, broken
 from ._problem import Problem
 from ._program import Program, Vector
@@ -101,8 +99,7 @@ def minimize(
             callback(path[-1])
 
     try:
-        # SciPy's solvers make many small calls, for which BLAS threads only wait and spin.
-        with _thread_pools().limit(limits=1, user_api="blas"), inner_activity("Minimising") as shown:
+        with one_blas_thread(), inner_activity("Minimising") as shown:
             record(program.start)
             attempt, status = _search(program, method, record)
         message, violation = _MESSAGES[status], _violation(program, attempt.point)
@@ -136,12 +133,6 @@ def minimize(
         evaluations=dict(program.counts),
         path=tuple(path),
     )
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    importlib.import_module("scipy.optimize")  # its BLAS must be loaded to be found
-    return ThreadpoolController()
 
 
 def _search(program: Program, method: AbstractMethod, record: Record) -> tuple[Attempt, Verdict]:

@@ -12,6 +12,7 @@ from jaxtyping import Array, PyTree
 
 from .._arrays import is_concrete, is_key, to_host
 from .._errors import InputError
+from .._threads import one_blas_thread
 from .._traced import KeptJit
 
 # On a CPU a chunk should stay in the cache; an accelerator wants all that it can get.
@@ -39,13 +40,14 @@ def batch(function: Callable[..., PyTree], members: PyTree, *shared: PyTree, chu
     order = np.minimum(np.arange(devices * rounds * chunk), count - 1).reshape(-1, chunk)
     chunks = jax.tree.map(lambda leaf: to_host(leaf)[order] if eqx.is_array(leaf) else leaf, members)
     shared = jax.tree.map(lambda leaf: _unbound(leaf) if is_concrete(leaf) and _is_bound(leaf) else leaf, shared)
-    results = _spread(function, chunks, shared, devices, math.ceil(count / rounds / chunk))
 
     def joined(values: Array) -> Array:
         """Known results are joined on the host, so that no device has to wait for another."""
         return values.reshape(order.size, *values.shape[2:])[:count]
 
-    return jax.tree.map(lambda values: _unbound(values, joined) if is_concrete(values) else joined(values), results)
+    with one_blas_thread():  # until the results have been fetched, since the call does not wait for them
+        results = _spread(function, chunks, shared, devices, math.ceil(count / rounds / chunk))
+        return jax.tree.map(lambda each: _unbound(each, joined) if is_concrete(each) else joined(each), results)
 
 
 def _is_bound(leaf: object) -> bool:
