@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
+
 from wwtjax.report import figure
 from wwtjax.results import Chart, Line, Panel, Points
 
@@ -62,4 +64,5 @@ marks = [
 labels = {"x": "Energy of KLa5 and Qa (kWh/d)", "y": "Effluent quality index (kg/d)"}
 title = "BSM1 in dry weather: lower and further left is better"
 drawn = figure(Chart([Panel(marks, **labels, title=title, x_range=(560, 1000), y_range=(5920, 6250))]))
-drawn.savefig(Path(__file__).parents[1] / "docs" / "controllers.svg")
+matplotlib.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "wwtjax"}  # a small file, and the same each time
+drawn.savefig(Path(__file__).parents[1] / "docs" / "controllers.svg", metadata={"Date": None})
