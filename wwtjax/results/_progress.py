@@ -70,11 +70,12 @@ class Progress:
                 self.warn(str(message))
 
         with warnings.catch_warnings():
-            errors = [each for each in warnings.filters if each[0] == "error" and issubclass(each[2], UserWarning)]
+            filters = list(warnings.filters)
             warnings.simplefilter("always", UserWarning)
-            for _, text, category, module, line in errors:
-                text, module = (getattr(each, "pattern", each or "") for each in (text, module))
-                warnings.filterwarnings("error", text, category, module, line)
+            for action, text, kind, module, _ in filters:
+                refused = (action, text, module) == ("error", None, None)
+                if refused and isinstance(kind, type) and issubclass(kind, UserWarning):
+                    warnings.simplefilter("error", kind)
             warnings.showwarning = show
             yield
 
