@@ -17,7 +17,10 @@ CASES = {
     "constant": (influent.repeat(STEADY, 609), None),
     "open": (SEASONS, None),
     "pi": (SEASONS, control.bsm2_pi()),
-    "pi-noisy": (SEASONS, (control.bsm2_sensors(), control.bsm2_pi(), control.bsm2_actuators())),
+    "pi-noisy": (
+        SEASONS,
+        (control.bsm2_sensors(), control.bsm2_pi(), control.bsm2_actuators()),
+    ),
 }
 GROUPS = ("AE|PE|ME|EC|SP|HE|MP", ".*_mean", ".*_p95", ".*_pct", ".*_I.E")
 
@@ -26,11 +29,25 @@ print("| Case | EQI | Official | OCI | Official | Ammonia | Official |", end="")
 print(" Costs (%) | Means (%) | Percentiles (%) | Violations (points) | IAE, ISE (%) |")
 for case in sys.argv[1:] or CASES:
     run = wwtjax.simulate(PLANT, *CASES[case], days=609, state=start)
-    ours = {name: float(value) for name, value in metrics.benchmark(run.last(364)).items()}
-    theirs = official_results("BSM2")[("open", case) if case == "constant" else (case, "seasons")]
-    gaps = {key: ours[key] - x if key.endswith("_pct") else 100 * (ours[key] / x - 1) for key, x in theirs.items()}
-    worst = [[abs(gap) for key, gap in gaps.items() if re.fullmatch(group, key)] for group in GROUPS]
+    ours = {
+        name: float(value) for name, value in metrics.benchmark(run.last(364)).items()
+    }
+    theirs = official_results("BSM2")[
+        ("open", case) if case == "constant" else (case, "seasons")
+    ]
+    gaps = {
+        key: ours[key] - x if key.endswith("_pct") else 100 * (ours[key] / x - 1)
+        for key, x in theirs.items()
+    }
+    worst = [
+        [abs(gap) for key, gap in gaps.items() if re.fullmatch(group, key)]
+        for group in GROUPS
+    ]
     digits = {"EQI": 2, "OCI": 2, "SNH_mean": 4}
-    cells = [f"{figures[key]:.{places}f}" for key, places in digits.items() for figures in (ours, theirs)]
+    cells = [
+        f"{figures[key]:.{places}f}"
+        for key, places in digits.items()
+        for figures in (ours, theirs)
+    ]
     cells += [f"{max(each):.3f}" if each else "" for each in worst]
     print(f"| {' | '.join([case, *cells])} |", flush=True)

@@ -1,4 +1,5 @@
-"""The slopes of the year's EQI and OCI in BSM2: reverse mode, against central differences on the exact model.
+"""The slopes of the year's EQI and OCI in BSM2: reverse mode, against central
+differences on the exact model.
 
 python experiments/bsm2_gradients.py
 """
@@ -26,7 +27,9 @@ DIRECTIONS = {
     "Qw, each week by a random share": SHARES * np.char.startswith(NAMES, "week"),
     "The oxygen set-point": 1.0 * np.isin(NAMES, "oxygen"),
     "muA": 1.0 * np.isin(NAMES, "muA"),
-    "All kinetic parameters, each by a random share": SHARES * np.isin(NAMES, PARAMETERS),
+    "All kinetic parameters, each by a random share": (
+        SHARES * np.isin(NAMES, PARAMETERS)
+    ),
 }
 USUAL = PLANT, FEED, START, Integrator(step=5 * MINUTE)
 EXACT = PLANT.exact(), FEED, START, Integrator(step=MINUTE)
@@ -34,13 +37,23 @@ NUDGE = 0.01
 
 
 @eqx.filter_jit
-def indices(factors: jax.Array, plant: object, feed: object, start: object, integrator: Integrator) -> jax.Array:
-    """EQI and OCI, with these factors on each week's Qw, the set-point and each kinetic parameter."""
+def indices(
+    factors: jax.Array,
+    plant: object,
+    feed: object,
+    start: object,
+    integrator: Integrator,
+) -> jax.Array:
+    """EQI and OCI, with these factors on each week's Qw, the set-point and each kinetic
+    parameter.
+    """
     weeks, (oxygen, *kinetic) = factors[: WEEKLY.size], factors[WEEKLY.size :]
     loop, split, _ = control.bsm2_pi(oxygen=2 * oxygen)
     controllers = loop, split, control.Profile({"Qw": WEEKLY * weeks}, period=7.0)
     plant = plant.scaled(dict(zip(PARAMETERS, kinetic, strict=True)))
-    year = wwtjax.simulate(plant, feed, controllers, days=609, state=start, integrator=integrator).last(364)
+    year = wwtjax.simulate(
+        plant, feed, controllers, days=609, state=start, integrator=integrator
+    ).last(364)
     return jnp.stack([metrics.effluent_quality(year), metrics.operating_cost(year)])
 
 
@@ -58,16 +71,31 @@ def gradients() -> np.ndarray:
     (of_eqi, first), (of_oci, warm) = (timed(gradient, pick) for pick in np.eye(2))
     run = min(timed(indices)[1] for _ in range(2))
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(f"A run takes {run:.1f} s, and a gradient in {len(NAMES)} values {warm:.1f} s: {warm / run:.1f} runs.")
-    print(f"The first gradient takes {first:.0f} s, and the process {memory:.2f} GB.", flush=True)
+    print(
+        f"A run takes {run:.1f} s, and a gradient in {len(NAMES)} values {warm:.1f} s:"
+        f" {warm / run:.1f} runs."
+    )
+    print(
+        f"The first gradient takes {first:.0f} s, and the process {memory:.2f} GB.",
+        flush=True,
+    )
     return np.stack([of_eqi, of_oci])
 
 
 if __name__ == "__main__":
     jacobian = gradients()
-    print("| In | EQI's slope | Differences | Gap (%) | OCI's slope | Differences | Gap (%) |")
+    print(
+        "| In | EQI's slope | Differences | Gap (%) | OCI's slope | Differences | Gap"
+        " (%) |"
+    )
     for name, direction in DIRECTIONS.items():
-        above, below = (np.asarray(indices(ONES + nudge * direction, *EXACT)) for nudge in (NUDGE, -NUDGE))
+        above, below = (
+            np.asarray(indices(ONES + nudge * direction, *EXACT))
+            for nudge in (NUDGE, -NUDGE)
+        )
         pairs = zip(jacobian @ direction, (above - below) / (2 * NUDGE), strict=True)
-        cells = (f"{ours:.5g} | {true:.5g} | {100 * (ours / true - 1):+.2f}" for ours, true in pairs)
+        cells = (
+            f"{ours:.5g} | {true:.5g} | {100 * (ours / true - 1):+.2f}"
+            for ours, true in pairs
+        )
         print(f"| {name} | {' | '.join(cells)} |", flush=True)

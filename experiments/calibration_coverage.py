@@ -1,4 +1,5 @@
-"""How often calibration's 95 % intervals cover the truth, on data from another solver and the exact settler.
+"""How often calibration's 95 % intervals cover the truth, on data from another solver
+and the exact settler.
 
 python experiments/calibration_coverage.py [TRIALS]    # "example" in place of TRIALS rewrites the bundled log
 """
@@ -25,17 +26,30 @@ wwtjax.setup(cache=True)
 
 TRUTH = {"muA": 0.56, "KNH": 1.3, "eta_g": 0.7, "bH": 0.34, "kh": 2.6}
 NOISE = {"SNH_eff": 0.15, "SNO_eff": 0.3, "SNO2": 0.15, "TSS5": 60.0, "KLa5": 4.0}
-OTHERS = {"SO5": 0.1, "Qa": 300.0, "TSS_eff": 0.5, "COD_eff": 1.5, "BOD5_eff": 0.15}  # for the IPI's example
+# for the IPI's example
+OTHERS = {"SO5": 0.1, "Qa": 300.0, "TSS_eff": 0.5, "COD_eff": 1.5, "BOD5_eff": 0.15}
 LOOPS = wwtjax.control.bsm1_pi()
 
 
 def true_series(times: np.ndarray) -> dict[str, np.ndarray]:
-    """The true plant by SciPy's RK23: two weeks of warm-up, which repeat, and then these times."""
-    plant, feed = (wwtjax.bsm1(kinetics=ASM1(**TRUTH)).exact(), wwtjax.influent.repeat(wwtjax.influent.dry(), 21))
-    loop, start = (ClosedLoop(plant, feed, LOOPS), wwtjax.steady_state(plant, wwtjax.influent.constant(), LOOPS).state)
+    """The true plant by SciPy's RK23: two weeks of warm-up, which repeat, and then
+    these times.
+    """
+    plant, feed = (
+        wwtjax.bsm1(kinetics=ASM1(**TRUTH)).exact(),
+        wwtjax.influent.repeat(wwtjax.influent.dry(), 21),
+    )
+    loop, start = (
+        ClosedLoop(plant, feed, LOOPS),
+        wwtjax.steady_state(plant, wwtjax.influent.constant(), LOOPS).state,
+    )
     first, unravel = ravel_pytree(start.continuous())
-    slope = jax.jit(lambda t, y: ravel_pytree(loop.derivative(t, start.moved_to(unravel(y))))[0])
-    states = solve_ivp(slope, (0, 21), first, "RK23", 14 + times, rtol=1e-5, atol=1e-5).y.T
+    slope = jax.jit(
+        lambda t, y: ravel_pytree(loop.derivative(t, start.moved_to(unravel(y))))[0]
+    )
+    states = solve_ivp(
+        slope, (0, 21), first, "RK23", 14 + times, rtol=1e-5, atol=1e-5
+    ).y.T
 
     def read(t: jax.Array, y: jax.Array) -> dict[str, jax.Array]:
         readings = loop.readings(t, start.moved_to(unravel(y)))
@@ -44,11 +58,17 @@ def true_series(times: np.ndarray) -> dict[str, np.ndarray]:
     return jax.device_get(jax.vmap(read)(14 + times, states))
 
 
-def measured(series: dict[str, np.ndarray], noise: dict[str, float], seed: int) -> dict[str, np.ndarray]:
+def measured(
+    series: dict[str, np.ndarray], noise: dict[str, float], seed: int
+) -> dict[str, np.ndarray]:
     """With noise, and with one value in twenty missing."""
     random, shape = np.random.default_rng(seed), series["SNO2"].shape
     return {
-        name: np.where(random.uniform(size=shape) < 0.05, np.nan, random.normal(series[name], spread))
+        name: np.where(
+            random.uniform(size=shape) < 0.05,
+            np.nan,
+            random.normal(series[name], spread),
+        )
         for name, spread in noise.items()
     }
 
@@ -56,9 +76,14 @@ def measured(series: dict[str, np.ndarray], noise: dict[str, float], seed: int) 
 times = (np.arange(168) + np.random.default_rng(0).uniform(0, 0.8, 168)) / 24
 series = true_series(times)
 if sys.argv[1:] == ["example"]:
-    columns = {name: np.maximum(x, 0).round(2) for name, x in measured(series, NOISE | OTHERS, 0).items()}
+    columns = {
+        name: np.maximum(x, 0).round(2)
+        for name, x in measured(series, NOISE | OTHERS, 0).items()
+    }
     path = Path(wwtjax.__file__).parent / "config" / "data" / "example_log.csv"
-    path.write_text(to_csv({"time (d)": times.round(5), **columns}).replace("\r\n", "\n"))
+    path.write_text(
+        to_csv({"time (d)": times.round(5), **columns}).replace("\r\n", "\n")
+    )
     sys.exit()
 
 config, trials = load_config("calibrate"), int(sys.argv[1]) if sys.argv[1:] else 100
@@ -66,15 +91,32 @@ start = {name: float(getattr(ASM1(), name)) for name in TRUTH}
 
 
 def predicted(values: dict, scenario: Scenario) -> dict[str, jax.Array]:
-    plant = scenario.plant.scaled({name: value / start[name] for name, value in values.items()})
+    plant = scenario.plant.scaled(
+        {name: value / start[name] for name, value in values.items()}
+    )
     run = dataclasses.replace(scenario, plant=plant).simulate(LOOPS)
-    return {name: jnp.interp(times, run.times, series) for name, series in run.signals(NOISE).items()}
+    return {
+        name: jnp.interp(times, run.times, series)
+        for name, series in run.signals(NOISE).items()
+    }
 
 
-fits = [calibrate(predicted, start, measured(series, NOISE, seed), config.scenario()) for seed in range(trials)]
+fits = [
+    calibrate(predicted, start, measured(series, NOISE, seed), config.scenario())
+    for seed in range(trials)
+]
 print(f"| Parameter | Truth | Mean estimate | Mean half-width | Covered, of {trials} |")
 for name, truth in TRUTH.items():
     low, high = np.array([fit.intervals[name] for fit in fits]).T
-    estimate, covered = np.mean([fit.values[name] for fit in fits]), ((low < truth) & (truth < high)).sum()
-    print(f"| {name} | {truth} | {estimate:.4f} | {np.mean(high - low) / 2:.4f} | {covered} |")
-print(f"{sum(bool(fit.warnings) for fit in fits)} fits had warnings, such as {max(f.warnings for f in fits)}")
+    estimate, covered = (
+        np.mean([fit.values[name] for fit in fits]),
+        ((low < truth) & (truth < high)).sum(),
+    )
+    print(
+        f"| {name} | {truth} | {estimate:.4f} | {np.mean(high - low) / 2:.4f} |"
+        f" {covered} |"
+    )
+print(
+    f"{sum(bool(fit.warnings) for fit in fits)} fits had warnings, such as"
+    f" {max(f.warnings for f in fits)}"
+)

@@ -1,9 +1,10 @@
-"""Which reading of what Zheng et al. (2009) leave open comes closest to their table? Takes about a minute.
+"""Which reading of what Zheng et al. (2009) leave open comes closest to their table?
+Takes about a minute.
 
     python experiments/ipi_readings.py
 
-Every choice is a key of `ipi-aeration`. The winner is picked knowing the paper's levels, so it is a fit and
-predicts nothing.
+Every choice is a key of `ipi-aeration`. The winner is picked knowing the paper's
+levels, so it is a fit and predicts nothing.
 """
 
 import functools
@@ -18,7 +19,9 @@ from wwtjax.studies import load_config
 from wwtjax.studies.ipi import IPIConfig
 
 LEVELS = ("EQ", "CS", "CV", "MV", "EV")
-PUBLISHED = np.array([[0.538, 0.924, 0.899, 0.544, 0.419], [0, 0.900, 0.869, 0.398, 0.400]])
+PUBLISHED = np.array(
+    [[0.538, 0.924, 0.899, 0.544, 0.419], [0, 0.900, 0.869, 0.398, 0.400]]
+)
 # Pairs of the tank that is measured and the tank that is aerated.
 ONE_LOOP = {"last-tank": ((5, 5),), "all-tanks": ((5, 3), (5, 4), (5, 5))}
 THREE_LOOPS = ((3, 3), (4, 4), (5, 5))
@@ -37,7 +40,8 @@ CHOICES = {  # the first of each is the default
     "loops": ("mean", "worst"),
     "tracking": ("actual", "measured"),
 }
-# The keys of `[ipi]` on which each level depends, so that few scorings serve all readings.
+# The keys of `[ipi]` on which each level depends, so that few scorings serve all
+# readings.
 KEYS = {
     "EQ": ("permit",),
     "CS": ("undosed", "shares"),
@@ -53,10 +57,18 @@ def scenario() -> Scenario:
 
 
 @functools.cache
-def scored_days(pairs: tuple = (), noise: float = 0.0, setpoint: float = 0.0) -> wwtjax.Run:
-    sensors = [control.Sensor(f"SO{n}", "A", range=(0, 10), noise=noise) for n in sorted({n for n, _ in pairs})]
+def scored_days(
+    pairs: tuple = (), noise: float = 0.0, setpoint: float = 0.0
+) -> wwtjax.Run:
+    sensors = [
+        control.Sensor(f"SO{n}", "A", range=(0, 10), noise=noise)
+        for n in sorted({n for n, _ in pairs})
+    ]
     tuning = {"setpoint": setpoint, "gain": 25, "integral_time": 0.002, "offset": 144}
-    loops = [control.PI(f"SO{measured}", f"KLa{aerated}", **tuning) for measured, aerated in pairs]
+    loops = [
+        control.PI(f"SO{measured}", f"KLa{aerated}", **tuning)
+        for measured, aerated in pairs
+    ]
     return scenario().simulate((*sensors, *loops)).last(scenario().scored_days)
 
 
@@ -68,9 +80,18 @@ def scores(plant: tuple, **keys: str) -> dict[str, float]:
 
 def levels(reading: dict) -> np.ndarray:
     """A row for one loop and a row for three."""
-    plants = [(pairs, reading["noise"], reading["setpoint"]) for pairs in (ONE_LOOP[reading["one-loop"]], THREE_LOOPS)]
+    plants = [
+        (pairs, reading["noise"], reading["setpoint"])
+        for pairs in (ONE_LOOP[reading["one-loop"]], THREE_LOOPS)
+    ]
     return np.array(
-        [[scores(plant, **{key: reading[key] for key in KEYS[name]})[name] for name in LEVELS] for plant in plants]
+        [
+            [
+                scores(plant, **{key: reading[key] for key in KEYS[name]})[name]
+                for name in LEVELS
+            ]
+            for plant in plants
+        ]
     )
 
 
@@ -84,27 +105,52 @@ def distance(found: np.ndarray) -> float:
 
 
 def show(label: str, reading: dict, found: np.ndarray) -> None:
-    rows = " / ".join(" ".join(f"{x:.3f}" for x in row) for row in np.column_stack([found, index_of(found)]))
-    print(f"| {label} | {distance(found):.3f} | {rows} | {' '.join(map(str, reading.values()))} |")
+    rows = " / ".join(
+        " ".join(f"{x:.3f}" for x in row)
+        for row in np.column_stack([found, index_of(found)])
+    )
+    print(
+        f"| {label} | {distance(found):.3f} | {rows} |"
+        f" {' '.join(map(str, reading.values()))} |"
+    )
 
 
 def main() -> None:
     wwtjax.setup(cache=True)
-    readings = [dict(zip(CHOICES, values, strict=True)) for values in itertools.product(*CHOICES.values())]
+    readings = [
+        dict(zip(CHOICES, values, strict=True))
+        for values in itertools.product(*CHOICES.values())
+    ]
     results = [(reading, levels(reading)) for reading in readings]
 
-    print(f"| Of {len(results)} | RMS | {' '.join(LEVELS)} IPI, one loop / three | {' '.join(CHOICES)} |")
+    print(
+        f"| Of {len(results)} | RMS | {' '.join(LEVELS)} IPI, one loop / three |"
+        f" {' '.join(CHOICES)} |"
+    )
     show("default", *results[0])
     results.sort(key=lambda result: distance(result[1]))
     show("closest", *results[0])
-    show("closest that ranks as the paper", *next(each for each in results if np.diff(index_of(each[1])) < 0))
+    show(
+        "closest that ranks as the paper",
+        *next(each for each in results if np.diff(index_of(each[1])) < 0),
+    )
     for key, values in CHOICES.items():
         for value in values:
-            show(f"closest with {key} {value}", *next(each for each in results if each[0][key] == value))
+            show(
+                f"closest with {key} {value}",
+                *next(each for each in results if each[0][key] == value),
+            )
     for loop, setpoint in itertools.product(ONE_LOOP, CHOICES["setpoint"]):
-        some = [found for each, found in results if (each["one-loop"], each["setpoint"]) == (loop, setpoint)]
+        some = [
+            found
+            for each, found in results
+            if (each["one-loop"], each["setpoint"]) == (loop, setpoint)
+        ]
         ranked = sum(np.diff(index_of(found))[0] < 0 for found in some)
-        print(f"At {setpoint} g/m3, three loops beat one on {loop} in {ranked} of {len(some)} readings.")
+        print(
+            f"At {setpoint} g/m3, three loops beat one on {loop} in {ranked} of"
+            f" {len(some)} readings."
+        )
     least = min(found[1, 0] for reading, found in results if reading["permit"] == "1A")
     print(f"Under class 1A, the EQ of three loops is at least {least:.3f}.")
 

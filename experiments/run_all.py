@@ -1,4 +1,5 @@
-"""Run every bundled config, or those that are named, with the installed wwtjax. The long ones are shortened.
+"""Run every bundled config, or those that are named, with the installed wwtjax. The
+long ones are shortened.
 
 python experiments/run_all.py FOLDER [NAME ...]
 """
@@ -24,7 +25,10 @@ SHORTENED = {
     "bsm2-control": ["only=['policy']"],
     "bsm2-schedule": [
         *("protocol.days=28", "protocol.scored_days=14"),
-        *(f"cases.schedule.schedule.{each}" for each in ("iterations=2", "repeat_days=14", "period_minutes=10080")),
+        *(
+            f"cases.schedule.schedule.{each}"
+            for each in ("iterations=2", "repeat_days=14", "period_minutes=10080")
+        ),
     ],
     "fnn-tracking": [*DAY, "only=['fnn-online']"],
     "kbmopso": ["only=['paper-kbmopso']"],
@@ -32,11 +36,25 @@ SHORTENED = {
 
 folder, failed = Path(sys.argv[1]), []
 for name in sys.argv[2:] or bundled_configs():
-    settings, start = [f"--set={each}" for each in SHORTENED.get(name, [])], time.perf_counter()
-    command = [sys.executable, "-m", "wwtjax", "run", name, "--out", str(folder / name), *settings]
+    settings, start = (
+        [f"--set={each}" for each in SHORTENED.get(name, [])],
+        time.perf_counter(),
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "wwtjax",
+        "run",
+        name,
+        "--out",
+        str(folder / name),
+        *settings,
+    ]
     done = subprocess.run(command, capture_output=True, text=True)
     print(
-        f"{name}, {time.perf_counter() - start:.0f} s: {done.stdout.partition(chr(10))[0]}\n{done.stderr}", flush=True
+        f"{name}, {time.perf_counter() - start:.0f} s:"
+        f" {done.stdout.partition(chr(10))[0]}\n{done.stderr}",
+        flush=True,
     )
     failed += [name] * bool(done.returncode)
 sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

@@ -1,9 +1,11 @@
-"""Whether a calibration finds the truth in untidy records, and how often its 95 % intervals cover it.
+"""Whether a calibration finds the truth in untidy records, and how often its 95 %
+intervals cover it.
 
 python experiments/untidy_records.py [TRIALS]    # "example" in place of TRIALS rewrites configs/spreadsheet/
 
-SciPy's LSODA makes the truth. The oxygen loop, the analyser's lag and the sampler are written out here, so that the
-records share only the plant's equations, and its steady state at the start, with the study that is tested.
+SciPy's LSODA makes the truth. The oxygen loop, the analyser's lag and the sampler are
+written out here, so that the records share only the plant's equations, and its steady
+state at the start, with the study that is tested.
 """
 
 import sys
@@ -25,7 +27,11 @@ from wwtjax.studies import load_config, run_study
 wwtjax.setup(cache=True)
 warnings.simplefilter("ignore")
 
-FOLDER, START, DAYS = Path(__file__).parents[1] / "configs" / "spreadsheet", pd.Timestamp("2024-04-08"), 14
+FOLDER, START, DAYS = (
+    Path(__file__).parents[1] / "configs" / "spreadsheet",
+    pd.Timestamp("2024-04-08"),
+    14,
+)
 TRUTH = {
     "muA": 0.58,
     "KNH": 0.7,
@@ -41,7 +47,9 @@ OPERATION = {
     "AIC-310 DO SP (mg/L)": np.select([TIMES < 4.4, TIMES < 8.4], [2.0, 1.6], 2.2),
     "FIT-401 Recycle (m3/h)": (2100 + 500 * np.sin(2 * np.pi * TIMES / 3.3)).round(),
     "FIT-501 WAS (m3/d)": np.where(TIMES < 7.4, 380.0, 430.0),
-    "Temperature (°C)": (14 + 0.15 * TIMES + 0.3 * np.sin(2 * np.pi * (TIMES - 0.4))).round(1),
+    "Temperature (°C)": (
+        (14 + 0.15 * TIMES + 0.3 * np.sin(2 * np.pi * (TIMES - 0.4))).round(1)
+    ),
 }
 
 
@@ -54,25 +62,47 @@ def write_influent() -> None:
     columns = {
         "Time": stamps(np.asarray(feed.times), "%Y-%m-%d %H:%M"),
         "Flow (m3/h)": (np.asarray(feed.flow) / 24).round(),
-        "COD (mg/L)": (0.7 * np.asarray(model.measure("COD", feed.concentrations))).round(),
+        "COD (mg/L)": (
+            (0.7 * np.asarray(model.measure("COD", feed.concentrations))).round()
+        ),
         "NH4-N (mg/L)": (1.3 * np.asarray(feed["SNH"])).round(1),
     }
-    pd.DataFrame(columns)[::4].to_csv(FOLDER / "influent.csv", index=False, lineterminator="\n")
+    pd.DataFrame(columns)[::4].to_csv(
+        FOLDER / "influent.csv", index=False, lineterminator="\n"
+    )
 
 
 def truth() -> pd.DataFrame:
     """The true signals, every five minutes."""
     changes = {"plant.kinetics.muA": TRUTH["muA"], "plant.kinetics.KNH": TRUTH["KNH"]}
-    changes |= {f"influent.{name}": TRUTH[name] for name in ("fractions.SI", "fractions.SS")}
-    changes |= {f"plant.units.{tank}.alpha": TRUTH["*.alpha"] for tank in ("first", "last")}
+    changes |= {
+        f"influent.{name}": TRUTH[name] for name in ("fractions.SI", "fractions.SS")
+    }
+    changes |= {
+        f"plant.units.{tank}.alpha": TRUTH["*.alpha"] for tank in ("first", "last")
+    }
     scenario = load_config("spreadsheet", changes).scenario()
     plant, influent = scenario.plant.prepared(), scenario.influent
-    logged = np.array(list(OPERATION.values())) * [[1], [24 * TRUTH["factors.Qa"]], [1], [1]]
+    logged = np.array(list(OPERATION.values())) * [
+        [1],
+        [24 * TRUTH["factors.Qa"]],
+        [1],
+        [1],
+    ]
     names = "last.SO_setpoint", "Qa", "Qw", "temperature"
-    loop = wwtjax.control.PI("last.SO", "last.air", setpoint=2, gain=15000, integral_time=0.005, limits=(0, 3e5))
+    loop = wwtjax.control.PI(
+        "last.SO",
+        "last.air",
+        setpoint=2,
+        gain=15000,
+        integral_time=0.005,
+        limits=(0, 3e5),
+    )
     usual = wwtjax.control.Constant(dict(zip(names, logged.mean(axis=1), strict=True)))
     steady = wwtjax.steady_state(scenario.plant, scenario.steady, [usual, loop]).state
-    first, unravel = ravel_pytree((steady.plant, steady.controllers[1].continuous, steady.plant.tanks[-1, 9]))
+    first, unravel = ravel_pytree(
+        (steady.plant, steady.controllers[1].continuous, steady.plant.tanks[-1, 9])
+    )
 
     def instant(t: float, y: jax.Array) -> tuple[jax.Array, dict]:
         (state, integral, analyser), feed = unravel(y), influent(t)
@@ -80,7 +110,14 @@ def truth() -> pd.DataFrame:
         inputs = plant.inputs | dict(zip(names[1:], others, strict=True))
         error = 15000 * (setpoint - plant.measure("last.SO", state, feed, inputs))
         inputs["last.air"] = air = jnp.clip(error + integral, 0, 3e5)
-        wanted = "last.SNH", "anoxic.SNO", "effluent.Q", "effluent.COD", "effluent.SNH", "effluent.Ntot"
+        wanted = (
+            "last.SNH",
+            "anoxic.SNO",
+            "effluent.Q",
+            "effluent.COD",
+            "effluent.SNH",
+            "effluent.Ntot",
+        )
         signals = {name: plant.measure(name, state, feed, inputs) for name in wanted}
         rates = (
             plant.derivative(state, feed, inputs),
@@ -89,41 +126,84 @@ def truth() -> pd.DataFrame:
         )
         return ravel_pytree(rates)[0], signals | {"analyser": analyser, "air": air}
 
-    times, slope = np.arange(DAYS * 288 + 1) / 288, jax.jit(lambda t, y: instant(t, y)[0])
+    times, slope = (
+        np.arange(DAYS * 288 + 1) / 288,
+        jax.jit(lambda t, y: instant(t, y)[0]),
+    )
     jacobian = jax.jit(jax.jacfwd(slope, 1))
-    states = solve_ivp(slope, (0, DAYS), first, "LSODA", times, jac=jacobian, rtol=1e-5, atol=1e-5, max_step=1 / 96).y
-    return pd.DataFrame(jax.device_get(jax.jit(jax.vmap(instant))(times, states.T)[1]), index=times)
+    states = solve_ivp(
+        slope,
+        (0, DAYS),
+        first,
+        "LSODA",
+        times,
+        jac=jacobian,
+        rtol=1e-5,
+        atol=1e-5,
+        max_step=1 / 96,
+    ).y
+    return pd.DataFrame(
+        jax.device_get(jax.jit(jax.vmap(instant))(times, states.T)[1]), index=times
+    )
 
 
 def write_records(true: pd.DataFrame, folder: Path, seed: int) -> None:
     random, online = np.random.default_rng(seed), true.iloc[::6]
-    ammonia = random.normal(online["analyser"] + TRUTH["last.SNH.offset"], 0.12).clip(0, 5).round(2)
+    ammonia = (
+        random.normal(online["analyser"] + TRUTH["last.SNH.offset"], 0.12)
+        .clip(0, 5)
+        .round(2)
+    )
     nitrate = random.normal(online["anoxic.SNO"], 0.15).clip(0).round(2)
     ammonia[250:298] = ammonia[250]  # stuck for a day
     nitrate[[77, 301, 302, 590]] = 19.4, 24.1, 22.7, 17.9
     log = pd.DataFrame({"Time": stamps(TIMES, "%d/%m/%Y %H:%M"), **OPERATION})
     log["AIT-301 NH4-N (mg/L)"], log["AIT-101 NO3-N (mg/L)"] = ammonia, nitrate
     log["FIT-310 Air (m3/h)"] = np.where(
-        random.uniform(size=TIMES.size) < 0.02, "Bad", random.normal(online["air"] / 24, 80).round().astype(int)
+        random.uniform(size=TIMES.size) < 0.02,
+        "Bad",
+        random.normal(online["air"] / 24, 80).round().astype(int),
     )
-    log.drop(range(420, 426)).to_csv(folder / "scada.csv", index=False, lineterminator="\n")
+    log.drop(range(420, 426)).to_csv(
+        folder / "scada.csv", index=False, lineterminator="\n"
+    )
 
     rows = []
     for day in (day for day in range(DAYS - 1) if day % 7 != 5):
         part = true.iloc[288 * day + 96 : 288 * day + 385]
-        mean = part.mul(part["effluent.Q"], axis=0).apply(np.trapezoid) / np.trapezoid(part["effluent.Q"])
-        cod, snh, total = random.normal(mean[["effluent.COD", "effluent.SNH", "effluent.Ntot"]], [1.5, 0.1, 0.4])
+        mean = part.mul(part["effluent.Q"], axis=0).apply(np.trapezoid) / np.trapezoid(
+            part["effluent.Q"]
+        )
+        cod, snh, total = random.normal(
+            mean[["effluent.COD", "effluent.SNH", "effluent.Ntot"]], [1.5, 0.1, 0.4]
+        )
         cells = f"{cod:.1f}", f"{snh:.2f}" if snh >= 1 else "<1.0", f"{total:.1f}"
-        rows.append(";".join([stamps(np.array([day]), "%d-%m-%Y")[0], *(cell.replace(".", ",") for cell in cells)]))
-    heading = "Effluent, 24 h by flow from 08:00\nDate;COD (mg/L);NH4-N (mg/L);Total N (mg/L)"
+        rows.append(
+            ";".join(
+                [
+                    stamps(np.array([day]), "%d-%m-%Y")[0],
+                    *(cell.replace(".", ",") for cell in cells),
+                ]
+            )
+        )
+    heading = (
+        "Effluent, 24 h by flow from 08:00\nDate;COD (mg/L);NH4-N (mg/L);Total N (mg/L)"
+    )
     (folder / "laboratory.csv").write_text("\n".join([heading, *rows, ""]))
 
 
 def trial(true: pd.DataFrame, seed: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         write_records(true, Path(folder), seed)
-        files = {"measurements.1.source": f"{folder}/scada.csv", "measurements.2.source": f"{folder}/laboratory.csv"}
-        return dict(run_study(load_config("spreadsheet", files), Progress(shown=False)).cases["default"])
+        files = {
+            "measurements.1.source": f"{folder}/scada.csv",
+            "measurements.2.source": f"{folder}/laboratory.csv",
+        }
+        return dict(
+            run_study(load_config("spreadsheet", files), Progress(shown=False)).cases[
+                "default"
+            ]
+        )
 
 
 if sys.argv[1:] == ["example"]:
@@ -139,5 +219,12 @@ print(f"| Parameter | Truth | Mean estimate | Mean half-width | Covered, of {tri
 for name, value in TRUTH.items():
     low, high = fits[f"{name}_low"], fits[f"{name}_high"]
     covered = ((low < value) & (value < high)).sum()
-    print(f"| {name} | {value} | {fits[name].mean():.4g} | {(high - low).mean() / 2:.2g} | {covered} |")
-print(fits.filter(regex="converged|warnings|left_out|noise").describe().T[["mean", "min", "max"]])
+    print(
+        f"| {name} | {value} | {fits[name].mean():.4g} | {(high - low).mean() / 2:.2g}"
+        f" | {covered} |"
+    )
+print(
+    fits.filter(regex="converged|warnings|left_out|noise")
+    .describe()
+    .T[["mean", "min", "max"]]
+)

@@ -12,11 +12,14 @@ import wwtjax
 from wwtjax import report, studies
 from wwtjax.config import to_toml
 
-# Most of the tests' time is compiling, and without these passes that is a sixth shorter.
+# Most of the tests' time is compiling, and without these passes that is a sixth
+# shorter.
 SOONER = "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true"
 os.environ.setdefault("XLA_FLAGS", SOONER)
 wwtjax.setup(cache=True)
-hypothesis.settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+hypothesis.settings.register_profile(
+    "quick", max_examples=25, deadline=None, derandomize=True, database=None
+)
 hypothesis.settings.load_profile("quick")
 
 
@@ -25,16 +28,22 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("slow") and time.time() > float(os.environ.get("SLOW_TESTS_UNTIL", math.inf)):
+    if item.get_closest_marker("slow") and time.time() > float(
+        os.environ.get("SLOW_TESTS_UNTIL", math.inf)
+    ):
         pytest.skip("this machine has no time left for a slow test")
 
 
 @pytest.fixture(scope="session")
 def official_influents():
-    """The folder of the IWA task group's influent files, which may not be redistributed."""
+    """The folder of the IWA task group's influent files, which may not be
+    redistributed.
+    """
     folder = Path(__file__).parents[2] / "shared" / "data" / "bsm1"
     if not folder.is_dir():
-        pytest.skip("the IWA task group's influent files are not in ../shared/data/bsm1")
+        pytest.skip(
+            "the IWA task group's influent files are not in ../shared/data/bsm1"
+        )
     return folder
 
 
@@ -74,7 +83,9 @@ def study():
     def run(name, *settings, influent=None):
         config = studies.load_config(name, settings, influent and str(influent))
         result = studies.run_study(config)
-        summary = report.summarise(result, {"study": config.study, "seed": config.seed, "device": "cpu"}, {})
+        summary = report.summarise(
+            result, {"study": config.study, "seed": config.seed, "device": "cpu"}, {}
+        )
         assert report.render(result, to_toml(config), summary)["report.html"]
         return result
 

@@ -29,9 +29,17 @@ print("Done.")
 def test_a_terminal_shows_the_work_and_the_compiling_and_is_left_clean():
     screen, terminal = os.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "80"}
-    subprocess.run([sys.executable, "-c", PROGRAM], stdout=terminal, stderr=terminal, env=environment, timeout=300)
+    subprocess.run(
+        [sys.executable, "-c", PROGRAM],
+        stdout=terminal,
+        stderr=terminal,
+        env=environment,
+        timeout=300,
+    )
     written = os.read(screen, 100_000).decode()
-    assert "] Compiling" in written and "] Training 2 of 5, loss 3: compiling" in written
+    assert (
+        "] Compiling" in written and "] Training 2 of 5, loss 3: compiling" in written
+    )
     left = []
     for row in written.split("\r\n"):
         left.append("")

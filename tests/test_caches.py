@@ -43,7 +43,9 @@ def in_a_new_process(*arguments):
     return tank.volume.tolist(), tank.name, power
 
 
-def test_traced_code_serves_the_same_static_arguments_and_source_alone(folder, monkeypatch):
+def test_traced_code_serves_the_same_static_arguments_and_source_alone(
+    folder, monkeypatch
+):
     assert in_a_new_process(Tank(np.array(2.0), "a"), 2) == (4, "full a", 2)
     assert in_a_new_process(Tank(np.array(3.0), "a"), 2) == (9, "full a", 2)
     assert traces == ["a"]
@@ -68,13 +70,21 @@ def test_nothing_is_kept_of_a_warning_a_closure_or_a_users_code(folder):
     (folder / "mine.py").write_text("class Mine: pass")
     load_class(f"{folder}/mine.py:Mine", object)
     in_a_new_process(Tank(np.array(2.0), "a"), 2)
-    assert [entry.name.partition("-")[0] for entry in folder.glob("*-traced")] == ["_spread"]
+    assert [entry.name.partition("-")[0] for entry in folder.glob("*-traced")] == [
+        "_spread"
+    ]
 
 
 @pytest.mark.parametrize("kept", [True, False])
-def test_what_was_compiled_ahead_is_neither_traced_nor_compiled_again(folder, monkeypatch, kept):
+def test_what_was_compiled_ahead_is_neither_traced_nor_compiled_again(
+    folder, monkeypatch, kept
+):
     monkeypatch.setattr(_traced, "_folder", folder if kept else None)
-    function, tank, compiled = _traced.KeptJit(fill), Tank(np.array(2.0), f"early {kept}"), []
+    function, tank, compiled = (
+        _traced.KeptJit(fill),
+        Tank(np.array(2.0), f"early {kept}"),
+        [],
+    )
     compile_or_load = jax._src.compiler.compile_or_get_cached
 
     def counted(*arguments, **options):
@@ -92,14 +102,21 @@ def test_what_was_compiled_ahead_is_neither_traced_nor_compiled_again(folder, mo
     assert compiled[0] is not threading.current_thread()
 
 
-def test_damaged_compiled_code_is_removed_with_a_word_and_the_oldest_makes_room(tmp_path, monkeypatch):
+def test_damaged_compiled_code_is_removed_with_a_word_and_the_oldest_makes_room(
+    tmp_path, monkeypatch
+):
     whole = jax._src.compilation_cache.compress_executable(os.urandom(1000))
-    for age, (name, content) in enumerate({"new": whole, "old": whole, "cut": whole[:500]}.items()):
+    for age, (name, content) in enumerate(
+        {"new": whole, "old": whole, "cut": whole[:500]}.items()
+    ):
         (tmp_path / f"{name}-cache").write_bytes(content)
         os.utime(tmp_path / f"{name}-cache", (2e9 - age, 2e9 - age))
     with pytest.warns(UserWarning, match="Damaged compiled code"):
         _cache._repair(tmp_path)
-    assert sorted(entry.name for entry in tmp_path.glob("*-cache")) == ["new-cache", "old-cache"]
+    assert sorted(entry.name for entry in tmp_path.glob("*-cache")) == [
+        "new-cache",
+        "old-cache",
+    ]
     monkeypatch.setattr(_cache, "MAX_BYTES", 1500)
     _cache._bound(tmp_path)
     assert [entry.name for entry in tmp_path.glob("*-cache")] == ["new-cache"]

@@ -40,16 +40,32 @@ def test_a_run_is_stored_and_repeats_exactly():
     outcome = wwtjax("run", "bsm1-pi", "--set", "control.oxygen.setpoint=1.5")
     assert outcome.stderr == ""
     folder = Path("results/bsm1-pi")
-    assert {path.name for path in folder.iterdir()} == {"summary.json", "report.html", "series.csv", "config.toml"}
+    assert {path.name for path in folder.iterdir()} == {
+        "summary.json",
+        "report.html",
+        "series.csv",
+        "config.toml",
+    }
     first = summary(folder)
     assert {"versions", "seed", "device", "timings"} <= first.keys()
-    assert (first["format"], first["study"], list(first["cases"])) == (1, "simulation", ["default"])
+    assert (first["format"], first["study"], list(first["cases"])) == (
+        1,
+        "simulation",
+        ["default"],
+    )
     assert "Official" not in (folder / "report.html").read_text("utf-8")
 
-    rows = list(csv.DictReader((folder / "series.csv").read_text().splitlines()))[672:-1]
-    load, flow = (sum(float(row["Q_eff"]) * float(row.get(name, 1)) for row in rows) for name in ("SNH_eff", ""))
+    rows = list(csv.DictReader((folder / "series.csv").read_text().splitlines()))[
+        672:-1
+    ]
+    load, flow = (
+        sum(float(row["Q_eff"]) * float(row.get(name, 1)) for row in rows)
+        for name in ("SNH_eff", "")
+    )
     assert load / flow == pytest.approx(first["cases"]["default"]["SNH_mean"])
-    assert sum(float(row["SO5"]) for row in rows) / len(rows) == pytest.approx(1.5, abs=0.01)
+    assert sum(float(row["SO5"]) for row in rows) / len(rows) == pytest.approx(
+        1.5, abs=0.01
+    )
 
     wwtjax("run", str(folder / "config.toml"), "--out", "again")
     assert summary("again")["cases"] == first["cases"]
@@ -61,7 +77,9 @@ def test_a_run_is_stored_and_repeats_exactly():
 
 def test_a_warning_is_one_plain_line_whenever_it_comes(monkeypatch):
     def render(*arguments, real=report.render):
-        warnings.warn(f"{bundled_folder() / 'log.csv'} is\n  odd.", RuntimeWarning, stacklevel=1)
+        warnings.warn(
+            f"{bundled_folder() / 'log.csv'} is\n  odd.", RuntimeWarning, stacklevel=1
+        )
         return real(*arguments)
 
     monkeypatch.setattr(report, "render", render)
@@ -72,7 +90,9 @@ def test_a_failed_run_exits_1_and_keeps_the_earlier_result():
     wwtjax("run", "bsm1-pi", "--out", "out")
     before = summary("out")
     assert "Official" in Path("out/report.html").read_text("utf-8")
-    outcome = wwtjax("run", "bsm1-pi", "--out", "out", "--set", "influent.flow_factor=0.001", code=1)
+    outcome = wwtjax(
+        "run", "bsm1-pi", "--out", "out", "--set", "influent.flow_factor=0.001", code=1
+    )
     assert outcome.stderr.startswith("Error: ") and outcome.stderr.count("\n") == 1
     assert summary("out") == before
 
@@ -82,7 +102,10 @@ def test_a_failed_run_exits_1_and_keeps_the_earlier_result():
     [
         (["bsm1-py"], "Did you mean 'bsm1-pi'"),
         (["missing.toml"], "no file missing.toml"),
-        (["bsm1-pi", "--influent", "missing.csv"], "--influent: influent.source: There is no file"),
+        (
+            ["bsm1-pi", "--influent", "missing.csv"],
+            "--influent: influent.source: There is no file",
+        ),
         (["bsm1-pi", "--influent", "feed.csv"], "feed.csv, row 3"),
         (["bsm1-pi", "--out", "feed.csv/out"], "feed.csv is not a folder"),
     ],
@@ -98,7 +121,10 @@ def test_bad_input_exits_2_and_writes_nothing(arguments, message):
     [
         ("return {'KLa5': 1 / 0}", "mine.py, line 4: ZeroDivisionError"),
         ("return {'KLa5': readings['S05']}", "mine.py, line 4: Unknown signal 'S05'"),
-        ("return {'KLa5': 9.0 if readings['SO5'] > 2 else 0.0}", "mine.py, line 4: TracerBoolConversionError"),
+        (
+            "return {'KLa5': 9.0 if readings['SO5'] > 2 else 0.0}",
+            "mine.py, line 4: TracerBoolConversionError",
+        ),
         ("return {'KLa5' 1}", "mine.py, line 4: SyntaxError"),
         ("return {'KLa6': 1.0}", "KLa6"),
     ],
@@ -108,4 +134,9 @@ def test_a_fault_in_a_users_controller_is_named(line, message):
         "import wwtjax\nclass Mine(wwtjax.control.AbstractController):\n"
         f"    def __call__(self, t, state, readings):\n        {line}\n"
     )
-    assert message in wwtjax("run", "bsm1-open-loop", "--set", "control.mine.type=mine.py:Mine", code=2).stderr
+    assert (
+        message
+        in wwtjax(
+            "run", "bsm1-open-loop", "--set", "control.mine.type=mine.py:Mine", code=2
+        ).stderr
+    )

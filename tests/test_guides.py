@@ -19,7 +19,9 @@ def test_a_guide_runs_and_ends_in_a_picture(guide, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     text, names = guide.read_text("utf-8"), {"__name__": "__main__"}
-    for skipped, language, code in re.findall(r"(<!-- not run -->\n+)?^```(\w*)\n(.*?)^```", text, re.S | re.M):
+    for skipped, language, code in re.findall(
+        r"(<!-- not run -->\n+)?^```(\w*)\n(.*?)^```", text, re.S | re.M
+    ):
         if skipped:
             continue
         if named := re.match(r"# (\S+\.\w+)\n", code):
@@ -28,7 +30,9 @@ def test_a_guide_runs_and_ends_in_a_picture(guide, tmp_path, monkeypatch):
             exec(compile(code, guide.name, "exec"), names)
         elif language == "sh":
             for command in re.findall(r"^wwtjax (.*)", code.replace("\\\n", ""), re.M):
-                outcome = CliRunner().invoke(app, shlex.split(command, comments=True), catch_exceptions=False)
+                outcome = CliRunner().invoke(
+                    app, shlex.split(command, comments=True), catch_exceptions=False
+                )
                 assert outcome.exit_code == 0, outcome.output
     assert [*tmp_path.rglob("*.png"), *tmp_path.rglob("report.html")]
     assert "![" in text.rpartition("```")[2]

@@ -22,17 +22,25 @@ CONTROL = {
 @pytest.fixture(params=["dry", "rain", "storm"])
 def weather(request):
     if request.param == "storm":
-        return "storm", influent.read(request.getfixturevalue("official_influents") / "storm.csv")
+        return "storm", influent.read(
+            request.getfixturevalue("official_influents") / "storm.csv"
+        )
     return request.param, getattr(influent, request.param)()
 
 
 def scored(feed, name):
-    return metrics.benchmark(wwtjax.run_protocol(wwtjax.bsm1(), feed, CONTROL[name]).last(7))
+    return metrics.benchmark(
+        wwtjax.run_protocol(wwtjax.bsm1(), feed, CONTROL[name]).last(7)
+    )
 
 
 @pytest.mark.parametrize("name", ["open", "pi"])
 def test_steady_states(name):
-    lines = (Path(__file__).parent / "data" / "bsm1_steady_state.csv").read_text().splitlines()[1:]
+    lines = (
+        (Path(__file__).parent / "data" / "bsm1_steady_state.csv")
+        .read_text()
+        .splitlines()[1:]
+    )
     rows = [row for row in csv.DictReader(lines) if row["control"] == name]
     official = [[float(row[component]) for component in ASM1.names()] for row in rows]
     plant, feed = wwtjax.bsm1().exact(), influent.constant()
@@ -54,11 +62,23 @@ def test_every_figure_with_ideal_sensors(name, weather):
         elif metric.endswith(("_IAE", "_ISE")):
             tolerance = {"rel": 0.03 if metric.endswith("_IAE") else 0.06}
         else:
-            tolerance = {"rel": 1e-3 if metric in ("IQ", "EQI", "OCI", "AE", "ME", "SP") else 5e-3}
+            tolerance = {
+                "rel": (
+                    1e-3 if metric in ("IQ", "EQI", "OCI", "AE", "ME", "SP") else 5e-3
+                )
+            }
         assert ours[metric] == pytest.approx(official, **tolerance), metric
 
 
 def test_indices_with_noisy_sensors(weather):
-    ours, official = scored(weather[1], "pi-noisy"), official_results()["pi-noisy", weather[0]]
-    for metric, tolerance in {"EQI": 5e-3, "OCI": 5e-3, "SO5_IAE": 0.1, "SNO2_IAE": 0.1}.items():
+    ours, official = (
+        scored(weather[1], "pi-noisy"),
+        official_results()["pi-noisy", weather[0]],
+    )
+    for metric, tolerance in {
+        "EQI": 5e-3,
+        "OCI": 5e-3,
+        "SO5_IAE": 0.1,
+        "SNO2_IAE": 0.1,
+    }.items():
         assert ours[metric] == pytest.approx(official[metric], rel=tolerance), metric

@@ -1,4 +1,6 @@
-"""A differentiable simulator and control laboratory for activated-sludge wastewater treatment."""
+"""A differentiable simulator and control laboratory for activated-sludge wastewater
+treatment.
+"""
 
 import importlib
 import sys
@@ -6,7 +8,16 @@ import types
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import control, influent, kinetics, metrics, optimize, plants, supervise, units
+    from . import (
+        control,
+        influent,
+        kinetics,
+        metrics,
+        optimize,
+        plants,
+        supervise,
+        units,
+    )
     from ._arrays import MINUTE
     from ._errors import InputError, NumericalError
     from ._experiment import Result, build_config, run_config
@@ -69,8 +80,18 @@ __all__ = [
     "units",
 ]
 
-# Each name is imported when it is first used, so that the commands that need no JAX start at once.
-_PACKAGES = ("control", "influent", "kinetics", "metrics", "optimize", "plants", "supervise", "units")
+# Each name is imported when it is first used, so that the commands that need no JAX
+# start at once.
+_PACKAGES = (
+    "control",
+    "influent",
+    "kinetics",
+    "metrics",
+    "optimize",
+    "plants",
+    "supervise",
+    "units",
+)
 _HOMES = {
     "MINUTE": "_arrays",
     "InputError": "_errors",
@@ -93,7 +114,11 @@ class _Lazy(types.ModuleType):
         if name in _PACKAGES:
             return importlib.import_module(f".{name}", __name__)
         return vars(self).setdefault(
-            name, getattr(importlib.import_module(f".{_HOMES.get(name, 'simulate')}", __name__), name)
+            name,
+            getattr(
+                importlib.import_module(f".{_HOMES.get(name, 'simulate')}", __name__),
+                name,
+            ),
         )
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -1,4 +1,6 @@
-"""The line that says what is going on, in a terminal or a notebook, once something has taken over a second."""
+"""The line that says what is going on, in a terminal or a notebook, once something has
+taken over a second.
+"""
 
 import contextlib
 import dataclasses
@@ -14,7 +16,8 @@ from typing import Any
 import jax
 
 _DELAY, _TICK = 1.0, 0.25  # s
-_COMPILING = "/jax/core/compile/"  # how the names of JAX's events for tracing, lowering and compiling begin
+# how the names of JAX's events for tracing, lowering and compiling begin
+_COMPILING = "/jax/core/compile/"
 
 
 @dataclasses.dataclass(eq=False)
@@ -52,14 +55,22 @@ def activity(name: str, total: int | None = None) -> Iterator[Activity]:
         _clear_if_idle()
 
 
-def inner_activity(name: str, total: int | None = None) -> contextlib.AbstractContextManager[Activity]:
+def inner_activity(
+    name: str, total: int | None = None
+) -> contextlib.AbstractContextManager[Activity]:
     """The same, unless a caller already says what is going on."""
-    return contextlib.nullcontext(Activity(name)) if _activities else activity(name, total)
+    return (
+        contextlib.nullcontext(Activity(name)) if _activities else activity(name, total)
+    )
 
 
 def is_watched() -> bool:
     """Whether a person is likely to see the line."""
-    return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb")
+    return _in_notebook() or (
+        sys.stderr is not None
+        and sys.stderr.isatty()
+        and os.environ.get("TERM") != "dumb"
+    )
 
 
 def say(text: str) -> None:
@@ -96,10 +107,15 @@ def watch() -> None:
 
 def _line() -> str:
     activities, compiling = list(_activities), _compilations[:1]
-    waited = time.perf_counter() - min([*compiling, *(each.start for each in activities)], default=float("inf"))
+    waited = time.perf_counter() - min(
+        [*compiling, *(each.start for each in activities)], default=float("inf")
+    )
     if waited < _DELAY:
         return ""
-    parts = [*map(str, activities), *["compiling" if activities else "Compiling"] * len(compiling)]
+    parts = [
+        *map(str, activities),
+        *["compiling" if activities else "Compiling"] * len(compiling),
+    ]
     return f"[{int(waited) // 60}:{int(waited) % 60:02}] {': '.join(parts)}"
 
 
@@ -114,7 +130,9 @@ def _draw(line: str) -> None:
     if line == _drawn:
         return
     if _in_notebook():
-        _output = _output or sys.modules["IPython.display"].display({"text/plain": line}, raw=True, display_id=True)
+        _output = _output or sys.modules["IPython.display"].display(
+            {"text/plain": line}, raw=True, display_id=True
+        )
         _output.update({"text/plain": line}, raw=True)
         _output = _output if line else None
     else:
@@ -124,4 +142,6 @@ def _draw(line: str) -> None:
 
 
 def _in_notebook() -> bool:
-    return "IPython.display" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+    return "IPython.display" in sys.modules and hasattr(
+        sys.modules["IPython"].get_ipython(), "kernel"
+    )

@@ -1,4 +1,7 @@
-"""Compiling on idle cores what will be needed later. XLA compiles a time loop on one core alone."""
+"""Compiling on idle cores what will be needed later.
+
+XLA compiles a time loop on one core alone.
+"""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -10,7 +13,8 @@ _MOST_AT_ONCE = 3  # since a large program takes a gigabyte to compile
 
 @contextlib.contextmanager
 def compiling_ahead() -> Iterator[Callable[[Any], None]]:
-    """Yields `ahead(function.lower(...))`. A later call of that function finds the code, or waits for it.
+    """Yields `ahead(function.lower(...))`. A later call of that function finds the
+    code, or waits for it.
 
     A failure is dropped, since that call meets it again.
     """

@@ -21,7 +21,9 @@ Numbers = ArrayLike | Sequence[Any]
 if TYPE_CHECKING:
 
     class Parameter:
-        """To a type checker, a field that is given plain numbers and gives back an array."""
+        """To a type checker, a field that is given plain numbers and gives back an
+        array.
+        """
 
         def __get__(self, instance: Any, owner: Any) -> Array: ...
         def __set__(self, instance: Any, value: Numbers) -> None: ...
@@ -31,8 +33,13 @@ else:
 
 
 def as_floats(value: Numbers) -> Float[Array, "..."]:
-    """A float array. A Python number would be static under `filter_jit`, and `filter_grad` would skip it."""
-    if not isinstance(value, float | np.ndarray) and any(isinstance(x, jax.Array) for x in jax.tree.leaves(value)):
+    """A float array.
+
+    A Python number would be static under `filter_jit`, and `filter_grad` would skip it.
+    """
+    if not isinstance(value, float | np.ndarray) and any(
+        isinstance(x, jax.Array) for x in jax.tree.leaves(value)
+    ):
         return jnp.asarray(value, dtype=float)
     array: Any = np.asarray(value, dtype=jax.dtypes.canonicalize_dtype(float))
     # `device_put` compiles nothing, which keeps building a plant quick.
@@ -44,7 +51,9 @@ _on_host = contextvars.ContextVar("on_host", default=False)
 
 @contextlib.contextmanager
 def on_host() -> Iterator[None]:
-    """Modules built within hold NumPy arrays, so that many can be stacked and sent to the device at once."""
+    """Modules built within hold NumPy arrays, so that many can be stacked and sent to
+    the device at once.
+    """
     token = _on_host.set(True)
     try:
         yield
@@ -53,8 +62,12 @@ def on_host() -> Iterator[None]:
 
 
 def is_plain(value: Any) -> bool:
-    """Whether this is a Python number or a list of them, which JAX would take for constants."""
-    return all(type(x) in (int, float) for x in (value if isinstance(value, list) else [value]))
+    """Whether this is a Python number or a list of them, which JAX would take for
+    constants.
+    """
+    return all(
+        type(x) in (int, float) for x in (value if isinstance(value, list) else [value])
+    )
 
 
 def as_float_dict(values: Mapping[str, Numbers]) -> dict[str, Float[Array, "..."]]:
@@ -69,23 +82,37 @@ def number(default: Any = ...) -> Any:
 
 
 def clip(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
-    """Clip, with slope 1 on the bounds themselves, where `jnp.clip` would halve an optimiser's gradient."""
-    return jnp.where(jnp.less(value, low), low, jnp.where(jnp.greater(value, high), high, value))
+    """Clip, with slope 1 on the bounds themselves, where `jnp.clip` would halve an
+    optimiser's gradient.
+    """
+    return jnp.where(
+        jnp.less(value, low), low, jnp.where(jnp.greater(value, high), high, value)
+    )
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
-    """A quotient that is 0, with a finite gradient, where the denominator is not positive."""
+    """A quotient that is 0, with a finite gradient, where the denominator is not
+    positive.
+    """
     empty = jnp.less_equal(denominator, 1e-30)
     return jnp.where(empty, 0.0, numerator / jnp.where(empty, 1.0, denominator))
 
 
 def is_key(leaf: Any) -> bool:
-    return isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+    return isinstance(leaf, jax.Array) and jnp.issubdtype(
+        leaf.dtype, jax.dtypes.prng_key
+    )
 
 
 def to_host(leaf: Any) -> Any:
-    """A known array as NumPy's, since each operation on a JAX array outside `jit` would be compiled."""
-    return np.asarray(leaf) if isinstance(leaf, jax.Array) and is_concrete(leaf) and not is_key(leaf) else leaf
+    """A known array as NumPy's, since each operation on a JAX array outside `jit` would
+    be compiled.
+    """
+    return (
+        np.asarray(leaf)
+        if isinstance(leaf, jax.Array) and is_concrete(leaf) and not is_key(leaf)
+        else leaf
+    )
 
 
 def is_concrete(tree: Any) -> bool:

@@ -1,4 +1,7 @@
-"""The bundled configs, and a config by its name. This needs no JAX, so `list` and `init` answer at once."""
+"""The bundled configs, and a config by its name.
+
+This needs no JAX, so `list` and `init` answer at once.
+"""
 
 from pathlib import Path
 
@@ -9,11 +12,18 @@ from ._spelling import respelt
 def bundled_folder() -> Path:
     """Within an installed package, and beside it in a checkout."""
     package = Path(__file__).resolve().parent
-    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return (
+        package / "configs"
+        if (package / "configs").is_dir()
+        else package.parent / "configs"
+    )
 
 
 def bundled_configs() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(bundled_folder().glob("*.toml"), key=lambda path: path.stem)}
+    return {
+        path.stem: path
+        for path in sorted(bundled_folder().glob("*.toml"), key=lambda path: path.stem)
+    }
 
 
 def find_config(name: str | Path) -> Path:
@@ -24,8 +34,15 @@ def find_config(name: str | Path) -> Path:
     if (known := respelt(str(name), bundled)) in bundled:
         return bundled[known]
     if path.is_dir():
-        raise InputError(f"{name} is a folder. Name a config file, such as {path / 'config.toml'}.")
+        raise InputError(
+            f"{name} is a folder. Name a config file, such as {path / 'config.toml'}."
+        )
     if path.suffix or len(path.parts) > 1:
-        raise InputError(f"There is no file {name}. `wwtjax list` shows the bundled configs.")
+        raise InputError(
+            f"There is no file {name}. `wwtjax list` shows the bundled configs."
+        )
     nearby = [file.name for file in Path().glob("*.toml")]
-    raise InputError(f"There is no file or bundled config '{name}'. {nearest(str(name), [*bundled, *nearby])}")
+    raise InputError(
+        f"There is no file or bundled config '{name}'."
+        f" {nearest(str(name), [*bundled, *nearby])}"
+    )

@@ -1,4 +1,6 @@
-"""The folder in which compiled code is kept between processes: where it is, and keeping it whole and bounded."""
+"""The folder in which compiled code is kept between processes: where it is, and keeping
+it whole and bounded.
+"""
 
 import contextlib
 import os
@@ -10,7 +12,8 @@ import jax
 from jax._src.compilation_cache import decompress_executable
 from jax.experimental.compilation_cache import compilation_cache
 
-MAX_BYTES = 1_000_000_000  # of wwtjax's own folder; a folder that the user names is theirs to bound
+# of wwtjax's own folder; a folder that the user names is theirs to bound
+MAX_BYTES = 1_000_000_000
 
 
 def keep_compiled_code(folder: str | None) -> None:
@@ -19,7 +22,8 @@ def keep_compiled_code(folder: str | None) -> None:
     current = jax.config.values["jax_compilation_cache_dir"]
     if (folder := folder or current or str(own)) != current:
         jax.config.update("jax_compilation_cache_dir", folder)
-        compilation_cache.reset_cache()  # JAX decides only once whether there is a cache
+        # JAX decides only once whether there is a cache
+        compilation_cache.reset_cache()
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     with contextlib.suppress(OSError):  # without the cache, a run is only slower
         _repair(Path(folder))
@@ -28,16 +32,25 @@ def keep_compiled_code(folder: str | None) -> None:
 
 
 def _repair(folder: Path) -> None:
-    """JAX never replaces an entry, so one that was cut short would be compiled anew in every run."""
+    """JAX never replaces an entry, so one that was cut short would be compiled anew in
+    every run.
+    """
     stamp, now = folder / ".wwtjax-checked", time.time() - 1
     checked = stamp.stat().st_mtime if stamp.exists() else 0.0
-    damaged = [entry for entry in folder.glob("*-cache") if entry.stat().st_mtime >= checked and not _is_whole(entry)]
+    damaged = [
+        entry
+        for entry in folder.glob("*-cache")
+        if entry.stat().st_mtime >= checked and not _is_whole(entry)
+    ]
     for entry in damaged:
         entry.unlink(missing_ok=True)
     stamp.touch()
     os.utime(stamp, (now, now))
     if damaged:
-        warnings.warn(f"Damaged compiled code was removed from {folder}, and is compiled again.", stacklevel=4)
+        warnings.warn(
+            f"Damaged compiled code was removed from {folder}, and is compiled again.",
+            stacklevel=4,
+        )
 
 
 def _is_whole(entry: Path) -> bool:
@@ -50,8 +63,14 @@ def _is_whole(entry: Path) -> bool:
 
 def _bound(folder: Path) -> None:
     """Remove what was used longest ago."""
-    entries = [(entry.stat(), entry) for kind in ("cache", "traced") for entry in folder.glob(f"*-{kind}")]
+    entries = [
+        (entry.stat(), entry)
+        for kind in ("cache", "traced")
+        for entry in folder.glob(f"*-{kind}")
+    ]
     room = MAX_BYTES
-    for status, entry in sorted(entries, key=lambda pair: -max(pair[0].st_atime, pair[0].st_mtime)):
+    for status, entry in sorted(
+        entries, key=lambda pair: -max(pair[0].st_atime, pair[0].st_mtime)
+    ):
         if (room := room - status.st_size) < 0:
             entry.unlink(missing_ok=True)

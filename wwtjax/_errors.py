@@ -14,12 +14,15 @@ class InputError(ValueError):
 class NumericalError(RuntimeError):
     """The numerics failed, so there is no result. The command line exits with 1.
 
-    Example: `simulate(plant, influent, days=14, integrator=Integrator(stiffness=1))` is unstable, and raises it.
+    Example: `simulate(plant, influent, days=14, integrator=Integrator(stiffness=1))` is
+    unstable, and raises it.
     """
 
 
 def nearest(name: str, valid: Iterable[str]) -> str:
-    """A sentence that suggests the valid name closest to `name`, or lists the valid names."""
+    """A sentence that suggests the valid name closest to `name`, or lists the valid
+    names.
+    """
     by_folded = {candidate.casefold(): candidate for candidate in valid}
     if close := difflib.get_close_matches(name.casefold(), by_folded, n=1):
         return f"Did you mean '{by_folded[close[0]]}'?"

@@ -12,7 +12,9 @@ def fold(name: str) -> str:
 
 
 def respelt(name: str, valid: Iterable[str]) -> str:
-    """The one valid name that differs from `name` in letter case at most, or else `name`."""
+    """The one valid name that differs from `name` in letter case at most, or else
+    `name`.
+    """
     if name in (valid := list(valid)):
         return name
     alike = [candidate for candidate in valid if fold(candidate) == fold(name)]
@@ -20,19 +22,30 @@ def respelt(name: str, valid: Iterable[str]) -> str:
 
 
 def spelt_as(name: str, valid: Iterable[str], kind: str) -> str:
-    """`name` as `valid` spells it. An unknown name raises an error that suggests the nearest."""
+    """`name` as `valid` spells it.
+
+    An unknown name raises an error that suggests the nearest.
+    """
     valid = list(valid)
     if (name := respelt(name, valid)) not in valid:
         raise unknown(kind, name, valid)
     return name
 
 
-def with_keys(table: Mapping[str, Any], valid: Iterable[str], kind: str, *, others: bool = False) -> dict[str, Any]:
-    """The table with its keys as `valid` spells them. With `others`, unknown keys are kept."""
+def with_keys(
+    table: Mapping[str, Any], valid: Iterable[str], kind: str, *, others: bool = False
+) -> dict[str, Any]:
+    """The table with its keys as `valid` spells them.
+
+    With `others`, unknown keys are kept.
+    """
     valid, renamed = list(valid), {}
     for key, value in table.items():
         name = respelt(key, valid) if others else spelt_as(key, valid, kind)
         if name in renamed:
-            raise InputError(f"The {kind} '{name}' is given twice, in different spellings. Remove one.")
+            raise InputError(
+                f"The {kind} '{name}' is given twice, in different spellings. Remove"
+                " one."
+            )
         renamed[name] = value
     return renamed

@@ -1,4 +1,7 @@
-"""One thread for the linear algebra library. On small matrices its others only spin, on cores that have work."""
+"""One thread for the linear algebra library.
+
+On small matrices its others only spin, on cores that have work.
+"""
 
 import contextlib
 import functools
@@ -13,5 +16,6 @@ def one_blas_thread() -> contextlib.AbstractContextManager:
 
 @functools.cache
 def _pools() -> ThreadpoolController:
-    importlib.import_module("scipy.linalg")  # its BLAS, which is JAX's too, must be loaded to be found
+    # its BLAS, which is JAX's too, must be loaded to be found
+    importlib.import_module("scipy.linalg")
     return ThreadpoolController()

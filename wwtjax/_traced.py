@@ -1,8 +1,9 @@
 """Traced code, kept between processes.
 
-JAX's own cache saves compiling, but finds an entry only after tracing, which takes most of a short run. This one goes
-by the function's name, its static arguments and wwtjax's source. That is safe only where nothing else can change what
-is traced: on the command line, until a user's code is loaded.
+JAX's own cache saves compiling, but finds an entry only after tracing, which takes most
+of a short run. This one goes by the function's name, its static arguments and wwtjax's
+source. That is safe only where nothing else can change what is traced: on the command
+line, until a user's code is loaded.
 """
 
 import contextlib
@@ -28,7 +29,17 @@ from jaxtyping import PyTree
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_LIBRARIES = "jax", "jaxlib", "equinox", "diffrax", "optax", "optimistix", "lineax", "numpy", "scipy"
+_LIBRARIES = (
+    "jax",
+    "jaxlib",
+    "equinox",
+    "diffrax",
+    "optax",
+    "optimistix",
+    "lineax",
+    "numpy",
+    "scipy",
+)
 _folder: Path | None = None
 
 
@@ -42,7 +53,10 @@ def keeping_traced_code() -> Iterator[None]:
     """Within, `KeptJit` uses the folder of JAX's cache."""
     global _folder
     settings = jax.config.values
-    if settings["jax_compilation_cache_dir"] and settings["jax_enable_compilation_cache"]:
+    if (
+        settings["jax_compilation_cache_dir"]
+        and settings["jax_enable_compilation_cache"]
+    ):
         _folder = Path(settings["jax_compilation_cache_dir"])
         _circumstances()  # now, since the source may be edited during a run
     try:
@@ -57,7 +71,9 @@ def stop_keeping_traced_code() -> None:
 
 
 class KeptJit(Generic[P, T]):
-    """`eqx.filter_jit`, for a function of a module that takes all that it depends on as arguments."""
+    """`eqx.filter_jit`, for a function of a module that takes all that it depends on as
+    arguments.
+    """
 
     def __init__(self, function: Callable[P, T]) -> None:
         self._function, self._jitted = function, eqx.filter_jit(function)
@@ -80,12 +96,21 @@ class KeptJit(Generic[P, T]):
         arrays, outline = _split(arguments)
         if jax.default_backend() != "cpu" or not all(map(_is_free, arrays)):
             return None
-        kinds = tuple((array.shape, str(array.dtype), getattr(array, "weak_type", False)) for array in arrays)
+        kinds = tuple(
+            (array.shape, str(array.dtype), getattr(array, "weak_type", False))
+            for array in arrays
+        )
         others, structure = jax.tree.flatten(outline)
-        signature = structure, tuple((type(leaf).__name__, leaf) for leaf in others), kinds
+        signature = (
+            structure,
+            tuple((type(leaf).__name__, leaf) for leaf in others),
+            kinds,
+        )
         if signature not in self._programs:
             entry = _entry(_folder, self._function, signature)
-            self._programs[signature] = entry and (_load(entry) or _make(entry, self._function, arrays, outline))
+            self._programs[signature] = entry and (
+                _load(entry) or _make(entry, self._function, arrays, outline)
+            )
         return self._programs[signature]
 
 
@@ -109,13 +134,24 @@ def _entry(folder: Path, function: Callable, signature: tuple) -> Path | None:
     """None if an argument cannot be described by its value, as a closure cannot."""
     described = io.BytesIO()
     pickler = pickle.Pickler(described)
-    pickler.fast = True  # equal values then give equal bytes, whichever of them are the same object
+    # equal values then give equal bytes, whichever of them are the same object
+    pickler.fast = True
     try:
-        pickler.dump((function.__module__, function.__qualname__, signature, _circumstances()))
+        pickler.dump(
+            (function.__module__, function.__qualname__, signature, _circumstances())
+        )
     except Exception:
         return None
-    settings = repr((sorted(jax.config.values.items()), jax.local_device_count(), os.environ.get("XLA_FLAGS")))
-    return folder / f"{function.__name__}-{hashlib.sha256(described.getvalue() + settings.encode()).hexdigest()}-traced"
+    settings = repr(
+        (
+            sorted(jax.config.values.items()),
+            jax.local_device_count(),
+            os.environ.get("XLA_FLAGS"),
+        )
+    )
+    return folder / (
+        f"{function.__name__}-{hashlib.sha256(described.getvalue() + settings.encode()).hexdigest()}-traced"
+    )
 
 
 @functools.cache
@@ -127,7 +163,9 @@ def _circumstances() -> tuple:
     return source.hexdigest(), [metadata.version(name) for name in _LIBRARIES]
 
 
-def _make(entry: Path, function: Callable, arrays: list, outline: PyTree) -> Program | None:
+def _make(
+    entry: Path, function: Callable, arrays: list, outline: PyTree
+) -> Program | None:
     """None if the code cannot be stored, as when it calls back into Python."""
     result = None
 
@@ -141,7 +179,9 @@ def _make(entry: Path, function: Callable, arrays: list, outline: PyTree) -> Pro
     with warnings.catch_warnings(record=True) as said:
         try:
             exported = export.export(jax.jit(flat))(arrays)
-        except Exception:  # a fault of the function itself comes again under the plain `jit`
+        except (
+            Exception
+        ):  # a fault of the function itself comes again under the plain `jit`
             return None
     for warning in said:
         warnings.warn(warning.message, stacklevel=2)
@@ -164,5 +204,7 @@ def _load(entry: Path) -> Program | None:
 def _callable(exported: export.Exported) -> jax.stages.Wrapped:
     if exported.nr_devices == 1:
         return jax.jit(exported.call)
-    everywhere = NamedSharding(Mesh(np.array(jax.local_devices()), "device"), PartitionSpec())
+    everywhere = NamedSharding(
+        Mesh(np.array(jax.local_devices()), "device"), PartitionSpec()
+    )
     return jax.jit(exported.call, in_shardings=everywhere)

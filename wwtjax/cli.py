@@ -18,7 +18,12 @@ from ._bundled import bundled_configs, find_config
 from ._errors import InputError, NumericalError
 from ._spelling import spelt_as
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -31,9 +36,15 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version),
+    ] = False,
 ) -> None:
-    """Simulate, differentiate and control activated-sludge plants. Start with `wwtjax run bsm1-pi`."""
+    """Simulate, differentiate and control activated-sludge plants.
+
+    Start with `wwtjax run bsm1-pi`.
+    """
 
 
 @app.command("list")
@@ -46,27 +57,40 @@ def list_configs() -> None:
 
 
 @app.command()
-def init(name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled config.")]) -> None:
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled config.")],
+) -> None:
     """Copy a bundled config to NAME.toml, to edit."""
     with _plain_errors():
         configs = bundled_configs()
         source = configs[spelt_as(name.removesuffix(".toml"), configs, "config")]
         # A config's data are in the folder of its name.
-        copies = {Path(each.name): each for each in (source, source.with_suffix("")) if each.exists()}
+        copies = {
+            Path(each.name): each
+            for each in (source, source.with_suffix(""))
+            if each.exists()
+        }
         if taken := [target for target in copies if os.path.lexists(target)]:
             raise InputError(f"{taken[0]} exists already. Move it or delete it first.")
         try:
             for target, each in copies.items():
                 for file in sorted(each.iterdir()) if each.is_dir() else [each]:
-                    (place := target / file.relative_to(each)).parent.mkdir(exist_ok=True)
+                    (place := target / file.relative_to(each)).parent.mkdir(
+                        exist_ok=True
+                    )
                     place.write_bytes(file.read_bytes())
         except OSError as error:
             for folder in list(copies)[1:]:
                 shutil.rmtree(folder, ignore_errors=True)
             with contextlib.suppress(OSError):
                 Path(source.name).unlink()
-            raise InputError(f"{source.name} cannot be written: {error.strerror}.") from None
-        print(f"Wrote {' and '.join(map(str, copies))}. Edit it, then: wwtjax run {source.name}")
+            raise InputError(
+                f"{source.name} cannot be written: {error.strerror}."
+            ) from None
+        print(
+            f"Wrote {' and '.join(map(str, copies))}. Edit it, then: wwtjax run"
+            f" {source.name}"
+        )
 
 
 class Side(enum.StrEnum):
@@ -76,20 +100,37 @@ class Side(enum.StrEnum):
 
 @app.command()
 def inspect(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A table: text, a workbook or a MATLAB file.")],
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A table: text, a workbook or a MATLAB file."
+        ),
+    ],
     side: Annotated[
-        Side | None, typer.Option(case_sensitive=False, help="Whose columns are meant; by default the influent's.")
+        Side | None,
+        typer.Option(
+            case_sensitive=False,
+            help="Whose columns are meant; by default the influent's.",
+        ),
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Give a reader's option, as in units.Q=m3/h. Repeatable."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Give a reader's option, as in units.Q=m3/h. Repeatable.",
+        ),
     ] = None,
 ) -> None:
     """Show what the reader makes of a file, and the options to paste into a config."""
     with _plain_errors():
         from .files import describe, typed_options
 
-        print(describe(file, side=side.value if side else None, **typed_options(settings or ())))
+        print(
+            describe(
+                file, side=side.value if side else None, **typed_options(settings or ())
+            )
+        )
 
 
 class Device(enum.StrEnum):
@@ -97,25 +138,46 @@ class Device(enum.StrEnum):
     gpu = "gpu"
 
 
-_Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or a bundled config's name.")]
+_Config = Annotated[
+    str,
+    typer.Argument(metavar="CONFIG", help="A TOML file, or a bundled config's name."),
+]
 _Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The folder for the result; by default results/<config name>.")
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The folder for the result; by default results/<config name>.",
+    ),
 ]
 _Influent = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Replace the influent that is scored, but not the warm-up.")
+    str | None,
+    typer.Option(
+        metavar="FILE", help="Replace the influent that is scored, but not the warm-up."
+    ),
 ]
 _Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in control.oxygen.setpoint=1.5. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key, as in control.oxygen.setpoint=1.5. Repeatable.",
+    ),
 ]
 _Device = Annotated[
-    Device | None, typer.Option(case_sensitive=False, help="Where to compute; by default a GPU if JAX has one.")
+    Device | None,
+    typer.Option(
+        case_sensitive=False, help="Where to compute; by default a GPU if JAX has one."
+    ),
 ]
 
 
 @app.command()
 def run(
-    config: _Config, out: _Out = None, influent: _Influent = None, settings: _Settings = None, device: _Device = None
+    config: _Config,
+    out: _Out = None,
+    influent: _Influent = None,
+    settings: _Settings = None,
+    device: _Device = None,
 ) -> None:
     """Run a config, and store its summary, report, series and resolved config."""
     _carry_out(config, out, influent, settings or [], device)
@@ -126,19 +188,37 @@ def sweep(
     config: _Config,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUES", help="Vary a key, as in 'plant.inputs.Qw=[300, 400]'. Repeatable."),
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="Vary a key, as in 'plant.inputs.Qw=[300, 400]'. Repeatable.",
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler; by default the work stays here.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Of a Dask scheduler; by default the work stays here.",
+        ),
     ] = None,
     out: _Out = None,
     influent: _Influent = None,
     settings: _Settings = None,
     device: _Device = None,
 ) -> None:
-    """Run a config over a grid, a sample or seeds. After an interruption, the same command carries on."""
+    """Run a config over a grid, a sample or seeds.
+
+    After an interruption, the same command carries on.
+    """
     varied = [f"sweep.vary.{each}" for each in vary or ()]
-    _carry_out(config, out, influent, [*(settings or ()), *varied], device, scheduler, sweeping=True)
+    _carry_out(
+        config,
+        out,
+        influent,
+        [*(settings or ()), *varied],
+        device,
+        scheduler,
+        sweeping=True,
+    )
 
 
 def _carry_out(
@@ -166,7 +246,10 @@ def _carry_out(
             use_device(device)
         loaded = load_config(config, settings, influent)
         if sweeping and not loaded.sweep:
-            raise InputError(f"{config} has no [sweep] table. Add one, or use --vary or --set sweep.seeds=10.")
+            raise InputError(
+                f"{config} has no [sweep] table. Add one, or use --vary or --set"
+                " sweep.seeds=10."
+            )
         path = out or Path("results") / find_config(config).stem
         result = carry_out(loaded, progress, path, scheduler, device and str(device))
     print(f"{result}\nReport: {path / 'report.html'}")
@@ -174,7 +257,9 @@ def _carry_out(
 
 @contextlib.contextmanager
 def _imports() -> Iterator[None]:
-    """Imports and tracing make many small objects, and each full collection of garbage would walk them all."""
+    """Imports and tracing make many small objects, and each full collection of garbage
+    would walk them all.
+    """
     gc.disable()
     try:
         yield
@@ -186,20 +271,27 @@ def _imports() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _plain_errors() -> Iterator[None]:
-    """A sentence and an exit code in place of a traceback, which WWTJAX_DEBUG=1 brings back."""
+    """A sentence and an exit code in place of a traceback, which WWTJAX_DEBUG=1 brings
+    back.
+    """
     try:
         yield
     except Exception as error:
         if os.environ.get("WWTJAX_DEBUG"):
             raise
         # No user's code has run unless the configs' package is loaded, which takes JAX.
-        if (configs := sys.modules.get("wwtjax.config")) and (message := configs.blame(error)):
+        if (configs := sys.modules.get("wwtjax.config")) and (
+            message := configs.blame(error)
+        ):
             code = 2
         elif isinstance(error, InputError | NumericalError):
             message, code = str(error), 2 if isinstance(error, InputError) else 1
         else:
             cause = str(error).strip().partition("\n")[0]
-            message, code = f"{type(error).__name__}: {cause} (WWTJAX_DEBUG=1 shows where.)", 1
+            message, code = (
+                f"{type(error).__name__}: {cause} (WWTJAX_DEBUG=1 shows where.)",
+                1,
+            )
         print(f"Error: {message}", file=sys.stderr)
         raise typer.Exit(code) from None
 

@@ -1,4 +1,7 @@
-"""Write docs/reference/ from the code: `python docs/_generate`. With `--check`, fail if that would change anything."""
+"""Write docs/reference/ from the code: `python docs/_generate`.
+
+With `--check`, fail if that would change anything.
+"""
 
 import sys
 from pathlib import Path

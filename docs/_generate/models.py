@@ -12,8 +12,12 @@ def pages() -> dict[str, list[str]]:
     page = ["# Components, parameters and sensors"]
     for model in (kinetics.ASM1(), kinetics.ASM2d(), kinetics.ASM3(), kinetics.ADM1()):
         name, words = type(model).__name__, model.glossary()
-        settles = {each.name: "yes" if each.particulate else "" for each in model.components}
-        parameters = [each for each in dataclasses.fields(model) if "unit" in each.metadata]
+        settles = {
+            each.name: "yes" if each.particulate else "" for each in model.components
+        }
+        parameters = [
+            each for each in dataclasses.fields(model) if "unit" in each.metadata
+        ]
         page += [
             f"## {name}",
             table(
@@ -22,12 +26,21 @@ def pages() -> dict[str, list[str]]:
             ),
             table(
                 ["Composite", "Meaning", "Unit"],
-                [[f"`{key}`", *words[key]] for key in model.composites() if key not in settles],
+                [
+                    [f"`{key}`", *words[key]]
+                    for key in model.composites()
+                    if key not in settles
+                ],
             ),
             table(
                 ["Parameter", "Meaning", "Unit", "Default", "Factor for 1 °C"],
                 [
-                    [f"`{each.name}`", *words[each.name], f"{each.default:.5g}", _factor(each.metadata["theta"])]
+                    [
+                        f"`{each.name}`",
+                        *words[each.name],
+                        f"{each.default:.5g}",
+                        _factor(each.metadata["theta"]),
+                    ]
                     for each in parameters
                 ],
             ),
@@ -43,8 +56,11 @@ def pages() -> dict[str, list[str]]:
     ]
     page += [
         "## Classes of sensor",
-        "These are the benchmark's (Alex et al., 2008). A reading passes through equal first-order lags, so that it "
-        "reaches 90 % of a step in 1 minute (A), 10 minutes (B) or 20 minutes (C). Its noise is 2.5 % of the range.",
+        (
+            "These are the benchmark's (Alex et al., 2008). A reading passes through"
+            " equal first-order lags, so that it reaches 90 % of a step in 1 minute"
+            " (A), 10 minutes (B) or 20 minutes (C). Its noise is 2.5 % of the range."
+        ),
         table(["Class", "Lags", "Each lag (min)", "Minutes between readings"], rows),
     ]
     return {"reference/models.md": page}

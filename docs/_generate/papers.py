@@ -1,4 +1,6 @@
-"""One page with every table and figure of the five papers, gathered from their pages of validation."""
+"""One page with every table and figure of the five papers, gathered from their pages of
+validation.
+"""
 
 import re
 from pathlib import Path
@@ -9,12 +11,21 @@ PAPERS = "periodic-control", "wasting", "sbr", "kbmopso", "ipi"
 def pages(docs: Path) -> dict[str, list[str]]:
     page = [
         "# The five papers",
-        "Every table and figure of the five published methods: whether it is reproduced, by how much ours differs, "
-        "or why it cannot be. Each heading leads to the figures themselves, and to what was fitted or assumed.",
+        (
+            "Every table and figure of the five published methods: whether it is"
+            " reproduced, by how much ours differs, or why it cannot be. Each heading"
+            " leads to the figures themselves, and to what was fitted or assumed."
+        ),
     ]
     for paper in PAPERS:
         text = (docs / "validation" / f"{paper}.md").read_text("utf-8")
         title, source = text.split("\n\n")[:2]
-        listed = re.findall(r"^## Every table and figure\n(.*?)(?=^## |\Z)", text, re.S | re.M)[0].strip()
-        page += [f"## [{title.removeprefix('# ')}]({paper}.md)", source, listed.replace("](#", f"]({paper}.md#")]
+        listed = re.findall(
+            r"^## Every table and figure\n(.*?)(?=^## |\Z)", text, re.S | re.M
+        )[0].strip()
+        page += [
+            f"## [{title.removeprefix('# ')}]({paper}.md)",
+            source,
+            listed.replace("](#", f"]({paper}.md#"),
+        ]
     return {"validation/papers.md": page}

@@ -11,8 +11,13 @@ from typing import Any
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     lines = [columns, ["---"] * len(columns), *rows]
-    cells = [[str(cell).replace("|", "\\|").replace("\n", " ") for cell in line] for line in lines]
-    return "\n".join(f"| {' | '.join(line)} |" for line in cells) if len(lines) > 2 else ""
+    cells = [
+        [str(cell).replace("|", "\\|").replace("\n", " ") for cell in line]
+        for line in lines
+    ]
+    return (
+        "\n".join(f"| {' | '.join(line)} |" for line in cells) if len(lines) > 2 else ""
+    )
 
 
 def definition(value: Any) -> tuple[Any, list[str]]:
@@ -23,13 +28,23 @@ def definition(value: Any) -> tuple[Any, list[str]]:
 
 @functools.cache
 def comments(owner: type) -> dict[str, str]:
-    """For each field of a class, its own or inherited, the comment beside it or on the lines above it."""
+    """For each field of a class, its own or inherited, the comment beside it or on the
+    lines above it.
+    """
     found = {}
-    for base in (base for base in reversed(owner.__mro__) if base.__module__.startswith("wwtjax")):
+    for base in (
+        base for base in reversed(owner.__mro__) if base.__module__.startswith("wwtjax")
+    ):
         node, lines = definition(base)
         for field in (each for each in node.body if isinstance(each, ast.AnnAssign)):
-            above = re.search(r"(^ *# .*\n)*\Z", "".join(f"{line}\n" for line in lines[: field.lineno - 1]), re.M)
+            above = re.search(
+                r"(^ *# .*\n)*\Z",
+                "".join(f"{line}\n" for line in lines[: field.lineno - 1]),
+                re.M,
+            )
             own = "\n".join(lines[field.lineno - 1 : field.end_lineno])
-            texts = re.findall(r"(?:^ *|  )# (?!noqa|pyright)(.*)", f"{above[0]}{own}", re.M)
+            texts = re.findall(
+                r"(?:^ *|  )# (?!noqa|pyright)(.*)", f"{above[0]}{own}", re.M
+            )
             found[field.target.id] = " ".join(texts) or found.get(field.target.id, "")
     return found

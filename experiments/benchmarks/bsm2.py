@@ -36,18 +36,35 @@ def states(plant: object, feed: object, state: object, days: int) -> jax.Array:
     return wwtjax.simulate(plant, feed, days=days, state=state).states
 
 
-def warm_seconds(plant: object, feed: object, steady: object, days: int, repeats: int) -> float:
+def warm_seconds(
+    plant: object, feed: object, steady: object, days: int, repeats: int
+) -> float:
     state = wwtjax.steady_state(plant, steady).state.plant
-    return min(cpu_seconds(lambda: states(plant, feed, state, days)) for _ in range(repeats + 1))
+    return min(
+        cpu_seconds(lambda: states(plant, feed, state, days))
+        for _ in range(repeats + 1)
+    )
 
 
 def run() -> None:
-    ours = warm_seconds(wwtjax.bsm2(), influent.bsm2(), influent.bsm2_constant(), 609, 2)
+    ours = warm_seconds(
+        wwtjax.bsm2(), influent.bsm2(), influent.bsm2_constant(), 609, 2
+    )
     yardstick = warm_seconds(wwtjax.bsm1(), influent.dry(), influent.constant(), 14, 20)
-    print(f"609 days in open loop take {ours:.2f} s: {ours / yardstick:.0f} times BSM1's 14 days, {yardstick:.4f} s.")
-    theirs = float(subprocess.check_output([peer_python("bsm2-python"), "-c", PEER]).splitlines()[-1])
+    print(
+        f"609 days in open loop take {ours:.2f} s: {ours / yardstick:.0f} times BSM1's"
+        f" 14 days, {yardstick:.4f} s."
+    )
+    theirs = float(
+        subprocess.check_output([peer_python("bsm2-python"), "-c", PEER]).splitlines()[
+            -1
+        ]
+    )
     whole = theirs * 609 / PEER_DAYS
-    print(f"bsm2-python takes {theirs:.1f} s for {PEER_DAYS} days, so {whole:.0f} s for 609: {whole / ours:.0f} times.")
+    print(
+        f"bsm2-python takes {theirs:.1f} s for {PEER_DAYS} days, so {whole:.0f} s for"
+        f" 609: {whole / ours:.0f} times."
+    )
 
 
 def command() -> None:
@@ -55,10 +72,13 @@ def command() -> None:
         for cache in ("Cold", "Warm"):
             before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
             arguments = "-m", "wwtjax", "run", "bsm2-pi", "--out", f"{folder}/result"
-            clock, memory = process(*arguments, JAX_COMPILATION_CACHE_DIR=f"{folder}/cache")
+            clock, memory = process(
+                *arguments, JAX_COMPILATION_CACHE_DIR=f"{folder}/cache"
+            )
             used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
             print(
-                f"{cache}, `wwtjax run bsm2-pi` takes {clock:.1f} s, {used:.1f} s of processor time, {memory:.2f} GB."
+                f"{cache}, `wwtjax run bsm2-pi` takes {clock:.1f} s, {used:.1f} s of"
+                f" processor time, {memory:.2f} GB."
             )
 
 

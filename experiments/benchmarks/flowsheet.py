@@ -1,4 +1,7 @@
-"""BSM1 as a flowsheet beside the preset, and what more tanks cost to compile. Times are the processor's."""
+"""BSM1 as a flowsheet beside the preset, and what more tanks cost to compile.
+
+Times are the processor's.
+"""
 
 import itertools
 
@@ -26,25 +29,51 @@ def line(volumes: list[float], aeration: list[float]) -> Flowsheet:
         "Qw": Flow("settler.under", "waste", 385.0, energy=0.05),
     }
     limits = {"Qa": (0, 92230), f"KLa{len(volumes)}": (0, 360)}
-    return Flowsheet({**units, "settler": Settler(to="effluent")}, flows, limits=limits, numbered=True)
+    return Flowsheet(
+        {**units, "settler": Settler(to="effluent")},
+        flows,
+        limits=limits,
+        numbered=True,
+    )
 
 
 @eqx.filter_jit
 def figures(plant: object, controllers: object, dry: object, constant: object) -> dict:
-    return metrics.benchmark(wwtjax.run_protocol(plant, dry, controllers, warmup=dry, steady=constant).last(7))
+    return metrics.benchmark(
+        wwtjax.run_protocol(plant, dry, controllers, warmup=dry, steady=constant).last(
+            7
+        )
+    )
 
 
 feeds, pi = (influent.dry(), influent.constant()), control.bsm1_pi()
-plants = {"preset": wwtjax.bsm1(), "flowsheet": line([1000, 1000, 1333, 1333, 1333], [0, 0, 240, 240, 84])}
+plants = {
+    "preset": wwtjax.bsm1(),
+    "flowsheet": line([1000, 1000, 1333, 1333, 1333], [0, 0, 240, 240, 84]),
+}
 preset, sheet = (figures(plant, pi, *feeds) for plant in plants.values())
-gap = max(abs(sheet[name] - value) / abs(value) for name, value in preset.items() if value)
+gap = max(
+    abs(sheet[name] - value) / abs(value) for name, value in preset.items() if value
+)
 print(f"The flowsheet's {len(preset)} figures are within {gap:.1e} of the preset's.")
-times = [[cpu_seconds(lambda p=plant: figures(p, pi, *feeds)) for plant in plants.values()] for _ in range(10)]
-print("The whole protocol takes {:.3f} s on the preset and {:.3f} s on the flowsheet.".format(*np.min(times, axis=0)))
+times = [
+    [cpu_seconds(lambda p=plant: figures(p, pi, *feeds)) for plant in plants.values()]
+    for _ in range(10)
+]
+print(
+    "The whole protocol takes {:.3f} s on the preset and {:.3f} s on the flowsheet.".format(
+        *np.min(times, axis=0)
+    )
+)
 
 first = {}
 for count in (5, 30):
     jax.clear_caches()
-    plant = line([6000 / count] * count, [0.0] * (count // 3) + [200.0] * (count - count // 3))
+    plant = line(
+        [6000 / count] * count, [0.0] * (count // 3) + [200.0] * (count - count // 3)
+    )
     first[count] = cpu_seconds(lambda p=plant: figures.lower(p, None, *feeds).compile())
-print(f"Tracing and compiling take {first[5]:.1f} s for 5 tanks, and {first[30]:.1f} s for 30.")
+print(
+    f"Tracing and compiling take {first[5]:.1f} s for 5 tanks, and {first[30]:.1f} s"
+    " for 30."
+)

@@ -27,7 +27,11 @@ def seconds(function: Callable[[], Any], repeats: int = 1) -> float:
 def process(*arguments: str, **environment: str) -> tuple[float, float]:
     """The seconds and the peak memory, in GB, of a new Python process."""
     start = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *arguments], env=os.environ | environment, stdout=subprocess.DEVNULL)
+    child = subprocess.Popen(
+        [sys.executable, *arguments],
+        env=os.environ | environment,
+        stdout=subprocess.DEVNULL,
+    )
     _, status, usage = os.wait4(child.pid, 0)
     if status:
         sys.exit(f"{' '.join(arguments)} failed.")
@@ -35,16 +39,23 @@ def process(*arguments: str, **environment: str) -> tuple[float, float]:
 
 
 def cpu_seconds(function: Callable[[], Any]) -> float:
-    """The processor time of one call, which other programs disturb less than they do the clock."""
+    """The processor time of one call, which other programs disturb less than they do
+    the clock.
+    """
     start = time.process_time()
     jax.block_until_ready(function())
     return time.process_time() - start
 
 
 def peer_python(name: str) -> Path:
-    """The Python of a peer's own environment under .peers/, which the first call installs."""
+    """The Python of a peer's own environment under .peers/, which the first call
+    installs.
+    """
     home = Path(__file__).parents[2] / ".peers" / name
     if not (python := home / "bin" / "python").exists():
         venv.create(home, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", f"{name}=={PEERS[name]}"], check=True)
+        subprocess.run(
+            [python, "-m", "pip", "install", "--quiet", f"{name}=={PEERS[name]}"],
+            check=True,
+        )
     return python

@@ -1,4 +1,6 @@
-"""Two years of 1-minute rows, with a column for each quantity and with a row for each reading."""
+"""Two years of 1-minute rows, with a column for each quantity and with a row for each
+reading.
+"""
 
 import gzip
 import io
@@ -15,8 +17,14 @@ ROWS = 2 * 365 * 1440
 
 random = np.random.default_rng(0)
 wide = pd.DataFrame(
-    {name: random.normal(mean, mean / 10, ROWS).round(2) for name, mean in {"Q": 18000, "COD": 400, "NH4": 30}.items()},
-    pd.Index(np.datetime_as_string(np.datetime64("2022-01-01T00:00") + np.arange(ROWS)), name="time"),
+    {
+        name: random.normal(mean, mean / 10, ROWS).round(2)
+        for name, mean in {"Q": 18000, "COD": 400, "NH4": 30}.items()
+    },
+    pd.Index(
+        np.datetime_as_string(np.datetime64("2022-01-01T00:00") + np.arange(ROWS)),
+        name="time",
+    ),
 )
 long = wide.rename_axis(columns="parameter").stack().rename("value").reset_index()
 texts = {"wide": wide.to_csv().encode(), "long": long.to_csv(index=False).encode()}
@@ -30,4 +38,7 @@ with tempfile.TemporaryDirectory() as folder:
         rows = len(pd.read_csv(io.BytesIO(text), parse_dates=["time"]))
         end = time.process_time()
         np.testing.assert_allclose(series.flow, wide["Q"], rtol=1e-6)
-        print(f"| {layout} | {rows:,} | {len(text) / 1e6:.0f} | {middle - start:.1f} | {end - middle:.1f} |")
+        print(
+            f"| {layout} | {rows:,} | {len(text) / 1e6:.0f} | {middle - start:.1f} |"
+            f" {end - middle:.1f} |"
+        )

@@ -60,7 +60,10 @@ def test_every_part_of_the_plant_can_be_changed():
             "plant.oxygen_saturation=9",
             "plant.carbon_strength=1e5",
             "plant.kinetics.MUA=0.45",
-            "plant.settler={area_m2=900, height_m=3, v0_m_per_day=400, v0_max_m_per_day=200, layers=8}",
+            (
+                "plant.settler={area_m2=900, height_m=3, v0_m_per_day=400,"
+                " v0_max_m_per_day=200, layers=8}"
+            ),
             "plant.settler.exact=True",
         ],
     ).plant.build()
@@ -73,7 +76,9 @@ def test_every_part_of_the_plant_can_be_changed():
         oxygen_saturation=9,
         carbon_strength=1e5,
         kinetics=wwtjax.kinetics.ASM1(muA=0.45),
-        settler=wwtjax.plants.Settler(area=900, height=3, v0=400, v0_max=200, layers=8, exact=True),
+        settler=wwtjax.plants.Settler(
+            area=900, height=3, v0=400, v0_max=200, layers=8, exact=True
+        ),
     )
 
 
@@ -85,7 +90,12 @@ def test_every_part_of_the_plant_can_be_changed():
         (PI.replace("\n", "\r\n"), "utf-8"),
         (PI.replace(" = ", "\xa0=\xa0"), "utf-8"),
         (re.sub(r"(?m)^\w+(?= =)", lambda key: key[0].upper(), PI), "utf-8"),
-        (PI.replace('"pi"', '"PI"').replace('"dry"', '"Dry"').replace('"simulation"', '"Simulation"'), "utf-8"),
+        (
+            PI.replace('"pi"', '"PI"')
+            .replace('"dry"', '"Dry"')
+            .replace('"simulation"', '"Simulation"'),
+            "utf-8",
+        ),
         (PI.replace("[plant", "[Plant").replace("[control", "[CONTROL"), "utf-8"),
     ],
     ids=["mark", "utf-16", "crlf", "no-break spaces", "keys", "names", "tables"],
@@ -97,13 +107,21 @@ def test_other_ways_to_save_a_config_give_the_same(text, encoding, load):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("setpoint = 2.0", "setpiont = 2.0", r"control.oxygen: Unknown key 'setpiont'. Did you mean 'setpoint'"),
+        (
+            "setpoint = 2.0",
+            "setpiont = 2.0",
+            r"control.oxygen: Unknown key 'setpiont'. Did you mean 'setpoint'",
+        ),
         ("[protocol]", "[protokol]", "Did you mean 'protocol'"),
         ("KLa3 =", "KLa_3 =", "plant.inputs: .*Did you mean 'KLa3'"),
         ("Qw = 385", "Qw = 385\nqw = 300", "given twice"),
         ("Qw = 385", "Qw = 385\nQw = 300", r"line \d+: .*given twice"),
         ("setpoint = 2.0", "setpoint = 2,5", r"line \d+: .*decimal point"),
-        ("setpoint = 2.0", 'setpoint = "2,5"', "control.oxygen.setpoint: .*decimal point"),
+        (
+            "setpoint = 2.0",
+            'setpoint = "2,5"',
+            "control.oxygen.setpoint: .*decimal point",
+        ),
         ("[1000, 1000,", "[1000,5, 1000,5,", r"line \d+: .*decimal commas"),
         ("setpoint = 2.0", "setpoint = 2 mg/L", "without a unit"),
         ('"dry"', "“dry”", "curly quotes"),
@@ -126,11 +144,17 @@ def test_faults_in_a_file_are_named(old, new, message, load):
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        ("control.oxygen.setpoint=1,5", "--set: control.oxygen.setpoint: .*decimal point"),
+        (
+            "control.oxygen.setpoint=1,5",
+            "--set: control.oxygen.setpoint: .*decimal point",
+        ),
         ("control.oxygen.setpoint=nan", "finite"),
         ("control.oxygen.setpoint=true", "must be a number"),
         ("control.oxigen.setpoint=1", "Did you mean 'oxygen'"),
-        ("control.oxygen.measured=S05", "bsm1-pi: control.oxygen: Unknown signal 'S05'"),
+        (
+            "control.oxygen.measured=S05",
+            "bsm1-pi: control.oxygen: Unknown signal 'S05'",
+        ),
         ("plant.kinetics.muAA=1", "Did you mean 'muA'"),
         ("plant.kinetics.muA=inf", "plant.kinetics.muA: .*finite"),
         ("plant.kinetics.model=ASM9", "Unknown kinetics"),
@@ -156,8 +180,14 @@ def test_faults_in_a_setting_are_named(setting, message):
         run_study(load_config("bsm1-pi", [setting]))
 
 
-@given(st.integers(0, len(PI)), st.integers(0, 6), st.text('[]{}=".,#\n 01e-\\é', max_size=4))
-def test_a_damaged_config_loads_or_gets_a_message(tmp_path_factory, start, length, text):
+@given(
+    st.integers(0, len(PI)),
+    st.integers(0, 6),
+    st.text('[]{}=".,#\n 01e-\\é', max_size=4),
+)
+def test_a_damaged_config_loads_or_gets_a_message(
+    tmp_path_factory, start, length, text
+):
     path = tmp_path_factory.getbasetemp() / "damaged.toml"
     path.write_text(PI[:start] + text + PI[start + length :], "utf-8")
     try:
@@ -167,23 +197,25 @@ def test_a_damaged_config_loads_or_gets_a_message(tmp_path_factory, start, lengt
 
 
 def test_permit_and_weights_change_the_benchmarks(load):
-    scenario = load('study = "simulation"', "permit.snh=2", "permit.COD=false", "weights.TKN=20").scenario()
+    scenario = load(
+        'study = "simulation"', "permit.snh=2", "permit.COD=false", "weights.TKN=20"
+    ).scenario()
     assert scenario.permit == {"Ntot": 18, "SNH": 2, "TSS": 30, "BOD5": 10}
     assert scenario.weights == {**wwtjax.metrics.WEIGHTS, "TKN": 20}
 
 
 def test_controllers_keep_their_order(load):
-    config = load(
-        """
+    config = load("""
         study = "simulation"
         control.z = {type = "constant", values.so5_setpoint = 1.5}
         control.off = {type = "constant", values.Qw = 1, enabled = false}
         control.m = {type = "profile", values.qa = [1e4, 2e4], period_minutes = 720, repeat = true}
         control.a = {type = "schedule", times = [0.25, 0.75], values.KLa3 = [240, 0], repeat_days = 1}
-        """
-    )
+        """)
     control = wwtjax.control
-    assert list(build_control(config.control, Context.of(config.scenario())).items()) == [
+    assert list(
+        build_control(config.control, Context.of(config.scenario())).items()
+    ) == [
         ("z", control.Constant({"SO5_setpoint": 1.5})),
         ("m", control.Profile({"Qa": [1e4, 2e4]}, period=0.5, repeat=True)),
         ("a", control.Schedule([0.25, 0.75], {"KLa3": [240, 0]}, repeat=1.0)),
@@ -193,12 +225,14 @@ def test_controllers_keep_their_order(load):
 def test_paths_start_at_the_config_or_where_they_were_typed(tmp_path, monkeypatch):
     for folder, flow in (("project", 10000), ("here", 20000)):
         (tmp_path / folder).mkdir()
-        (tmp_path / folder / "feed.csv").write_text(f"time,Q,COD,NH4\n0,{flow},400,30\n14,{flow},400,30\n")
+        (tmp_path / folder / "feed.csv").write_text(
+            f"time,Q,COD,NH4\n0,{flow},400,30\n14,{flow},400,30\n"
+        )
     (tmp_path / "project" / "mine.py").write_text(USER_CODE)
     path = tmp_path / "project" / "plant.toml"
     path.write_text(
-        'study = "simulation"\ninfluent.source = "feed.csv"\nplant.kinetics.model = "mine.py:Slow"\n'
-        'control.mine = {type = "mine.py:Fixed", Level = 90}'
+        'study = "simulation"\ninfluent.source = "feed.csv"\nplant.kinetics.model ='
+        ' "mine.py:Slow"\ncontrol.mine = {type = "mine.py:Fixed", Level = 90}'
     )
     monkeypatch.chdir(tmp_path / "here")
     typed = load_config(path, influent="feed.csv").scenario()
@@ -216,16 +250,26 @@ def test_paths_start_at_the_config_or_where_they_were_typed(tmp_path, monkeypatc
 
 
 def test_a_bundled_weather_is_repeated_scaled_and_converted():
-    settings = ["protocol.days=21", "influent.flow_factor=2", "influent.phosphate=7", "plant.kinetics.model=asm2d"]
+    settings = [
+        "protocol.days=21",
+        "influent.flow_factor=2",
+        "influent.phosphate=7",
+        "plant.kinetics.model=asm2d",
+    ]
     scenario = load_config("bsm1-open-loop", settings).scenario()
     assert float(scenario.influent.times[-1]) == pytest.approx(21)
     np.testing.assert_allclose(scenario.influent.flow[:1345], 2 * scenario.warmup.flow)
     for series in (scenario.influent, scenario.warmup, scenario.steady):
-        assert np.average(series["SPO4"], weights=series.flow) == pytest.approx(7, rel=0.005)
+        assert np.average(series["SPO4"], weights=series.flow) == pytest.approx(
+            7, rel=0.005
+        )
 
 
 def test_a_users_kinetics_that_cannot_be_made_is_named(load, tmp_path):
-    needy = "\nimport equinox\nclass Needy(Slow):\n    k: float = equinox.field(kw_only=True)"
+    needy = (
+        "\nimport equinox\nclass Needy(Slow):\n    k: float ="
+        " equinox.field(kw_only=True)"
+    )
     (tmp_path / "needy.py").write_text(USER_CODE + needy)
     with pytest.raises(InputError, match=r"needy\.py:Needy cannot be made: .*'k'"):
         load('study = "simulation"\nplant.kinetics = "needy.py:Needy"')

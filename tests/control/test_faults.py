@@ -24,22 +24,31 @@ pytestmark = pytest.mark.usefixtures("unoptimised")
 
 FEED = influent.constant()
 SENSOR = Sensor("x", "A", range=(0, 10))
-LOOP = PI("x", "u", setpoint=5.0, gain=20.0, integral_time=0.1, offset=50.0, limits=(0, 200))
+LOOP = PI(
+    "x", "u", setpoint=5.0, gain=20.0, integral_time=0.1, offset=50.0, limits=(0, 200)
+)
 
 
 def run(plant, controllers, fault, days=3):
-    chain = with_faults(controllers, {"x": Fault(fault, start=1, days=1, size=-0.2)} if fault else {})
+    chain = with_faults(
+        controllers, {"x": Fault(fault, start=1, days=1, size=-0.2)} if fault else {}
+    )
     return wwtjax.simulate(plant, FEED, chain, days=days, state=5.0, sample=5 * MINUTE)
 
 
 @pytest.mark.parametrize("kind", ["A", "B1"])
-def test_each_fault_spoils_the_reading_in_its_own_way_and_only_while_it_lasts(bucket, kind):
+def test_each_fault_spoils_the_reading_in_its_own_way_and_only_while_it_lasts(
+    bucket, kind
+):
     chain = Constant({"u": 50.0}), Sensor("x", kind, range=(0, 10))
     sound, drift, stuck, outage = (
-        np.asarray(run(bucket(), chain, fault).outputs["x"]) for fault in (None, "drift", "stuck", "outage")
+        np.asarray(run(bucket(), chain, fault).outputs["x"])
+        for fault in (None, "drift", "stuck", "outage")
     )
     during, outside = np.arange(289, 576), np.r_[:288, 577:864]
-    np.testing.assert_allclose((drift - sound)[during], -2 * (during / 288 - 1), atol=1e-9)
+    np.testing.assert_allclose(
+        (drift - sound)[during], -2 * (during / 288 - 1), atol=1e-9
+    )
     assert np.ptp(stuck[during]) == 0
     assert abs(stuck[300] - 5) < 1
     assert not outage[during].any()
@@ -50,8 +59,12 @@ def test_each_fault_spoils_the_reading_in_its_own_way_and_only_while_it_lasts(bu
 @pytest.mark.parametrize("fault", ["stuck", "outage"])
 def test_a_loop_falls_back_within_its_patience_and_returns(bucket, fault):
     guarded = run(bucket(), (SENSOR, LOOP, Fallback("x", {"u": 60.0})), fault)
-    flagged = np.asarray(guarded.times)[np.asarray(guarded.outputs["log_x_implausible"]) > 0]
-    assert (flagged.min(), flagged.max()) == pytest.approx((1 + 1 / 24, 2), abs=6 * MINUTE)
+    flagged = np.asarray(guarded.times)[
+        np.asarray(guarded.outputs["log_x_implausible"]) > 0
+    ]
+    assert (flagged.min(), flagged.max()) == pytest.approx(
+        (1 + 1 / 24, 2), abs=6 * MINUTE
+    )
     assert guarded["x"][570] == pytest.approx(6, abs=0.01)
     assert guarded["x"][-100:].mean() == pytest.approx(5, abs=0.05)
 
@@ -62,12 +75,27 @@ def test_a_reading_out_of_range_is_replaced_at_once_and_a_sound_one_never(bucket
     assert not run(bucket(), chain, None).outputs["log_x_implausible"].any()
 
 
-def test_a_coarse_sensor_has_the_mean_and_the_scatter_of_the_real_ones_quarter_hours(bucket):
-    """Near zero the clipped noise biases a reading, and a controller must meet that bias in its training."""
-    chain = Constant({"u": 1.0}), Sensor("x", "B0", range=(0, 20)), Actuator("u", MINUTE)
+def test_a_coarse_sensor_has_the_mean_and_the_scatter_of_the_real_ones_quarter_hours(
+    bucket,
+):
+    """Near zero the clipped noise biases a reading, and a controller must meet that
+    bias in its training.
+    """
+    chain = (
+        Constant({"u": 1.0}),
+        Sensor("x", "B0", range=(0, 20)),
+        Actuator("u", MINUTE),
+    )
     real, coarse = (
-        np.asarray(wwtjax.simulate(bucket(), FEED, each, days=20, state=0.1, sample=sample).outputs["x"][:-1])
-        for each, sample in ((chain, MINUTE), (coarsened(chain, 15 * MINUTE), 15 * MINUTE))
+        np.asarray(
+            wwtjax.simulate(
+                bucket(), FEED, each, days=20, state=0.1, sample=sample
+            ).outputs["x"][:-1]
+        )
+        for each, sample in (
+            (chain, MINUTE),
+            (coarsened(chain, 15 * MINUTE), 15 * MINUTE),
+        )
     )
     quarters = real.reshape(-1, 15).mean(1)
     assert coarse.mean() == pytest.approx(quarters.mean(), rel=0.03)
@@ -77,7 +105,9 @@ def test_a_coarse_sensor_has_the_mean_and_the_scatter_of_the_real_ones_quarter_h
 
 def test_a_curve_interpolates_and_is_level_beyond_its_points():
     at, values = [1.0, 2.0, 4.0], [30.0, 10.0, 20.0]
-    read = eqx.filter_jit(lambda x: Curve("x", "u", at, values)(0.0, None, {"x": x})["u"])
+    read = eqx.filter_jit(
+        lambda x: Curve("x", "u", at, values)(0.0, None, {"x": x})["u"]
+    )
     for x in np.linspace(0, 5, 11):
         assert read(np.asarray(x)) == pytest.approx(np.interp(x, at, values))
 
@@ -90,7 +120,12 @@ def test_a_curve_interpolates_and_is_level_beyond_its_points():
         (lambda: Sensor("x", "A", range=(10, 0)), "lowest and then the highest"),
         (lambda: Fallback("x", {"u": 1.0}, plausible=9), "plausible range of x"),
         (lambda: SludgeAge(0.0), "positive `age`"),
-        (lambda: Policy.untrained({"x": 1.0}, {"u": (0, 1, 2)}, key=None, kind="FNN"), "Did you mean 'fnn'"),
+        (
+            lambda: Policy.untrained(
+                {"x": 1.0}, {"u": (0, 1, 2)}, key=None, kind="FNN"
+            ),
+            "Did you mean 'fnn'",
+        ),
     ],
 )
 def test_mistakes_are_named(mistake, message):

@@ -18,12 +18,27 @@ KEY, STEPS = jax.random.key(0), RandomSteps({"x_setpoint": (0.5, 1.5)}, 0.125)
 
 @eqx.filter_jit
 def run(plant, controller, days=2):
-    return wwtjax.simulate(plant, influent.constant(), (STEPS, controller), days=days, state=1.0, sample=3 * MINUTE)
+    return wwtjax.simulate(
+        plant,
+        influent.constant(),
+        (STEPS, controller),
+        days=days,
+        state=1.0,
+        sample=3 * MINUTE,
+    )
 
 
 def loop(**settings):
     return FNNController(
-        "x", "u", setpoint=1, gain=20, integral_time=0.1, offset=10, error_scale=4, change_scale=4, **settings
+        "x",
+        "u",
+        setpoint=1,
+        gain=20,
+        integral_time=0.1,
+        offset=10,
+        error_scale=4,
+        change_scale=4,
+        **settings,
     )
 
 
@@ -58,14 +73,25 @@ def error(policy, plant):
 
 @pytest.mark.parametrize("kind", ["mlp", "fnn"])
 def test_a_policy_starts_at_the_usual_value_and_learns_through_the_plant(bucket, kind):
-    policy = Policy.untrained({"x": 1.0}, {"u": (0, 10, 30)}, key=KEY, kind=kind, size=4)
+    policy = Policy.untrained(
+        {"x": 1.0}, {"u": (0, 10, 30)}, key=KEY, kind=kind, size=4
+    )
     np.testing.assert_allclose(run(bucket(), policy, 1)["u"], 10)
-    result = train(error, policy, bucket(), steps=60, optimizer=0.1, where=lambda each: each.network)
+    result = train(
+        error,
+        policy,
+        bucket(),
+        steps=60,
+        optimizer=0.1,
+        where=lambda each: each.network,
+    )
     assert result.losses.min() < 1e-3 * result.losses[0]
 
 
 def test_a_policy_cannot_leave_its_range(bucket):
-    policy = Policy({"x": 1.0}, {"u": (5, 10, 30)}, lambda features: -1e9 * features[:1] + 1)
+    policy = Policy(
+        {"x": 1.0}, {"u": (5, 10, 30)}, lambda features: -1e9 * features[:1] + 1
+    )
     moved = run(bucket(), policy, 1).outputs["u"]
     assert (moved.min(), moved.max()) == (5, 30)
     with pytest.raises(InputError, match="three rising values"):

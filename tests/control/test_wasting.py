@@ -23,7 +23,15 @@ PLANT = CompleteMix(inputs={"Qw": 0.0, "DO": 2.0})
 @eqx.filter_jit
 def run(rule):
     steps = Integrator(step=5 * MINUTE, solver=RungeKutta4())
-    return wwtjax.simulate(PLANT, WAVE, rule, days=4, state=PLANT.start(2000, 12), sample=5 * MINUTE, integrator=steps)
+    return wwtjax.simulate(
+        PLANT,
+        WAVE,
+        rule,
+        days=4,
+        state=PLANT.start(2000, 12),
+        sample=5 * MINUTE,
+        integrator=steps,
+    )
 
 
 def jumps(run):
@@ -37,9 +45,15 @@ def test_the_steady_state_is_the_textbooks(kinetics):
     plant, age = CompleteMix(kinetics, 2500.0, inputs={"Qw": 250.0, "DO": 2.0}), 10.0
     X, S = wwtjax.steady_state(plant, Sinusoid(12000.0, 0.0, 160.0, 0.0)).state.plant
     uptake = (1 / age + kinetics.Kd) / kinetics.Y * (kinetics.Ko + 2) / 2
-    expected = uptake / kinetics.K if isinstance(kinetics, FirstOrder) else kinetics.Ks / (kinetics.k / uptake - 1)
+    expected = (
+        uptake / kinetics.K
+        if isinstance(kinetics, FirstOrder)
+        else kinetics.Ks / (kinetics.k / uptake - 1)
+    )
     np.testing.assert_allclose(S, expected, rtol=1e-7)
-    np.testing.assert_allclose(X, age * 4.8 * kinetics.Y * (160 - S) / (1 + kinetics.Kd * age), rtol=1e-7)
+    np.testing.assert_allclose(
+        X, age * 4.8 * kinetics.Y * (160 - S) / (1 + kinetics.Kd * age), rtol=1e-7
+    )
 
 
 def test_constant_mlss_holds_X_and_constant_mass_the_rate():
@@ -63,7 +77,10 @@ def test_a_fixed_interval_keeps_time_and_varies_the_amount():
 
 
 def test_irregular_wasting_follows_its_seed():
-    first, again, other = (run(control.IrregularWasting(8.0, key=jax.random.key(seed)))["X"] for seed in (1, 1, 2))
+    first, again, other = (
+        run(control.IrregularWasting(8.0, key=jax.random.key(seed)))["X"]
+        for seed in (1, 1, 2)
+    )
     np.testing.assert_array_equal(first, again)
     assert not np.allclose(first, other, rtol=0.01)
 
@@ -75,9 +92,17 @@ def test_load_responsive_wasting_waits_until_each_peak_has_passed():
 
 RULES = {  # each with settings at which it wastes, and at which it never does
     "quantity": (control.FixedQuantity, [1900.0, 2100.0], [1900.0, 1e6]),
-    "interval": (control.FixedInterval, [1900.0, 0.7013, 0.101], [1900.0, 1000.0, 500.0]),
+    "interval": (
+        control.FixedInterval,
+        [1900.0, 0.7013, 0.101],
+        [1900.0, 1000.0, 500.0],
+    ),
     "load": (control.LoadResponsive, [1900.0, 1700.0], [1900.0, 1e6]),
-    "irregular": (functools.partial(control.IrregularWasting, key=jax.random.key(0)), [8.0, 0.5], [8.0, 1000.0]),
+    "irregular": (
+        functools.partial(control.IrregularWasting, key=jax.random.key(0)),
+        [8.0, 0.5],
+        [8.0, 1000.0],
+    ),
 }
 
 
@@ -92,11 +117,17 @@ def cost_under_all(settings):
 @pytest.mark.parametrize("name", RULES)
 def test_gradients_pass_through_jumps_and_their_times(name):
     def cost(point):
-        value, slopes = cost_under_all({each: np.array(idle) for each, (_, _, idle) in RULES.items()} | {name: point})
+        value, slopes = cost_under_all(
+            {each: np.array(idle) for each, (_, _, idle) in RULES.items()}
+            | {name: point}
+        )
         return float(value), slopes[name]
 
     point = np.array(RULES[name][1])
-    central = [(cost(point + step)[0] - cost(point - step)[0]) / (2 * step.sum()) for step in np.diag(1e-5 * point)]
+    central = [
+        (cost(point + step)[0] - cost(point - step)[0]) / (2 * step.sum())
+        for step in np.diag(1e-5 * point)
+    ]
     assert np.abs(central).min() > 0
     np.testing.assert_allclose(cost(point)[1], central, rtol=1e-3)
 

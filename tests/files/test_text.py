@@ -12,12 +12,19 @@ def saved(folder, data):
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
 def test_unicode(tmp_path, encoding, newline):
-    assert read_text(saved(tmp_path, CHINESE.replace("\n", newline).encode(encoding))) == CHINESE
+    assert (
+        read_text(saved(tmp_path, CHINESE.replace("\n", newline).encode(encoding)))
+        == CHINESE
+    )
 
 
-@pytest.mark.parametrize(("text", "encoding"), [(CHINESE, "gb18030"), (WESTERN, "cp1252")])
+@pytest.mark.parametrize(
+    ("text", "encoding"), [(CHINESE, "gb18030"), (WESTERN, "cp1252")]
+)
 def test_a_guessed_code_page_is_announced(tmp_path, text, encoding):
     with pytest.warns(InputWarning, match=encoding):
         assert read_text(saved(tmp_path, text.encode(encoding))) == text

@@ -29,28 +29,40 @@ def test_constant_influent_is_the_mean_of_dry_weather():
 
 
 @pytest.mark.parametrize("weather", ["dry", "rain", "storm"])
-def test_official_weather_knows_the_official_files_and_no_altered_copy(official_influents, weather):
+def test_official_weather_knows_the_official_files_and_no_altered_copy(
+    official_influents, weather
+):
     series = official(official_influents, weather)
     assert influent.official_weather(series) == weather
     late = np.asarray(series.times)[:, None] > 10
     altered = [
         influent.scaled(series, flow=1.001),
-        eqx.tree_at(lambda s: s.concentrations, series, series.concentrations * (1 + 0.01 * late)),
+        eqx.tree_at(
+            lambda s: s.concentrations,
+            series,
+            series.concentrations * (1 + 0.01 * late),
+        ),
         eqx.tree_at(lambda s: s.times, series, series.times * 2),
         influent.repeat(series, 28),
         influent.constant(),
     ]
-    assert [influent.official_weather(other) for other in altered] == [None] * len(altered)
+    assert [influent.official_weather(other) for other in altered] == [None] * len(
+        altered
+    )
 
 
 @given(st.floats(0.01, 20))
 def test_repeat_is_periodic_and_just_covers_the_days(days):
-    cycle = influent.Influent([1.0, 1.5, 3.0], [10.0, 30.0, 10.0], [[1.0], [2.0], [1.0]], ["S"])
+    cycle = influent.Influent(
+        [1.0, 1.5, 3.0], [10.0, 30.0, 10.0], [[1.0], [2.0], [1.0]], ["S"]
+    )
     longer = influent.repeat(cycle, days)
     times, t = np.asarray(longer.times), np.linspace(0, days, 50)
     assert times[-2] < 1 + days <= times[-1] + 1e-5
     expected = np.interp(1 + t % 2, cycle.times, cycle.flow)
-    np.testing.assert_allclose(np.interp(1 + t, times, longer.flow), expected, rtol=1e-4)
+    np.testing.assert_allclose(
+        np.interp(1 + t, times, longer.flow), expected, rtol=1e-4
+    )
 
 
 def test_repeat_keeps_an_even_grid():
@@ -64,7 +76,9 @@ def test_scaling_and_rain_are_differentiable_and_conserve_mass():
     @jax.jit
     def ammonia_load(factors, series):
         series = influent.scaled(series, flow=factors[0], strength={"SNH": factors[1]})
-        series = influent.with_rain(series, [2.0, 3.0, 4.0], [0.0, 1e4 * factors[2], 0.0])
+        series = influent.with_rain(
+            series, [2.0, 3.0, 4.0], [0.0, 1e4 * factors[2], 0.0]
+        )
         assert series.evenly_sampled
         return (series.flow * series["SNH"]).sum()
 
@@ -81,7 +95,10 @@ def test_scaling_and_rain_are_differentiable_and_conserve_mass():
         (lambda s: influent.repeat(s, 1e9), "at most"),
         (lambda s: influent.scaled(s, flow=-1), "negative"),
         (lambda s: influent.scaled(s, strength={"SNHH": 2}), "Did you mean 'SNH'"),
-        (lambda s: influent.with_rain(s, [20, 21], [5, 5]), "none of the influent's samples"),
+        (
+            lambda s: influent.with_rain(s, [20, 21], [5, 5]),
+            "none of the influent's samples",
+        ),
         (lambda s: influent.with_rain(s, [2, 1], [5, 5]), "increase"),
     ],
 )

@@ -17,4 +17,8 @@ def test_a_users_names_without_words_stand_for_themselves():
             return {"TSS": {"X": 1.0}, "VSS": {"X": 0.8}}
 
     assert Own().glossary()["VSS"] == Term("VSS", "g/m3")
-    assert ASM2d().glossary()["SNH"] == ASM1().glossary()["SNH"] == Term("Ammonia", "g N/m3")
+    assert (
+        ASM2d().glossary()["SNH"]
+        == ASM1().glossary()["SNH"]
+        == Term("Ammonia", "g N/m3")
+    )

@@ -12,7 +12,11 @@ pytestmark = pytest.mark.usefixtures("unoptimised")
 
 
 class Growth(AbstractKinetics):
-    components = (Component("SS", "g COD/m3"), Component("X", "g COD/m3", particulate=True), Component("SO", "g O2/m3"))
+    components = (
+        Component("SS", "g COD/m3"),
+        Component("X", "g COD/m3", particulate=True),
+        Component("SO", "g O2/m3"),
+    )
     mu: jax.Array = parameter(4.0, "1/d", theta=1.07)
     K: jax.Array = parameter(20.0, "g COD/m3")
     Y: jax.Array = parameter(0.6, "-")
@@ -32,11 +36,15 @@ class Growth(AbstractKinetics):
 
 def test_a_chemostat_of_an_own_model_reaches_monods_steady_state():
     # With nothing returned, the settler is out of the loop.
-    plant = wwtjax.plants.TanksInSeries([1000.0], {"KLa1": 200.0, "Qw": 100.0}, kinetics=Growth(), temperature=25)
+    plant = wwtjax.plants.TanksInSeries(
+        [1000.0], {"KLa1": 200.0, "Qw": 100.0}, kinetics=Growth(), temperature=25
+    )
     feed = Influent.from_columns([0.0], 1000.0, {"SS": 300.0}, Growth.names())
     substrate, biomass, _ = wwtjax.steady_state(plant, feed).state.plant.tanks[0]
     expected = 20.0 * 1.0 / (4.0 * 1.07**5 - 1.0)
-    assert (substrate, biomass) == pytest.approx((expected, 0.6 * (300 - expected)), rel=1e-6)
+    assert (substrate, biomass) == pytest.approx(
+        (expected, 0.6 * (300 - expected)), rel=1e-6
+    )
 
 
 def test_a_wrong_coefficient_shows_as_an_imbalance():
@@ -67,7 +75,9 @@ def test_so_is_a_mistyped_process_or_part_of_a_composite():
         def composites(self):
             return {"TSS": {"x": 0.75}}
 
-    with pytest.raises(wwtjax.InputError, match=r"'growth' has a row but no rate.*grwoth"):
+    with pytest.raises(
+        wwtjax.InputError, match=r"'growth' has a row but no rate.*grwoth"
+    ):
         Mistyped().conversion(np.ones(3), np.ones((1, 3)))
     with pytest.raises(wwtjax.InputError, match=r"'x'.*'X'"):
         Mistyped().matrix()

@@ -15,32 +15,54 @@ def of(cod=(1, 1), uses=USES, **loops):
 
 
 @pytest.mark.parametrize(
-    ("levels", "published"), [((0.538, 0.924, 0.899, 0.544, 0.419), 0.634), ((0, 0.9, 0.869, 0.398, 0.4), 0.494)]
+    ("levels", "published"),
+    [
+        ((0.538, 0.924, 0.899, 0.544, 0.419), 0.634),
+        ((0, 0.9, 0.869, 0.398, 0.4), 0.494),
+    ],
 )
 def test_the_published_rows_aggregate(levels, published):
     assert round(aggregate(*levels)["IPI"], 3) == published
 
 
 def test_the_weighted_sums_of_the_permits():
-    assert [pollution(CLEAN, permit)[1] for permit in (GB_1A, GB_1B, BSM1_PERMIT)] == [372.5, 505, 487.5]
+    assert [pollution(CLEAN, permit)[1] for permit in (GB_1A, GB_1B, BSM1_PERMIT)] == [
+        372.5,
+        505,
+        487.5,
+    ]
     f, limit = pollution(CLEAN | {"TP": np.array([0.0, 2.0])}, GB_1A)
     assert (*f, limit) == (43.25, 243.25, 422.5)
 
 
 def test_the_limit_itself_is_no_violation():
     assert [of([50, 40])[name] for name in ("eq1", "eq2", "PV")] == [0, 0, 0]
-    assert [of([50, 40, 80, 51])[name] for name in ("eq1", "eq2", "PV", "EQ")] == [1, 0.5, 0.375, 0.75]
+    assert [of([50, 40, 80, 51])[name] for name in ("eq1", "eq2", "PV", "EQ")] == [
+        1,
+        0.5,
+        0.375,
+        0.75,
+    ]
 
 
 def test_ratios_are_capped_and_nothing_over_nothing_is_zero():
     uses = {"aeration": (1, 2), "mixing": (0, 0), "recycle": (3, 2), "sludge": (1, 4)}
-    found = of(uses=uses | {"carbon": (1, 0), "precipitant": (0, 0), "sludge_chemicals": (1, 5)})
+    found = of(
+        uses=uses
+        | {
+            "carbon": (1, 0),
+            "precipitant": (0, 0),
+            "sludge_chemicals": (1, 5),
+        }
+    )
     assert found["ENE"] == pytest.approx(0.6 * 0.5 + 0.15 + 0.15 * 0.25)
     assert found["CON"] == pytest.approx(0.4)
     assert of()["ENE"] == 0.5
 
 
-@pytest.mark.parametrize(("undosed", "expected"), [("zero", 0.2), ("omit", 0.3), ("one", 1.6 / 3)])
+@pytest.mark.parametrize(
+    ("undosed", "expected"), [("zero", 0.2), ("omit", 0.3), ("one", 1.6 / 3)]
+)
 def test_a_chemical_that_nobody_doses_is_not_one_that_control_saves(undosed, expected):
     uses = USES | {"carbon": (0, 4), "precipitant": (0, 0), "sludge_chemicals": (3, 5)}
     assert of(uses=uses, undosed=undosed)["CON"] == pytest.approx(expected)
@@ -48,7 +70,9 @@ def test_a_chemical_that_nobody_doses_is_not_one_that_control_saves(undosed, exp
 
 
 def test_the_worst_loop_may_stand_for_all():
-    found = of(tracked=[([1, 2], 2.0), ([2, 2], 2.0)], moved=[[1, 1], [1, 2]], loops="worst")
+    found = of(
+        tracked=[([1, 2], 2.0), ([2, 2], 2.0)], moved=[[1, 1], [1, 2]], loops="worst"
+    )
     assert (found["TF"], found["CF"]) == (0.5, 1)
 
 
@@ -60,13 +84,23 @@ def test_ten_per_cent_off_is_astray_and_a_move_of_one_per_cent_is_none():
 
 @pytest.mark.parametrize(
     ("values", "grade"),
-    [([3, 2], 0), ([2, 2], 0.5), ([0, 0], 0.5), ([1, 2.9], 0.5), ([0.1, 0.3], 0.8), ([1, 5], 1), ([0, 1], 1)],
+    [
+        ([3, 2], 0),
+        ([2, 2], 0.5),
+        ([0, 0], 0.5),
+        ([1, 2.9], 0.5),
+        ([0.1, 0.3], 0.8),
+        ([1, 5], 1),
+        ([0, 1], 1),
+    ],
 )
 def test_the_largest_rise_at_its_thresholds(values, grade):
     assert of(moved=[values])["CR"] == grade
 
 
-@pytest.mark.parametrize(("ratio", "grade"), [(0.99, 0), (1, 0.5), (1.99, 0.5), (2, 0.8), (3, 1)])
+@pytest.mark.parametrize(
+    ("ratio", "grade"), [(0.99, 0), (1, 0.5), (1.99, 0.5), (2, 0.8), (3, 1)]
+)
 def test_variance_over_mean_at_its_thresholds(ratio, grade):
     spread = np.sqrt(20 * ratio)  # the sample variance of m - s, m, m + s is s²
     assert of([20 - spread, 20, 20 + spread])["VC"] == grade
@@ -74,7 +108,10 @@ def test_variance_over_mean_at_its_thresholds(ratio, grade):
 
 @given(st.lists(st.floats(0, 1e4), min_size=2, max_size=20))
 def test_every_figure_lies_between_0_and_1(values):
-    assert all(0 <= value <= 1 for value in of(values, tracked=[(values, 5.0)], moved=[values]).values())
+    assert all(
+        0 <= value <= 1
+        for value in of(values, tracked=[(values, 5.0)], moved=[values]).values()
+    )
 
 
 @pytest.mark.parametrize(

@@ -25,63 +25,116 @@ STARVED, AIRY = 0.45, 3.0
 
 def controls(DO, problem=PROBLEM, seed=0):
     random = np.random.default_rng(seed)
-    return {name: u * random.uniform(0.8, 1.2, u.size) for name, u in problem.constant(DO=DO).items()}
+    return {
+        name: u * random.uniform(0.8, 1.2, u.size)
+        for name, u in problem.constant(DO=DO).items()
+    }
 
 
 def errors(problem, point, steps, *names):
     methods = periodic.gradient_methods(problem, Penalties(), steps)
-    return compare_gradients({name: methods[name] for name in ("analytic", *names)}, point).errors
+    return compare_gradients(
+        {name: methods[name] for name in ("analytic", *names)}, point
+    ).errors
 
 
 @pytest.mark.parametrize("permit", PERMITS)
 @pytest.mark.parametrize("DO", [STARVED, AIRY])
 def test_they_agree_with_penalties_active_and_inactive(permit, DO):
     problem = dataclasses.replace(PROBLEM, permit=permit)
-    _, S, Z = np.asarray(periodic.analytic_adjoint(controls(DO), problem, Penalties(), FINE).states).T
-    assert (S.max() > permit.maximum or Z[-1] > problem.allowed_load()) == (DO == STARVED)
+    _, S, Z = np.asarray(
+        periodic.analytic_adjoint(controls(DO), problem, Penalties(), FINE).states
+    ).T
+    assert (S.max() > permit.maximum or Z[-1] > problem.allowed_load()) == (
+        DO == STARVED
+    )
     for seed in range(3):
-        assert errors(problem, controls(DO, seed=seed), FINE, "reverse")["reverse"] < 1e-6
+        assert (
+            errors(problem, controls(DO, seed=seed), FINE, "reverse")["reverse"] < 1e-6
+        )
 
 
 @pytest.mark.slow
 def test_every_other_route_agrees_too():
-    found = errors(PROBLEM, controls(STARVED), FINE, "discrete", "continuous", "forward", "differences")
+    found = errors(
+        PROBLEM,
+        controls(STARVED),
+        FINE,
+        "discrete",
+        "continuous",
+        "forward",
+        "differences",
+    )
     assert max(found.values()) < 1e-6
 
 
 def test_so_do_the_costates():
     arguments = controls(STARVED), PROBLEM, Penalties(), FINE
-    ours, theirs = periodic.analytic_adjoint(*arguments).costates, periodic.autodiff_costates(*arguments)
+    ours, theirs = (
+        periodic.analytic_adjoint(*arguments).costates,
+        periodic.autodiff_costates(*arguments),
+    )
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
 def test_with_first_order_kinetics_and_stepped_controls():
-    problem = dataclasses.replace(PROBLEM, plant=CompleteMix(FirstOrder()), shape="constant")
-    assert max(errors(problem, controls(STARVED, problem), FINE, "reverse", "forward").values()) < 1e-6
+    problem = dataclasses.replace(
+        PROBLEM, plant=CompleteMix(FirstOrder()), shape="constant"
+    )
+    assert (
+        max(
+            errors(
+                problem, controls(STARVED, problem), FINE, "reverse", "forward"
+            ).values()
+        )
+        < 1e-6
+    )
 
 
 @jax.jit
 def planted(signs, point):
-    """The analytic gradient with these signs on its four slopes. Not through its own `jit`, which holds sound code."""
+    """The analytic gradient with these signs on its four slopes.
+
+    Not through its own `jit`, which holds sound code.
+    """
     sound = _adjoint._Hamiltonian.slopes
-    with mock.patch.object(_adjoint._Hamiltonian, "slopes", lambda *args: signs * sound(*args)):
-        return periodic.analytic_adjoint.__wrapped__(point, PROBLEM, Penalties(), FINE).gradient
+    with mock.patch.object(
+        _adjoint._Hamiltonian, "slopes", lambda *args: signs * sound(*args)
+    ):
+        return periodic.analytic_adjoint.__wrapped__(
+            point, PROBLEM, Penalties(), FINE
+        ).gradient
 
 
 @pytest.mark.parametrize("term", [None, *range(4)])
 def test_a_planted_sign_error_is_caught(term):
     signs = np.array([-1.0 if each == term else 1.0 for each in range(4)])
-    methods = {"reverse": periodic.gradient_methods(PROBLEM, Penalties(), FINE)["reverse"]}
-    error = compare_gradients(methods | {"mine": lambda u: planted(signs, u)}, controls(STARVED)).errors["mine"]
+    methods = {
+        "reverse": periodic.gradient_methods(PROBLEM, Penalties(), FINE)["reverse"]
+    }
+    error = compare_gradients(
+        methods | {"mine": lambda u: planted(signs, u)}, controls(STARVED)
+    ).errors["mine"]
     assert error < 1e-6 if term is None else error > 0.01
 
 
-@pytest.mark.parametrize("adjoint", [diffrax.RecursiveCheckpointAdjoint(checkpoints=1), diffrax.BacksolveAdjoint()])
+@pytest.mark.parametrize(
+    "adjoint",
+    [diffrax.RecursiveCheckpointAdjoint(checkpoints=1), diffrax.BacksolveAdjoint()],
+)
 def test_simulate_takes_diffraxs_adjoints(bucket, adjoint):
     def end(rate):
         steps = Integrator(step=1 / 96, solver=RungeKutta4(), adjoint=adjoint)
         closed = control.Constant({"u": 0.0})
-        return simulate(bucket(rate), PROBLEM.influent, closed, days=1, state=1.0, sample=1, integrator=steps)["x"][-1]
+        return simulate(
+            bucket(rate),
+            PROBLEM.influent,
+            closed,
+            days=1,
+            state=1.0,
+            sample=1,
+            integrator=steps,
+        )["x"][-1]
 
     assert jax.jit(jax.grad(end))(1.0) == pytest.approx(-np.exp(-1), rel=1e-6)
 

@@ -1,4 +1,6 @@
-"""Long training, on a plant whose best operation and whose prices are known in closed form."""
+"""Long training, on a plant whose best operation and whose prices are known in closed
+form.
+"""
 
 import equinox as eqx
 import jax
@@ -17,7 +19,10 @@ KEY, FEED = jax.random.key(0), influent.repeat(influent.constant(), 8)
 
 
 class Nursery(AbstractPlant):
-    """`feed` builds up a stock over four days, and `air` acts at once. At rest the effluent is 20 + 1/feed + 4/air."""
+    """`feed` builds up a stock over four days, and `air` acts at once.
+
+    At rest the effluent is 20 + 1/feed + 4/air.
+    """
 
     inputs: dict
     limits: dict
@@ -36,7 +41,11 @@ class Nursery(AbstractPlant):
         return dict.fromkeys([*self.inputs, "Q_eff", "SNH_eff"], "")
 
     def measure(self, name, state, feed, inputs):
-        return 20 + 1 / state + 4 / inputs["air"] if name == "SNH_eff" else jnp.array(1000.0)
+        return (
+            20 + 1 / state + 4 / inputs["air"]
+            if name == "SNH_eff"
+            else jnp.array(1000.0)
+        )
 
 
 class Bill(metrics.Economics):
@@ -47,19 +56,29 @@ class Bill(metrics.Economics):
 @pytest.fixture(scope="module")
 def fleet():
     bill = Bill(permit={"SNH": 100.0}, weights={"SNH": 1.0})
-    return Fleet.of([(Nursery(), FEED)], None, economics=bill, stretch_days=1, state=jnp.array(3.0))
+    return Fleet.of(
+        [(Nursery(), FEED)], None, economics=bill, stretch_days=1, state=jnp.array(3.0)
+    )
 
 
-def test_stretches_far_shorter_than_the_plants_memory_find_the_optimum_and_its_price(fleet):
-    """The least feed + air with 1/feed + 4/air at most the baseline's 3 is at (1, 2), where the multiplier is 1."""
-    found = fleet.train(Constant(Nursery().inputs), steps=500, key=KEY, learning_rate=0.02)
+def test_stretches_far_shorter_than_the_plants_memory_find_the_optimum_and_its_price(
+    fleet,
+):
+    """The least feed + air with 1/feed + 4/air at most the baseline's 3 is at (1, 2),
+    where the multiplier is 1.
+    """
+    found = fleet.train(
+        Constant(Nursery().inputs), steps=500, key=KEY, learning_rate=0.02
+    )
     values = found.training.model.values
     assert (values["feed"], values["air"]) == pytest.approx((1, 2), rel=0.03)
     assert found.prices[0]["EQI"] == pytest.approx(1, rel=0.05)
     assert found.ours[0]["EQI"] == pytest.approx(found.baseline[0]["EQI"], rel=1e-3)
 
 
-def test_an_interrupted_training_resumes_with_its_stocks_and_prices(fleet, tmp_path, monkeypatch):
+def test_an_interrupted_training_resumes_with_its_stocks_and_prices(
+    fleet, tmp_path, monkeypatch
+):
     def killed_at_7(step, loss):
         if step == 7:
             raise KeyboardInterrupt
@@ -67,7 +86,9 @@ def test_an_interrupted_training_resumes_with_its_stocks_and_prices(fleet, tmp_p
     monkeypatch.setattr(_train, "_CHECKPOINT_SECONDS", 0.0)
     start, settings = Constant(Nursery().inputs), {"steps": 12, "key": KEY}
     with pytest.raises(KeyboardInterrupt):
-        fleet.train(start, progress=killed_at_7, checkpoint=tmp_path / "state.json", **settings)
+        fleet.train(
+            start, progress=killed_at_7, checkpoint=tmp_path / "state.json", **settings
+        )
     with pytest.warns(UserWarning, match="carries on from its checkpoint at step 6"):
         resumed = fleet.train(start, checkpoint=tmp_path / "state.json", **settings)
     whole = fleet.train(start, **settings)
@@ -77,11 +98,21 @@ def test_an_interrupted_training_resumes_with_its_stocks_and_prices(fleet, tmp_p
 
 
 def test_a_plants_own_fault_lasts_and_counts_toward_its_limits():
-    bill, dead = Bill(permit={"SNH": 100.0}, weights={"SNH": 1.0}), {"Q_eff": Fault("outage", start=-1, days=10)}
-    settings = {"economics": bill, "stretch_days": 1, "state": jnp.array(3.0), "faults": [{}, dead]}
+    bill, dead = (
+        Bill(permit={"SNH": 100.0}, weights={"SNH": 1.0}),
+        {"Q_eff": Fault("outage", start=-1, days=10)},
+    )
+    settings = {
+        "economics": bill,
+        "stretch_days": 1,
+        "state": jnp.array(3.0),
+        "faults": [{}, dead],
+    }
     fleet = Fleet.of([(Nursery(), FEED)] * 2, None, **settings)
     paced = Sensor("Q_eff", "A", range=(500, 1500)), Ratio("Q_eff", {"air": 0.002})
-    sound, blind = fleet.train(paced, steps=16, key=KEY, learning_rate=1e-12, where=lambda both: both[1]).ours
+    sound, blind = fleet.train(
+        paced, steps=16, key=KEY, learning_rate=1e-12, where=lambda both: both[1]
+    ).ours
     assert (sound["spent"], blind["spent"]) == pytest.approx((3 + 2, 3 + 1), rel=0.01)
 
 
@@ -89,6 +120,10 @@ def test_mistakes_are_named():
     with pytest.raises(InputError, match="Did you mean 'SNH'"):
         Fleet.of([(Nursery(), FEED)], None, margins={"SNHH": 1})
     with pytest.raises(InputError, match="Did you mean 'Q_eff'"):
-        Fleet.of([(Nursery(), FEED)], None, faults=[{"Q_ef": Fault("outage", start=0, days=1)}])
+        Fleet.of(
+            [(Nursery(), FEED)],
+            None,
+            faults=[{"Q_ef": Fault("outage", start=0, days=1)}],
+        )
     with pytest.raises(InputError, match="at least one stretch, 14 d"):
         Fleet.of([(Nursery(), FEED)], None)

@@ -4,11 +4,22 @@ import pytest
 from hypothesis import given, strategies as st
 
 from wwtjax import InputError, NumericalError
-from wwtjax.optimize import SQP, AugmentedLagrangian, Outcome, Variable, at_least, at_most, equal, minimize
+from wwtjax.optimize import (
+    SQP,
+    AugmentedLagrangian,
+    Outcome,
+    Variable,
+    at_least,
+    at_most,
+    equal,
+    minimize,
+)
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
-both = pytest.mark.parametrize("method", [SQP(), AugmentedLagrangian()], ids=["sqp", "lagrangian"])
+both = pytest.mark.parametrize(
+    "method", [SQP(), AugmentedLagrangian()], ids=["sqp", "lagrangian"]
+)
 
 
 def hock_schittkowski_71(x, product):
@@ -21,35 +32,53 @@ def hock_schittkowski_71(x, product):
 
 @both
 def test_a_published_problem_gives_its_optimum_and_multipliers(method):
-    solution = minimize(hock_schittkowski_71, Variable([1, 5, 5, 1], 1, 5), 25.0, method=method)
+    solution = minimize(
+        hock_schittkowski_71, Variable([1, 5, 5, 1], 1, 5), 25.0, method=method
+    )
     assert (solution.status, solution.feasible) == ("optimal", True)
     assert solution.objective == pytest.approx(17.0140173, rel=1e-4)
-    np.testing.assert_allclose(solution.values, [1, 4.7429994, 3.8211503, 1.3794082], rtol=2e-3)
+    np.testing.assert_allclose(
+        solution.values, [1, 4.7429994, 3.8211503, 1.3794082], rtol=2e-3
+    )
     assert solution.multipliers["product"] == pytest.approx(0.5522937, rel=5e-3)
     assert solution.multipliers["sphere"] == pytest.approx(0.1614686, rel=5e-3)
     assert solution.aux == pytest.approx(float(solution.values.sum()))
-    assert solution.path[0].objective == 16 and solution.path[0].violation == pytest.approx(0.3)
+    assert solution.path[0].objective == 16 and solution.path[
+        0
+    ].violation == pytest.approx(0.3)
 
 
 def projection(values, args):
     target, ceiling = args
-    return Outcome(1 + ((values["x"] - target) ** 2).sum(), {"path": at_most(values["x"], ceiling)})
+    return Outcome(
+        1 + ((values["x"] - target) ** 2).sum(), {"path": at_most(values["x"], ceiling)}
+    )
 
 
 @both
 @given(st.lists(st.floats(-3, 3), min_size=5, max_size=5), st.floats(0.5, 2))
-def test_a_path_constraint_clips_and_its_multiplier_is_the_slope(method, target, ceiling):
+def test_a_path_constraint_clips_and_its_multiplier_is_the_slope(
+    method, target, ceiling
+):
     target = np.array(target)
-    solution = minimize(projection, {"x": Variable(np.zeros(5), -1)}, (target, ceiling), method=method)
+    solution = minimize(
+        projection, {"x": Variable(np.zeros(5), -1)}, (target, ceiling), method=method
+    )
     assert solution.status == "optimal"
-    np.testing.assert_allclose(solution.values["x"], np.clip(target, -1, ceiling), atol=1e-2)
-    np.testing.assert_allclose(solution.multipliers["path"], 2 * np.maximum(target - ceiling, 0), atol=2e-2)
+    np.testing.assert_allclose(
+        solution.values["x"], np.clip(target, -1, ceiling), atol=1e-2
+    )
+    np.testing.assert_allclose(
+        solution.multipliers["path"], 2 * np.maximum(target - ceiling, 0), atol=2e-2
+    )
 
 
 def test_thousands_of_constraints_need_no_jacobian():
     target = 1 + np.sin(np.linspace(0, 20, 3000))
     variables = {"x": Variable(np.zeros(3000), -1, 3)}
-    solution = minimize(projection, variables, (target, 1.5), method=AugmentedLagrangian())
+    solution = minimize(
+        projection, variables, (target, 1.5), method=AugmentedLagrangian()
+    )
     assert solution.status == "optimal" and solution.evaluations["jacobians"] == 0
     np.testing.assert_allclose(solution.values["x"], np.minimum(target, 1.5), atol=1e-3)
 
@@ -60,11 +89,16 @@ def test_other_numbers_compile_nothing_new(method):
 
     def problem(values, limit):
         traces.append(None)
-        return Outcome((values["x"] - values["centre"]) ** 2, {"limit": at_most(values["x"], limit)})
+        return Outcome(
+            (values["x"] - values["centre"]) ** 2,
+            {"limit": at_most(values["x"], limit)},
+        )
 
     minimize(problem, {"x": Variable(0.0, -5, 5), "centre": 3.0}, 1.0, method=method)
     count = len(traces)
-    solution = minimize(problem, {"x": Variable(1.0, -9, 9), "centre": 4.0}, 2.0, method=method)
+    solution = minimize(
+        problem, {"x": Variable(1.0, -9, 9), "centre": 4.0}, 2.0, method=method
+    )
     assert len(traces) == count
     assert solution.values["x"] == pytest.approx(2, rel=1e-3)
 
@@ -72,34 +106,53 @@ def test_other_numbers_compile_nothing_new(method):
 @both
 def test_an_impossible_limit_gives_the_cheapest_point_of_least_violation(method):
     def problem(x, _):
-        return Outcome(1 + (x[2] - 0.3) ** 2 + x[0], {"sum": at_least(x[0] + x[1], 4.0), "tie": equal(x[0], 2 * x[1])})
+        return Outcome(
+            1 + (x[2] - 0.3) ** 2 + x[0],
+            {"sum": at_least(x[0] + x[1], 4.0), "tie": equal(x[0], 2 * x[1])},
+        )
 
     solution = minimize(problem, Variable([0.5, 0.5, 0.9], 0, 1), method=method)
     assert (solution.status, solution.feasible) == ("infeasible", False)
     np.testing.assert_allclose(solution.values, [1, 0.5, 0.3], atol=5e-3)
     assert solution.residuals["sum"] == pytest.approx(2.5, rel=2e-3)
-    assert "'sum' is broken by 2.5" in solution.message and np.isnan(solution.multipliers["sum"])
+    assert "'sum' is broken by 2.5" in solution.message and np.isnan(
+        solution.multipliers["sum"]
+    )
 
 
 @both
 def test_an_impossible_equality_is_infeasible_too(method):
-    solution = minimize(lambda x, _: Outcome(x, {"far": equal(x, 3.0)}), Variable(0.5, 0, 1), method=method)
-    assert solution.status == "infeasible" and solution.values == pytest.approx(1, abs=1e-3)
+    solution = minimize(
+        lambda x, _: Outcome(x, {"far": equal(x, 3.0)}),
+        Variable(0.5, 0, 1),
+        method=method,
+    )
+    assert solution.status == "infeasible" and solution.values == pytest.approx(
+        1, abs=1e-3
+    )
 
 
-@pytest.mark.parametrize("method", [SQP(max_iterations=3), AugmentedLagrangian(max_iterations=3)])
+@pytest.mark.parametrize(
+    "method", [SQP(max_iterations=3), AugmentedLagrangian(max_iterations=3)]
+)
 def test_running_out_of_iterations_is_not_called_optimal(method):
     def rosenbrock(x, _):
         return Outcome(100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2)
 
     seen = []
-    solution = minimize(rosenbrock, Variable([-1.2, 1.0]), method=method, callback=seen.append)
+    solution = minimize(
+        rosenbrock, Variable([-1.2, 1.0]), method=method, callback=seen.append
+    )
     assert solution.status == "iteration_limit" and len(seen) == len(solution.path)
 
 
 @both
 @pytest.mark.parametrize(
-    ("objective", "named"), [(jnp.log, "the objective"), (lambda x: jnp.sqrt(jnp.maximum(x, 0)), "the gradient")]
+    ("objective", "named"),
+    [
+        (jnp.log, "the objective"),
+        (lambda x: jnp.sqrt(jnp.maximum(x, 0)), "the gradient"),
+    ],
 )
 def test_what_is_not_finite_stops_the_search(method, objective, named):
     def problem(x, _):

@@ -17,7 +17,9 @@ def zdt1(x):
 
 
 def test_it_finds_the_known_front_of_zdt1():
-    values = mopso(zdt1, np.zeros(30), np.ones(30), key=KEY, swarm=Swarm(iterations=250)).front.values
+    values = mopso(
+        zdt1, np.zeros(30), np.ones(30), key=KEY, swarm=Swarm(iterations=250)
+    ).front.values
     assert hypervolume(values, [1, 1]) == pytest.approx(2 / 3, rel=0.02)
 
 
@@ -47,7 +49,11 @@ def test_the_archive_against_a_plain_implementation(seed):
     random = np.random.default_rng(seed)
     x = random.uniform(size=20)
     points = np.column_stack([x, 1 - x + random.uniform(0, 0.1, 20)])
-    kept = sorted(tuple(p) for p in points if not ((points <= p).all(1) & (points < p).any(1)).any())
+    kept = sorted(
+        tuple(p)
+        for p in points
+        if not ((points <= p).all(1) & (points < p).any(1)).any()
+    )
     spans = np.ptp(kept, axis=0)
     while len(kept) > 5:
         del kept[1 + (np.abs(np.subtract(kept[2:], kept[:-2])) / spans).sum(1).argmin()]
@@ -73,7 +79,9 @@ def cases():
 
 
 def test_cases_match_by_the_papers_similarity(cases):
-    np.testing.assert_allclose(cases.similarity([80, 20])[:2], [1 - 0.15 - 0.125, 1 - 0.45 - 0.125])
+    np.testing.assert_allclose(
+        cases.similarity([80, 20])[:2], [1 - 0.15 - 0.125, 1 - 0.45 - 0.125]
+    )
     np.testing.assert_array_equal(cases.seeds([190, 10], 2), [[2.0], [np.nan]])
 
 
@@ -89,16 +97,25 @@ def test_a_closed_base_neither_seeds_nor_grows(cases):
 
 def test_a_stored_base_carries_on(cases, tmp_path):
     cases.save(tmp_path / "cases.json")
-    loaded = CaseBase(("Q", "SNH"), ("SO5",), threshold=0.9).load(tmp_path / "cases.json")
-    np.testing.assert_array_equal(loaded.grown([400, 10], [5.0]).solutions[:3, 0, 0], [1, 2, 5])
+    loaded = CaseBase(("Q", "SNH"), ("SO5",), threshold=0.9).load(
+        tmp_path / "cases.json"
+    )
+    np.testing.assert_array_equal(
+        loaded.grown([400, 10], [5.0]).solutions[:3, 0, 0], [1, 2, 5]
+    )
     with pytest.raises(InputError, match="has the features"):
         CaseBase(("Q", "COD"), ("SO5",)).load(tmp_path / "cases.json")
 
 
 def test_format_1_opens_and_a_later_one_asks_for_an_upgrade(tmp_path):
-    text = '{"kind": "wwtjax cases", "format": 1, "features": ["Q"], "variables": ["x"], "conditions": [[3]], '
+    text = (
+        '{"kind": "wwtjax cases", "format": 1, "features": ["Q"], "variables": ["x"],'
+        ' "conditions": [[3]], '
+    )
     (tmp_path / "old.json").write_text(text + '"solutions": [[[7]]]}')
     assert CaseBase(("Q",), ("x",)).load(tmp_path / "old.json").seeds([3], 1) == 7
-    (tmp_path / "new.json").write_text(text.replace('"format": 1', '"format": 2') + '"solutions": []}')
+    (tmp_path / "new.json").write_text(
+        text.replace('"format": 1', '"format": 2') + '"solutions": []}'
+    )
     with pytest.raises(InputError, match="Upgrade wwtjax"):
         CaseBase(("Q",), ("x",)).load(tmp_path / "new.json")

@@ -30,10 +30,15 @@ def test_an_interrupted_training_resumes_to_the_same_weights(tmp_path, monkeypat
             raise KeyboardInterrupt
 
     monkeypatch.setattr(_train, "_CHECKPOINT_SECONDS", 0.0)
-    settings, seen = {"steps": 12, "key": KEY, "checkpoint": tmp_path / "state.json"}, []
+    settings, seen = (
+        {"steps": 12, "key": KEY, "checkpoint": tmp_path / "state.json"},
+        [],
+    )
     with pytest.raises(KeyboardInterrupt):
         train(misfit, NETWORK, progress=killed_at_7, **settings)
-    resumed = train(misfit, NETWORK, progress=lambda step, _: seen.append(step), **settings)
+    resumed = train(
+        misfit, NETWORK, progress=lambda step, _: seen.append(step), **settings
+    )
     whole = train(misfit, NETWORK, steps=12, key=KEY)
     assert seen == list(range(7, 13))
     np.testing.assert_array_equal(resumed.losses, whole.losses)
@@ -42,19 +47,26 @@ def test_an_interrupted_training_resumes_to_the_same_weights(tmp_path, monkeypat
 
 def test_a_training_that_diverges_returns_its_last_good_weights():
     with pytest.warns(UserWarning, match="lower the learning rate"):
-        result = train(lambda x: jnp.cosh(x), jnp.array(1.0), steps=50, optimizer=optax.sgd(100.0))
+        result = train(
+            lambda x: jnp.cosh(x), jnp.array(1.0), steps=50, optimizer=optax.sgd(100.0)
+        )
     assert (result.diverged, result.model) == (True, 1.0)
 
 
 def test_weights_come_back_exactly_and_only_into_their_own_model(tmp_path):
     save_weights(tmp_path / "w.json", NETWORK)
-    loaded = load_weights(tmp_path / "w.json", FNN.random(1, 1, 8, key=jax.random.key(1)))
+    loaded = load_weights(
+        tmp_path / "w.json", FNN.random(1, 1, 8, key=jax.random.key(1))
+    )
     np.testing.assert_array_equal(loaded.centres, NETWORK.centres)
     with pytest.raises(InputError, match="another size"):
         load_weights(tmp_path / "w.json", FNN.random(1, 1, 9, key=KEY))
 
 
-@pytest.mark.parametrize("content", [b"", b"\x80\x04cos\nsystem\n", b'{"kind": "wwtjax weights", "format": 1}'])
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"\x80\x04cos\nsystem\n", b'{"kind": "wwtjax weights", "format": 1}'],
+)
 def test_a_damaged_or_foreign_file_is_named(tmp_path, content):
     (tmp_path / "w.json").write_bytes(content)
     with pytest.raises(InputError, match=r"w\.json"):

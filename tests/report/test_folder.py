@@ -18,10 +18,16 @@ def result(tag, *extra):
 
 
 def contents(folder):
-    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+    return {
+        path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()
+    }
 
 
-OLD, NEW, MINE = result("old", "a.csv", "b.csv"), result("new", "b.csv", "c.csv"), {"notes.txt": b"mine"}
+OLD, NEW, MINE = (
+    result("old", "a.csv", "b.csv"),
+    result("new", "b.csv", "c.csv"),
+    {"notes.txt": b"mine"},
+)
 
 
 @pytest.fixture
@@ -40,8 +46,12 @@ def test_a_result_replaces_the_earlier_one_and_nothing_else(folder):
     assert contents(folder.path) == NEW | MINE
 
 
-@pytest.mark.parametrize(("name", "calls"), [("fsync", len(NEW)), ("replace", len(OLD) + len(NEW))])
-def test_a_full_disk_at_any_moment_leaves_the_earlier_result(folder, monkeypatch, name, calls):
+@pytest.mark.parametrize(
+    ("name", "calls"), [("fsync", len(NEW)), ("replace", len(OLD) + len(NEW))]
+)
+def test_a_full_disk_at_any_moment_leaves_the_earlier_result(
+    folder, monkeypatch, name, calls
+):
     owner = os if name == "fsync" else Path
     real = getattr(owner, name)
     for failing in range(calls):
@@ -58,7 +68,9 @@ def test_a_full_disk_at_any_moment_leaves_the_earlier_result(folder, monkeypatch
         assert contents(folder.path) == OLD | MINE
 
 
-def test_a_kill_at_any_moment_mixes_nothing_and_is_repaired(folder, monkeypatch, tmp_path):
+def test_a_kill_at_any_moment_mixes_nothing_and_is_repaired(
+    folder, monkeypatch, tmp_path
+):
     real, snapshots = Path.replace, []
 
     def watched(source, target):
@@ -71,7 +83,10 @@ def test_a_kill_at_any_moment_mixes_nothing_and_is_repaired(folder, monkeypatch,
     assert len(snapshots) == len(OLD) + len(NEW)
     for snapshot in snapshots:
         visible = {name: data for name, data in contents(snapshot).items() if data}
-        assert visible.items() <= (OLD | MINE).items() or visible.items() <= (NEW | MINE).items()
+        assert (
+            visible.items() <= (OLD | MINE).items()
+            or visible.items() <= (NEW | MINE).items()
+        )
         assert "summary.json" not in visible or visible == OLD | MINE
         ResultFolder(snapshot, "").check()
         assert contents(snapshot) == OLD | MINE
@@ -79,10 +94,15 @@ def test_a_kill_at_any_moment_mixes_nothing_and_is_repaired(folder, monkeypatch,
 
 def test_a_users_files_are_never_lost(folder, tmp_path):
     (folder.path / "c.csv").write_bytes(b"mine too")
-    reading = ResultFolder(folder.path, f"source = {json.dumps(str((folder.path / 'a.csv').resolve()))}")
+    reading = ResultFolder(
+        folder.path, f"source = {json.dumps(str((folder.path / 'a.csv').resolve()))}"
+    )
     (message,) = reading.store(NEW)
     assert "kept-c.csv" in message
-    assert contents(folder.path) == NEW | MINE | {"kept-c.csv": b"mine too", "a.csv": b"old"}
+    assert contents(folder.path) == NEW | MINE | {
+        "kept-c.csv": b"mine too",
+        "a.csv": b"old",
+    }
 
     (tmp_path / "config.toml").write_text("# my own")
     with pytest.raises(InputError, match="not part of an earlier result"):
@@ -92,6 +112,8 @@ def test_a_users_files_are_never_lost(folder, tmp_path):
 def test_a_summary_cannot_name_files_outside_its_folder(folder):
     outside = folder.path.parent / "outside.txt"
     outside.write_text("safe")
-    (folder.path / "summary.json").write_text(json.dumps({"files": [*OLD, "../outside.txt", str(outside), ".."]}))
+    (folder.path / "summary.json").write_text(
+        json.dumps({"files": [*OLD, "../outside.txt", str(outside), ".."]})
+    )
     folder.store(NEW)
     assert outside.read_text() == "safe"

@@ -1,4 +1,6 @@
-"""JAX fixes its number of devices when it starts, so each count has a process of its own."""
+"""JAX fixes its number of devices when it starts, so each count has a process of its
+own.
+"""
 
 import json
 import os
@@ -43,21 +45,35 @@ print(json.dumps([points.tolist(), batch(slow, np.array([1, 1, TURNS]), chunk=1)
 def test_batches_feed_each_other_and_a_training_on_any_number_of_devices(devices):
     # With three, the last member runs on for longer than XLA would let the others wait.
     impatient = (
-        "--xla_cpu_collective_call_terminate_timeout_seconds=1 --xla_cpu_collective_call_warn_stuck_timeout_seconds=1"
+        "--xla_cpu_collective_call_terminate_timeout_seconds=1"
+        " --xla_cpu_collective_call_warn_stuck_timeout_seconds=1"
     )
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "XLA_FLAGS": impatient}
+    environment = os.environ | {
+        "JAX_NUM_CPU_DEVICES": str(devices),
+        "XLA_FLAGS": impatient,
+    }
     program = PROGRAM.replace("TURNS", "60_000_000" if devices == 3 else "200")
-    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     points, cosines, losses = json.loads(done.stdout)
     assert points == [0, 4, 8, 12, 16]
-    assert cosines == pytest.approx([1, 1, 0.7390851332])  # the fixed point of the cosine
-    assert losses[:2] == pytest.approx([96 * 3**2, 96 * 2.9**2])  # Adam's first step is its learning rate
+    # the fixed point of the cosine
+    assert cosines == pytest.approx([1, 1, 0.7390851332])
+    # Adam's first step is its learning rate
+    assert losses[:2] == pytest.approx([96 * 3**2, 96 * 2.9**2])
 
 
 def test_blas_keeps_to_one_thread_during_a_batch_and_no_longer():
     def threads():
-        return np.int32(max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"))
+        return np.int32(
+            max(
+                pool["num_threads"]
+                for pool in threadpool_info()
+                if pool["user_api"] == "blas"
+            )
+        )
 
     def member(x):
         return x + jax.pure_callback(threads, jax.ShapeDtypeStruct((), np.int32))

@@ -12,7 +12,9 @@ from wwtjax.kinetics import ASM1
 @eqx.filter_jit
 def nitrifiers(waste):
     def of(waste):
-        steady = wwtjax.steady_state(wwtjax.bsm1(inputs={"Qw": waste}), influent.constant())
+        steady = wwtjax.steady_state(
+            wwtjax.bsm1(inputs={"Qw": waste}), influent.constant()
+        )
         return steady.state.plant.tanks[-1, ASM1.names().index("XBA")], steady.converged
 
     return jax.value_and_grad(of, has_aux=True)(waste)
@@ -21,7 +23,9 @@ def nitrifiers(waste):
 @pytest.mark.parametrize(("waste", "highest"), [(385.0, 160), (740.0, 30)])
 def test_the_gradient_matches_differences_up_to_the_edge_of_washout(waste, highest):
     (value, converged), slope = nitrifiers(np.asarray(waste))
-    (up, _), (down, _) = (nitrifiers(np.asarray(waste + change))[0] for change in (0.1, -0.1))
+    (up, _), (down, _) = (
+        nitrifiers(np.asarray(waste + change))[0] for change in (0.1, -0.1)
+    )
     assert converged
     assert 0.1 < value < highest
     assert slope == pytest.approx(float(up - down) / 0.2, rel=1e-3)

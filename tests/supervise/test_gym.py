@@ -21,15 +21,31 @@ def cost(run):
 @pytest.fixture
 def task(bucket):
     sensor = control.Sensor("x", "A", range=(0, 4))
-    return Task(bucket(), influent.constant(), 0.0, cost, {"x": (0, 4)}, {"u": (0, 40)}, sensor, days=0.125)
+    return Task(
+        bucket(),
+        influent.constant(),
+        0.0,
+        cost,
+        {"x": (0, 4)},
+        {"u": (0, 40)},
+        sensor,
+        days=0.125,
+    )
 
 
 def test_an_episode_earns_what_one_simulation_costs(task):
     env = PlantEnv(task)
     env.reset(seed=0)
-    *_, rewards, ended, truncated, _ = zip(*(env.step([0.5]) for _ in range(12)), strict=True)
+    *_, rewards, ended, truncated, _ = zip(
+        *(env.step([0.5]) for _ in range(12)), strict=True
+    )
     whole = wwtjax.simulate(
-        task.plant, task.influent, control.Constant({"u": 30}), days=0.125, state=0.0, sample=5 * MINUTE
+        task.plant,
+        task.influent,
+        control.Constant({"u": 30}),
+        days=0.125,
+        state=0.0,
+        sample=5 * MINUTE,
     )
     assert sum(rewards) == pytest.approx(-0.125 * float(cost(whole)), rel=1e-3)
     assert (any(ended), truncated.index(True)) == (False, 11)
@@ -41,7 +57,10 @@ def test_an_episode_earns_what_one_simulation_costs(task):
 
 
 def test_vectorised_plants_have_their_own_noise_and_reset_themselves(task):
-    envs, actions = PlantVectorEnv(3, task), np.array([[0.5], [0.5], [-1.0]], np.float32)
+    envs, actions = (
+        PlantVectorEnv(3, task),
+        np.array([[0.5], [0.5], [-1.0]], np.float32),
+    )
     assert envs.reset(seed=0)[0] in envs.observation_space
     for _ in range(12):
         seen, rewards, _, truncated, _ = envs.step(actions)
@@ -53,7 +72,10 @@ def test_vectorised_plants_have_their_own_noise_and_reset_themselves(task):
 
 
 def test_gymnasiums_own_arguments_are_taken(task):
-    assert gymnasium.make("wwtjax/BSM1-v0", task=task, render_mode=None).render_mode is None
+    assert (
+        gymnasium.make("wwtjax/BSM1-v0", task=task, render_mode=None).render_mode
+        is None
+    )
     envs = gymnasium.make_vec("wwtjax/BSM1-v0", 3, task=task, max_episode_steps=2)
     envs.reset(seed=0)
     assert [envs.step(np.zeros((3, 1)))[3].all() for _ in range(2)] == [False, True]

@@ -1,4 +1,6 @@
-"""The supervisor on a flowsheet of one tank, where it chooses a set-point and moves a pump."""
+"""The supervisor on a flowsheet of one tank, where it chooses a set-point and moves a
+pump.
+"""
 
 from pathlib import Path
 
@@ -58,7 +60,9 @@ def built(path, *settings):
     return build_control(config.control, Context.of(config.scenario()))
 
 
-def test_with_the_plant_as_fitness_and_no_price_on_quality_it_takes_the_cheapest_corner(study, path):
+def test_with_the_plant_as_fitness_and_no_price_on_quality_it_takes_the_cheapest_corner(
+    study, path
+):
     result = study(path, "control.swarm.fitness=plant", "control.swarm.quality_price=0")
     (series,) = result.series.values()
     np.testing.assert_allclose(series["basin.SO_setpoint"], 0.5, atol=0.02)
@@ -68,64 +72,119 @@ def test_with_the_plant_as_fitness_and_no_price_on_quality_it_takes_the_cheapest
 
 
 def test_samples_are_what_separate_runs_give(path):
-    scenario, loop = load_config(path).scenario(), built(path, "fitness=plant")["oxygen"]
+    scenario, loop = (
+        load_config(path).scenario(),
+        built(path, "fitness=plant")["oxygen"],
+    )
     plant, dry = scenario.plant, influent.dry()
     state = plant.initial_state(dry.mean())
-    # With one value between the bounds the wandering is known, so every trial can be repeated.
+    # With one value between the bounds the wandering is known, so every trial can be
+    # repeated.
     fitness = PlantFitness(
-        loop, {"basin.SO": 2.0, "Qw": 400.0}, horizon=1 / 6, spending="energy", violation_prices={"SNH": 2.0}
+        loop,
+        {"basin.SO": 2.0, "Qw": 400.0},
+        horizon=1 / 6,
+        spending="energy",
+        violation_prices={"SNH": 2.0},
     )
     bounds, features = {"basin.SO": (1.0, 1.0), "Qw": (0.0, 0.0)}, ["Q_in", "basin.SNH"]
-    samples = Samples.collect(fitness, plant, dry, bounds, key=KEY, features=features, days=2, choices=2, state=state)
+    samples = Samples.collect(
+        fitness,
+        plant,
+        dry,
+        bounds,
+        key=KEY,
+        features=features,
+        days=2,
+        choices=2,
+        state=state,
+    )
     assert samples.times.size == 92
-    np.testing.assert_allclose(samples.conditions[:, 0], np.interp(samples.times, dry.times, dry.flow), rtol=1e-4)
+    np.testing.assert_allclose(
+        samples.conditions[:, 0],
+        np.interp(samples.times, dry.times, dry.flow),
+        rtol=1e-4,
+    )
 
     def run(oxygen, wasting):
-        values = {"basin.SO_setpoint": [1.0] * 22 + [oxygen, 2.0], "Qw": [0.0] * 22 + [wasting, 400.0]}
+        values = {
+            "basin.SO_setpoint": [1.0] * 22 + [oxygen, 2.0],
+            "Qw": [0.0] * 22 + [wasting, 400.0],
+        }
         controllers = control.Profile(values, 1 / 12), loop
         steps = wwtjax.Integrator(step=5 * MINUTE)
-        found = wwtjax.simulate(plant, dry, controllers, days=2, state=state, integrator=steps, throw=False)
-        series = jax.device_get(found.signals(["plant.AE", "plant.PE", "basin.SNH", "SNH_eff"]))
+        found = wwtjax.simulate(
+            plant, dry, controllers, days=2, state=state, integrator=steps, throw=False
+        )
+        series = jax.device_get(
+            found.signals(["plant.AE", "plant.PE", "basin.SNH", "SNH_eff"])
+        )
         fine = 2 * 100 / (1 + np.exp((4 - series["SNH_eff"]) / 0.75))
-        return (series["plant.AE"] + series["plant.PE"] + fine)[-17:-1].reshape(2, 8).mean(1), series["basin.SNH"][-17]
+        return (series["plant.AE"] + series["plant.PE"] + fine)[-17:-1].reshape(
+            2, 8
+        ).mean(1), series["basin.SNH"][-17]
 
     (usual, ammonia), (tried, _) = run(2.0, 400.0), run(1.0, 0.0)
     moment = samples[np.isclose(samples.times, 22 / 12)]
     assert moment.conditions[0, 1] == pytest.approx(ammonia, rel=1e-6)
-    np.testing.assert_allclose(moment.objectives[0, :2, 0], [usual[0], tried.sum() - usual[1]], rtol=1e-6)
+    np.testing.assert_allclose(
+        moment.objectives[0, :2, 0], [usual[0], tried.sum() - usual[1]], rtol=1e-6
+    )
 
 
 def test_a_surrogate_learns_a_known_function_of_a_set_point_and_an_input_and_primes_a_case_base():
     random = np.random.default_rng(0)
-    flow, tried = random.uniform(1, 2, (80, 1)), random.uniform([0.5, 0], [3, 5], (80, 9, 2))
+    flow, tried = (
+        random.uniform(1, 2, (80, 1)),
+        random.uniform([0.5, 0], [3, 5], (80, 9, 2)),
+    )
     tried[:, 0] = 2, 0
     oxygen, dose = np.moveaxis(tried, -1, 0)
     objectives = np.stack([flow * oxygen + dose, flow / oxygen - 0.1 * dose], axis=-1)
-    samples = Samples(("Q_in",), ("SO5", "dose"), np.arange(80.0), flow, tried, objectives)
-    surrogate = Surrogate(samples.features, samples.variables, key=KEY, inputs=["dose"]).fit(samples[:60], steps=300)
+    samples = Samples(
+        ("Q_in",), ("SO5", "dose"), np.arange(80.0), flow, tried, objectives
+    )
+    surrogate = Surrogate(
+        samples.features, samples.variables, key=KEY, inputs=["dose"]
+    ).fit(samples[:60], steps=300)
     assert min(surrogate.assess(samples[60:]).values()) > 0.95
-    single = eqx.filter_jit(surrogate)({"SO5": oxygen[70, 3], "dose": dose[70, 3]}, 0.0, {"Q_in": flow[70, 0]})
-    np.testing.assert_allclose(single, surrogate.predict(samples[60:])[10, 3], rtol=1e-9)
+    single = eqx.filter_jit(surrogate)(
+        {"SO5": oxygen[70, 3], "dose": dose[70, 3]}, 0.0, {"Q_in": flow[70, 0]}
+    )
+    np.testing.assert_allclose(
+        single, surrogate.predict(samples[60:])[10, 3], rtol=1e-9
+    )
 
-    # At these prices the cost is flow (oxygen + 4 / oxygen) + 0.6 dose, which is least at 2 and 0.
+    # At these prices the cost is flow (oxygen + 4 / oxygen) + 0.6 dose, which is least
+    # at 2 and 0.
     cases = CaseBase(samples.features, samples.variables, threshold=0.99)
-    supervisor = KBMOPSO(surrogate, {"SO5": (0.5, 3), "dose": (0, 5)}, cases=cases, prices=[1, 4])
+    supervisor = KBMOPSO(
+        surrogate, {"SO5": (0.5, 3), "dose": (0, 5)}, cases=cases, prices=[1, 4]
+    )
     first = jax.device_get(supervisor.primed(samples, count=5).cases)
     np.testing.assert_allclose(first.conditions[:5, 0], np.linspace(1, 2, 5), atol=0.05)
-    np.testing.assert_allclose(np.median(first.solutions[:5, 0], axis=0), [2, 0], atol=0.3)
+    np.testing.assert_allclose(
+        np.median(first.solutions[:5, 0], axis=0), [2, 0], atol=0.3
+    )
 
 
 def test_trials_leave_out_only_the_actuators_that_are_quick(path):
     lags = {"air": ("basin.KLa", 1), "pump": ("Qr", 60)}
-    tables = [f'control.{name}={{type="actuator", input="{x}", lag_minutes={lag}}}' for name, (x, lag) in lags.items()]
+    tables = [
+        f'control.{name}={{type="actuator", input="{x}", lag_minutes={lag}}}'
+        for name, (x, lag) in lags.items()
+    ]
     config = load_config(path, ["control.swarm.fitness=plant", *tables])
-    swarm, oxygen, _, pump = build_control(config.control, Context.of(config.scenario())).values()
+    swarm, oxygen, _, pump = build_control(
+        config.control, Context.of(config.scenario())
+    ).values()
     assert eqx.tree_equal(swarm.fitness.controller, (oxygen, pump))
 
 
 def test_a_surrogate_of_release_1_gives_what_it_gave():
     stored = load_weights(
-        Path(__file__).parents[1] / "data" / "surrogate.json", Surrogate(["Q_in"], ["SO5"], key=KEY, rules=2)
+        Path(__file__).parents[1] / "data" / "surrogate.json",
+        Surrogate(["Q_in"], ["SO5"], key=KEY, rules=2),
     )
     found = eqx.filter_jit(stored)({"SO5": 2.0}, 0.0, {"Q_in": 1.5})
     np.testing.assert_allclose(found, [5.171095847069673, 4.992156150726954])
@@ -140,9 +199,13 @@ class Echo(AbstractFitness):
 
 def test_smoothing_is_a_first_order_filter_on_what_the_fitness_reads(bucket):
     supervisor = KBMOPSO(Echo(), {"u": (0, 0)}, swarm=Swarm(1, 1, 1), smoothing=0.05)
-    run = wwtjax.simulate(bucket(), influent.constant(), supervisor, days=0.25, state=1.0)
+    run = wwtjax.simulate(
+        bucket(), influent.constant(), supervisor, days=0.25, state=1.0
+    )
     t = 1 / 6
-    assert run["log_chosen"][-1, 0] == pytest.approx(2 * np.exp(-10 * t) - np.exp(-20 * t), rel=1e-3)
+    assert run["log_chosen"][-1, 0] == pytest.approx(
+        2 * np.exp(-10 * t) - np.exp(-20 * t), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,8 @@ from wwtjax.sweep import _outcome, run_sweep
 from wwtjax.sweep._members import members_of
 
 SHORT = ["protocol.days=1", "protocol.warmup_days=0"]
-# A controller that leaves a line for each time that it is built, which is once for each run of a member.
+# A controller that leaves a line for each time that it is built, which is once for each
+# run of a member.
 COUNTED = """
 import os, time, wwtjax
 
@@ -41,18 +42,40 @@ def table(result):
 
 
 def test_batched_members_equal_single_runs_and_a_failed_one_is_a_row():
-    vary = "sweep.vary={plant.kinetics.muA=[0.45, -1, 0.6], control.oxygen.setpoint=[1.0, 2.0]}"
-    result = run_sweep(load_config("bsm1-pi", [*SHORT, vary, "sweep.chunk=4"]), Progress())
+    vary = (
+        "sweep.vary={plant.kinetics.muA=[0.45, -1, 0.6], control.oxygen.setpoint=[1.0,"
+        " 2.0]}"
+    )
+    result = run_sweep(
+        load_config("bsm1-pi", [*SHORT, vary, "sweep.chunk=4"]), Progress()
+    )
     rows = table(result)
-    assert [row["status"] for row in rows] == ["ok", "ok", "failed", "failed", "ok", "ok"]
+    assert [row["status"] for row in rows] == [
+        "ok",
+        "ok",
+        "failed",
+        "failed",
+        "ok",
+        "ok",
+    ]
     assert "muA" in rows[2]["reason"]
     assert result.cases["sweep"]["failed"] == 2
     for row in (rows[0], rows[5]):
-        changes = [f"{key}={row[key]}" for key in ("plant.kinetics.muA", "control.oxygen.setpoint")]
+        changes = [
+            f"{key}={row[key]}"
+            for key in ("plant.kinetics.muA", "control.oxygen.setpoint")
+        ]
         alone = run_study(load_config("bsm1-pi", [*SHORT, *changes])).cases["default"]
-        assert abs(alone.pop("water_residual")) + abs(float(row["water_residual"])) < 1e-9  # zero, but for rounding
-        assert {name: float(row[name]) for name in alone} == pytest.approx(alone, rel=1e-8)
-    broken = [float(row["SNH_violation_pct"]) > 0 for row in rows if row["status"] == "ok"]
+        # zero, but for rounding
+        assert (
+            abs(alone.pop("water_residual")) + abs(float(row["water_residual"])) < 1e-9
+        )
+        assert {name: float(row[name]) for name in alone} == pytest.approx(
+            alone, rel=1e-8
+        )
+    broken = [
+        float(row["SNH_violation_pct"]) > 0 for row in rows if row["status"] == "ok"
+    ]
     assert result.cases["sweep"]["SNH_chance"] == np.mean(broken)
 
 
@@ -64,8 +87,13 @@ def test_any_study_can_be_swept():
 
 @pytest.mark.parametrize("method", ["random", "sobol"])
 def test_samples_follow_their_distributions_and_their_seed(method):
-    vary = "sweep.vary={a={uniform=[1, 3]}, b={log_uniform=[1, 100]}, c={normal=[5, 2]}, d=['x', 'y']}"
-    sweep = load_config("bsm1-pi", [vary, f"sweep.method={method}", "sweep.samples=4096"]).sweep
+    vary = (
+        "sweep.vary={a={uniform=[1, 3]}, b={log_uniform=[1, 100]}, c={normal=[5, 2]},"
+        " d=['x', 'y']}"
+    )
+    sweep = load_config(
+        "bsm1-pi", [vary, f"sweep.method={method}", "sweep.samples=4096"]
+    ).sweep
     members = members_of(sweep, 0)
     a, b, c, d = (np.array([member[key] for member in members]) for key in "abcd")
     found = [a.mean(), a.max(), np.median(b), c.mean(), c.std(), (d == "x").mean()]
@@ -96,13 +124,20 @@ def test_a_damaged_chunk_counts_as_missing(tmp_path):
     ]
     _outcome.store(tmp_path / "chunk.npz", outcomes)
     first, second = _outcome.stored(tmp_path / "chunk.npz")
-    assert (first.cases, list(first.series["time"]), second) == (outcomes[0].cases, [1, 1], outcomes[1])
+    assert (first.cases, list(first.series["time"]), second) == (
+        outcomes[0].cases,
+        [1, 1],
+        outcomes[1],
+    )
     (tmp_path / "chunk.npz").write_bytes((tmp_path / "chunk.npz").read_bytes()[:100])
     assert _outcome.stored(tmp_path / "chunk.npz") is None
 
 
 def test_a_member_that_met_a_full_memory_is_tried_again(tmp_path, monkeypatch):
-    progress, config = Progress(), load_config("ipi-log", ['sweep.vary.ipi.permit=["1A", "BSM1"]'])
+    progress, config = (
+        Progress(),
+        load_config("ipi-log", ['sweep.vary.ipi.permit=["1A", "BSM1"]']),
+    )
     progress.checkpoints = tmp_path
 
     def short_of_memory(config, progress):
@@ -112,7 +147,10 @@ def test_a_member_that_met_a_full_memory_is_tried_again(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr("wwtjax.sweep._chunk.run_study", short_of_memory)
-        assert [row["status"] for row in table(run_sweep(config, progress))] == ["failed", "ok"]
+        assert [row["status"] for row in table(run_sweep(config, progress))] == [
+            "failed",
+            "ok",
+        ]
     resumed = run_sweep(config, progress)
     assert [row["status"] for row in table(resumed)] == ["ok", "ok"]
     assert "1 members were taken from an interrupted run." in resumed.notes
@@ -120,11 +158,17 @@ def test_a_member_that_met_a_full_memory_is_tried_again(tmp_path, monkeypatch):
 
 @pytest.fixture
 def start(tmp_path):
-    """Starts Python modules in the test's folder, and kills what is left of them afterwards."""
+    """Starts Python modules in the test's folder, and kills what is left of them
+    afterwards.
+    """
     started = []
 
     def start(*arguments):
-        started.append(subprocess.Popen([sys.executable, "-m", *arguments], cwd=tmp_path, stderr=subprocess.PIPE))
+        started.append(
+            subprocess.Popen(
+                [sys.executable, "-m", *arguments], cwd=tmp_path, stderr=subprocess.PIPE
+            )
+        )
         return started[-1]
 
     yield start
@@ -140,25 +184,64 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
-def test_killing_a_worker_and_then_the_sweep_loses_nothing_and_repeats_no_stored_chunk(tmp_path, start, monkeypatch):
+def test_killing_a_worker_and_then_the_sweep_loses_nothing_and_repeats_no_stored_chunk(
+    tmp_path, start, monkeypatch
+):
     (tmp_path / "counted.py").write_text(COUNTED)
     log = tmp_path / "built.txt"
     monkeypatch.setenv("BUILT", str(log))
     own = f"control.own={{type='{tmp_path}/counted.py:Counted', level=0.0}}"
     settings = [*SHORT, own, f"sweep.vary.control.own.level={LEVELS}", "sweep.chunk=2"]
-    command = ["wwtjax", "sweep", "bsm1-open-loop", "--out", "out", *(f"--set={each}" for each in settings)]
+    command = [
+        "wwtjax",
+        "sweep",
+        "bsm1-open-loop",
+        "--out",
+        "out",
+        *(f"--set={each}" for each in settings),
+    ]
 
     def chunks():
         return list(tmp_path.glob("out/.wwtjax-checkpoints-*/*.npz"))
 
-    here = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", "scheduler.json"]
-    start("distributed.cli.dask_scheduler", *here, "--port", "0", "--dashboard-address", "127.0.0.1:0")
-    wait_for(lambda: (tmp_path / "scheduler.json").exists() and (tmp_path / "scheduler.json").read_text().endswith("}"))
+    here = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--scheduler-file",
+        "scheduler.json",
+    ]
+    start(
+        "distributed.cli.dask_scheduler",
+        *here,
+        "--port",
+        "0",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    )
+    wait_for(
+        lambda: (
+            (tmp_path / "scheduler.json").exists()
+            and (tmp_path / "scheduler.json").read_text().endswith("}")
+        )
+    )
     address = json.loads((tmp_path / "scheduler.json").read_text())["address"]
-    worker = ["distributed.cli.dask_worker", *here, "--dashboard-address", "127.0.0.1:0", "--nthreads=1", "--no-nanny"]
+    worker = [
+        "distributed.cli.dask_worker",
+        *here,
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--nthreads=1",
+        "--no-nanny",
+    ]
     workers = [start(*worker) for _ in range(2)]
     sweep = start(*command, "--scheduler", address)
-    wait_for(lambda: log.exists() and len({line.split()[1] for line in log.read_text().splitlines()}) == 2)
+    wait_for(
+        lambda: (
+            log.exists()
+            and len({line.split()[1] for line in log.read_text().splitlines()}) == 2
+        )
+    )
     workers[0].kill()
     wait_for(lambda: len(chunks()) >= 3)
     sweep.kill()
@@ -167,15 +250,22 @@ def test_killing_a_worker_and_then_the_sweep_loses_nothing_and_repeats_no_stored
     workers[1].wait()
 
     firsts = [int(path.stem.rpartition("-")[2]) for path in chunks()]
-    unfinished = [level for index, level in enumerate(LEVELS) if index - index % 2 not in firsts]
+    unfinished = [
+        level for index, level in enumerate(LEVELS) if index - index % 2 not in firsts
+    ]
     assert unfinished
     log.write_text("")
     start(*worker)
     resumed = start(*command, "--scheduler", address)
     assert resumed.wait() == 0, resumed.stderr.read()
-    assert sorted(float(line.split()[0]) for line in log.read_text().splitlines()) == unfinished
+    assert (
+        sorted(float(line.split()[0]) for line in log.read_text().splitlines())
+        == unfinished
+    )
     whole = run_sweep(load_config("bsm1-open-loop", settings), Progress())
-    assert (tmp_path / "out" / "sweep.csv").read_bytes() == to_csv(whole.series["sweep"]).encode()
+    assert (tmp_path / "out" / "sweep.csv").read_bytes() == to_csv(
+        whole.series["sweep"]
+    ).encode()
 
 
 @pytest.mark.skipif(jax.default_backend() == "gpu", reason="this machine has a GPU")

@@ -1,12 +1,21 @@
-"""From TOML to checked schemas, and from those to plants, influents and controllers. Internal to wwtjax.
+"""From TOML to checked schemas, and from those to plants, influents and controllers.
+Internal to wwtjax.
 
-A type of controller is a public module of `controllers/`: `type = "bsm1-pi"` is `controllers/bsm1_pi.py`.
+A type of controller is a public module of `controllers/`: `type = "bsm1-pi"` is
+`controllers/bsm1_pi.py`.
 """
 
 from ._control import Context, Control, build_control, describe_control, review_control
 from ._dotted import by_dotted_name
 from ._economics import SpendingConfig
-from ._evaluate import Evaluation, doubts_of, estimated_errors, evaluate, scored, until_stable
+from ._evaluate import (
+    Evaluation,
+    doubts_of,
+    estimated_errors,
+    evaluate,
+    scored,
+    until_stable,
+)
 from ._influent import InfluentConfig, SourceConfig
 from ._inputs import Inputs
 from ._integrator import IntegratorConfig

@@ -1,4 +1,6 @@
-"""The `[control.NAME]` tables: named controllers, which act in the order in which they are written."""
+"""The `[control.NAME]` tables: named controllers, which act in the order in which they
+are written.
+"""
 
 import abc
 import dataclasses
@@ -26,7 +28,15 @@ from ..results import Findings, Progress
 from ..simulate import Integrator, Run, in_order
 from ._dotted import by_dotted_name
 from ._scenario import Scenario
-from ._schema import ConfigError, Schema, existing_file, plugin, respelt, spelt_as, with_keys
+from ._schema import (
+    ConfigError,
+    Schema,
+    existing_file,
+    plugin,
+    respelt,
+    spelt_as,
+    with_keys,
+)
 from ._user_code import absolute_reference, blame, instance_of, load_class
 
 T = TypeVar("T")
@@ -36,7 +46,9 @@ _BUNDLED_WEIGHTS = Path(__file__).parent / "data" / "weights"
 
 
 def _bundled_or_own(name: Any, info: ValidationInfo) -> Path:
-    """Bundled weights go by name, so that a copy of their config finds them from any folder."""
+    """Bundled weights go by name, so that a copy of their config finds them from any
+    folder.
+    """
     bundled = {file.stem: file for file in _BUNDLED_WEIGHTS.glob("*.json")}
     return bundled.get(str(name)) or existing_file(str(name), info)
 
@@ -52,7 +64,8 @@ class Context:
     seed: int = 0
     scenario: Scenario | None = None  # in studies that have one
     progress: Progress = dataclasses.field(default_factory=Progress)
-    findings: Findings = dataclasses.field(default_factory=Findings)  # what controllers add to the result
+    # what controllers add to the result
+    findings: Findings = dataclasses.field(default_factory=Findings)
     baseline: Controllers = None  # in a comparison, those of its first case
     following: Controllers = None  # those that act after this one
     _made: list[tuple[Any, Any]] = dataclasses.field(default_factory=list)
@@ -70,33 +83,54 @@ class Context:
         return self._made[-1][1]
 
     def model(self, user: str) -> Scenario:
-        """The scenario as a controller may know it: on the plant and the steps that suit gradients."""
+        """The scenario as a controller may know it: on the plant and the steps that
+        suit gradients.
+        """
         if self.scenario is None:
-            raise InputError(f"{user} needs an activated-sludge plant: tanks in series or a flowsheet.")
-        return dataclasses.replace(self.scenario, plant=self.scenario.plant.regular(), integrator=Integrator())
+            raise InputError(
+                f"{user} needs an activated-sludge plant: tanks in series or a"
+                " flowsheet."
+            )
+        return dataclasses.replace(
+            self.scenario, plant=self.scenario.plant.regular(), integrator=Integrator()
+        )
 
     def signal(self, name: str) -> str:
         """The plant's spelling of something that a controller measures."""
-        return name if name.startswith("log_") else spelt_as(name, self.plant.signals(), "signal")
+        return (
+            name
+            if name.startswith("log_")
+            else spelt_as(name, self.plant.signals(), "signal")
+        )
 
     def output(self, name: str) -> str:
         """The plant's spelling of an input or a set-point."""
         if name.lower().endswith("_setpoint"):
             return f"{self.signal(name.rpartition('_')[0])}_setpoint"
-        if (condition := respelt(name, self.plant.conditions())) in self.plant.conditions():
+        if (
+            condition := respelt(name, self.plant.conditions())
+        ) in self.plant.conditions():
             return condition
-        return name if name.startswith("log_") else spelt_as(name, self.plant.inputs, "input")
+        return (
+            name
+            if name.startswith("log_")
+            else spelt_as(name, self.plant.inputs, "input")
+        )
 
     def outputs(self, values: Mapping[str, T]) -> dict[str, T]:
         return with_keys(values, [self.output(name) for name in values], "output")
 
 
 class ControllerConfig(Schema):
-    """One controller's table. `type = "x"` is the subclass `Config` in `controllers/x.py`."""
+    """One controller's table.
+
+    `type = "x"` is the subclass `Config` in `controllers/x.py`.
+    """
 
     type: str  # a bundled type such as "pi", or your own class as "file.py:Class"
     enabled: bool = True  # false leaves the controller out
-    weights_file: Weights | None = None  # a file of `save_weights` or a bundled one's name; replaces all arrays
+    # a file of `save_weights` or a bundled one's name; replaces all arrays
+    weights_file: Weights | None = None
     train: list[str] | None = None  # fields to train, in a comparison
 
     @field_validator("*", mode="before")
@@ -104,7 +138,9 @@ class ControllerConfig(Schema):
     def _flat(cls, table: Any, info: ValidationInfo) -> Any:
         """TOML makes a table of `aerated.KLa` unless it is in quotes."""
         kind = cls.model_fields[info.field_name or ""].annotation
-        of_values = get_origin(kind) is dict and not re.search(r"dict\[|Config", str(get_args(kind)))
+        of_values = get_origin(kind) is dict and not re.search(
+            r"dict\[|Config", str(get_args(kind))
+        )
         return by_dotted_name(table) if of_values else table
 
     @abc.abstractmethod
@@ -114,8 +150,13 @@ class ControllerConfig(Schema):
         """A phrase for the result's notes."""
         return self.type
 
-    def review(self, built: Controllers, state: ControllerState, run: Run, findings: Findings) -> None:
-        """Add what the run shows of this controller. `state` is the final one of its first block."""
+    def review(
+        self, built: Controllers, state: ControllerState, run: Run, findings: Findings
+    ) -> None:
+        """Add what the run shows of this controller.
+
+        `state` is the final one of its first block.
+        """
 
     def settings(self, *excluded: str) -> dict[str, Any]:
         """The keys of this type of controller."""
@@ -130,13 +171,26 @@ class _UserController(ControllerConfig):
     @model_validator(mode="after")
     def _arguments(self, info: ValidationInfo) -> Self:
         self.type = absolute_reference(self.type, info)
-        parameters = inspect.signature(load_class(self.type, AbstractController).__init__).parameters
-        _, *named = (p for p in parameters.values() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
+        parameters = inspect.signature(
+            load_class(self.type, AbstractController).__init__
+        ).parameters
+        _, *named = (
+            p
+            for p in parameters.values()
+            if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+        )
         takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
-        given = with_keys(self.model_extra or {}, [p.name for p in named], "argument", others=takes_any)
+        given = with_keys(
+            self.model_extra or {},
+            [p.name for p in named],
+            "argument",
+            others=takes_any,
+        )
         for parameter in named:
             if parameter.default is parameter.empty and parameter.name not in given:
-                raise InputError(f"{self.describe()} needs the argument '{parameter.name}'.")
+                raise InputError(
+                    f"{self.describe()} needs the argument '{parameter.name}'."
+                )
         self.__pydantic_extra__ = given
         return self
 
@@ -160,7 +214,9 @@ def _by_type(table: Any, info: ValidationInfo) -> Any:
 
 
 def _has_type(table: Any) -> bool:
-    return isinstance(table, ControllerConfig) or (isinstance(table, dict) and respelt("type", table) in table)
+    return isinstance(table, ControllerConfig) or (
+        isinstance(table, dict) and respelt("type", table) in table
+    )
 
 
 def _known_names(tables: Any) -> Any:
@@ -170,7 +226,10 @@ def _known_names(tables: Any) -> Any:
         for name in tables:
             if name not in typed:
                 hint = f" {nearest(name, typed)}" if typed else ""
-                raise InputError(f"'{name}' is not a controller's table with a type, such as type = \"pi\".{hint}")
+                raise InputError(
+                    f"'{name}' is not a controller's table with a type, such as type ="
+                    f' "pi".{hint}'
+                )
     return tables
 
 
@@ -185,14 +244,22 @@ def _enabled(control: Control) -> Iterable[tuple[str, ControllerConfig]]:
     return ((name, config) for name, config in control.items() if config.enabled)
 
 
-def build_control(control: Control, context: Context, key: str = "control") -> dict[str, Controllers]:
-    """The enabled controllers by name. Simulate `tuple(built.values())`, since JAX sorts a dictionary."""
+def build_control(
+    control: Control, context: Context, key: str = "control"
+) -> dict[str, Controllers]:
+    """The enabled controllers by name.
+
+    Simulate `tuple(built.values())`, since JAX sorts a dictionary.
+    """
     built: dict[str, Controllers] = {}
-    for name, config in reversed(list(_enabled(control))):  # a supervisor needs the loops that follow it
+    # a supervisor needs the loops that follow it
+    for name, config in reversed(list(_enabled(control))):
         try:
             if config.train and context.baseline is None:
                 raise InputError('`train` needs study = "comparison".')
-            made = config.build(dataclasses.replace(context, following=tuple(built.values())))
+            made = config.build(
+                dataclasses.replace(context, following=tuple(built.values()))
+            )
             if config.weights_file:
                 from ..optimize import load_weights  # which a plain run need not import
 
@@ -203,7 +270,9 @@ def build_control(control: Control, context: Context, key: str = "control") -> d
     return built
 
 
-def review_control(control: Control, built: Mapping[str, Controllers], run: Run, findings: Findings) -> None:
+def review_control(
+    control: Control, built: Mapping[str, Controllers], run: Run, findings: Findings
+) -> None:
     """Let each controller add its findings from a run."""
     first = 0
     for name, controllers in built.items():
@@ -214,4 +283,7 @@ def review_control(control: Control, built: Mapping[str, Controllers], run: Run,
 def describe_control(control: Control) -> str:
     """A sentence for the result's notes."""
     parts = [f"{name} ({config.describe()})" for name, config in _enabled(control)]
-    return f"Control: {'; '.join(parts) or 'none, so every input is constant (open loop)'}."
+    return (
+        "Control:"
+        f" {'; '.join(parts) or 'none, so every input is constant (open loop)'}."
+    )

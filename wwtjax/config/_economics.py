@@ -10,15 +10,26 @@ from ._schema import NonNegative, Schema, with_keys
 
 class SpendingConfig(Schema):
     spending: Spending = "loop_energy"  # or "energy", which is AE + PE, or "OCI"
-    tariff: list[NonNegative] | None = Field(default=None, min_length=1, max_length=1440)  # prices by part of the day
+    # prices by part of the day
+    tariff: list[NonNegative] | None = Field(
+        default=None, min_length=1, max_length=1440
+    )
 
     def economics(
-        self, scenario: Scenario, quality_price: float = 0.0, violation_prices: dict[str, float] | None = None
+        self,
+        scenario: Scenario,
+        quality_price: float = 0.0,
+        violation_prices: dict[str, float] | None = None,
     ) -> Economics:
-        fines = with_keys(violation_prices or {}, scenario.permit, "limit of the permit")
+        fines = with_keys(
+            violation_prices or {}, scenario.permit, "limit of the permit"
+        )
         tariff = None if self.tariff is None else as_floats(self.tariff)
         return Economics(
-            self.spending, tariff, quality_price, *map(as_float_dict, (fines, scenario.permit, scenario.weights))
+            self.spending,
+            tariff,
+            quality_price,
+            *map(as_float_dict, (fines, scenario.permit, scenario.weights)),
         )
 
     def spent_name(self) -> str:

@@ -1,4 +1,6 @@
-"""One controller through a scenario, compiled as a whole, checked, and tried again if it was unstable."""
+"""One controller through a scenario, compiled as a whole, checked, and tried again if
+it was unstable.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -12,7 +14,15 @@ from .._arrays import to_host
 from .._traced import KeptJit
 from ..control import Controllers
 from ..results import Progress
-from ..simulate import Integrator, Run, Status, doubts_of_figures, doubts_of_run, doubts_of_start, error_estimate
+from ..simulate import (
+    Integrator,
+    Run,
+    Status,
+    doubts_of_figures,
+    doubts_of_run,
+    doubts_of_start,
+    error_estimate,
+)
 from ._scenario import Scenario
 
 T = TypeVar("T")
@@ -24,15 +34,23 @@ _RETRIES = 3
 class Evaluation:
     scenario: Scenario  # with the integrator that succeeded
     run: Run  # the whole protocol, in NumPy arrays
-    metrics: dict[str, float]  # with <name>_error beside each, if the scenario asks for that
-    # From day 0: time, Q_in, Q_eff, the permit's <name>_eff, each input, and each set-point with its signal
+    # with <name>_error beside each, if the scenario asks for that
+    metrics: dict[str, float]
+    # From day 0: time, Q_in, Q_eff, the permit's <name>_eff, each input, and each
+    # set-point with its signal
     series: dict[str, np.ndarray]
 
 
 def evaluate(
-    scenario: Scenario, controller: Controllers, progress: Progress, signals: tuple[str, ...] = ()
+    scenario: Scenario,
+    controller: Controllers,
+    progress: Progress,
+    signals: tuple[str, ...] = (),
 ) -> Evaluation:
-    """Run and score, or raise an error that says why not. `signals` are added to the series."""
+    """Run and score, or raise an error that says why not.
+
+    `signals` are added to the series.
+    """
     scenario, run, (figures, series) = until_stable(
         lambda scenario: scored(scenario, controller, signals), scenario, progress
     )
@@ -62,12 +80,16 @@ _mean = eqx.filter_jit(lambda influent: influent.mean())
 
 
 def estimated_errors(
-    attempt: Callable[[Scenario], tuple[Run, dict[str, Any]]], scenario: Scenario, progress: Progress
+    attempt: Callable[[Scenario], tuple[Run, dict[str, Any]]],
+    scenario: Scenario,
+    progress: Progress,
 ) -> dict[str, float]:
     """`<name>_error` for each figure that `attempt` returns."""
 
     def figures(plant: Any, integrator: Integrator) -> dict[str, Any]:
-        run, found = attempt(dataclasses.replace(scenario, plant=plant, integrator=integrator))
+        run, found = attempt(
+            dataclasses.replace(scenario, plant=plant, integrator=integrator)
+        )
         run.check()
         return found
 
@@ -79,13 +101,18 @@ def estimated_errors(
 def until_stable(
     attempt: Callable[[Scenario], tuple[Run, T]], scenario: Scenario, progress: Progress
 ) -> tuple[Scenario, Run, T]:
-    """Call `attempt`, with halved steps while its run is unstable, unless the user chose the step."""
+    """Call `attempt`, with halved steps while its run is unstable, unless the user
+    chose the step.
+    """
     first, retries = scenario.integrator, _RETRIES * scenario.may_refine
     while True:
         run, found = jax.tree.map(to_host, attempt(scenario))
         if run.status != Status.unstable or not retries:
             break
-        scenario, retries = dataclasses.replace(scenario, integrator=scenario.integrator.refined(2)), retries - 1
+        scenario, retries = (
+            dataclasses.replace(scenario, integrator=scenario.integrator.refined(2)),
+            retries - 1,
+        )
     for message in _doubts(scenario, run.check()):
         progress.warn(message)
     if scenario.integrator is not first:
@@ -97,13 +124,27 @@ def until_stable(
 
 
 @KeptJit
-def scored(scenario: Scenario, controller: Controllers, signals: tuple[str, ...]) -> tuple[Run, tuple]:
+def scored(
+    scenario: Scenario, controller: Controllers, signals: tuple[str, ...]
+) -> tuple[Run, tuple]:
     run = scenario.simulate(controller)
-    tracked = [name.removesuffix("_setpoint") for name in run.outputs if name.endswith("_setpoint")]
-    names = ["Q_in", "Q_eff", *(f"{name}_eff" for name in scenario.watched()), *run.plant.inputs]
+    tracked = [
+        name.removesuffix("_setpoint")
+        for name in run.outputs
+        if name.endswith("_setpoint")
+    ]
+    names = [
+        "Q_in",
+        "Q_eff",
+        *(f"{name}_eff" for name in scenario.watched()),
+        *run.plant.inputs,
+    ]
     scalars = [name for name, values in run.outputs.items() if values.ndim == 1]
     names += [*tracked, *scalars, *signals]
     shown = run.last(scenario.days).having([*names, *scenario.scored_signals(run)])
     series = shown.signals(names)
     # Pairs, because JAX would sort a dictionary's keys.
-    return run, (list(scenario.score(shown).items()), [("time", shown.times), *series.items()])
+    return run, (
+        list(scenario.score(shown).items()),
+        [("time", shown.times), *series.items()],
+    )

@@ -11,7 +11,17 @@ from .._errors import InputError
 from ..files import warn
 from ..influent import Influent
 from ..kinetics import ASM1, ASM3, AbstractKinetics, ASM2d
-from ._schema import NonNegative, Number, Positive, Schema, Whole, existing_file, fold, respelt, with_keys
+from ._schema import (
+    NonNegative,
+    Number,
+    Positive,
+    Schema,
+    Whole,
+    existing_file,
+    fold,
+    respelt,
+    with_keys,
+)
 
 _PHOSPHATE, _FERMENTABLE = 10.0, 0.6  # g P/m3, and the share of SS that is SF
 _BUNDLED = {  # what makes each, and what a report calls it
@@ -27,51 +37,95 @@ class ReaderConfig(Schema):
     """How to read a user's table, where the file does not say."""
 
     columns: dict[str, str | Whole | list[str | Whole]] | None = Field(
-        default=None, description="A quantity's heading, or its column's number from 1. A list adds up flows."
+        default=None,
+        description=(
+            "A quantity's heading, or its column's number from 1. A list adds up flows."
+        ),
     )
-    units: dict[str, str] | None = Field(default=None, description="Units that the file does not state.")
-    ignore: list[str] | None = Field(default=None, description="Headings to leave out without a warning.")
+    units: dict[str, str] | None = Field(
+        default=None, description="Units that the file does not state."
+    )
+    ignore: list[str] | None = Field(
+        default=None, description="Headings to leave out without a warning."
+    )
     missing: dict[str, Number | list[Number]] | None = Field(
-        default=None, description="For each quantity, the numbers that stand for no value."
+        default=None,
+        description="For each quantity, the numbers that stand for no value.",
     )
-    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(default=None, description="Of day, month and year.")
-    date_format: str | None = Field(default=None, description="The codes of strptime, for a rare form of date.")
-    year: Whole | None = Field(default=None, description="That of the first date, where the dates have none.")
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Of day, month and year."
+    )
+    date_format: str | None = Field(
+        default=None, description="The codes of strptime, for a rare form of date."
+    )
+    year: Whole | None = Field(
+        default=None, description="That of the first date, where the dates have none."
+    )
     timezone: str | None = Field(
-        default=None, description="That of timestamps that follow daylight saving time, such as Europe/Berlin."
+        default=None,
+        description=(
+            "That of timestamps that follow daylight saving time, such as"
+            " Europe/Berlin."
+        ),
     )
-    encoding: str | None = Field(default=None, description="The code page of a text file that is not Unicode.")
-    sheet: str | list[str] | None = Field(default=None, description="The sheet to read, or the sheets to join.")
+    encoding: str | None = Field(
+        default=None, description="The code page of a text file that is not Unicode."
+    )
+    sheet: str | list[str] | None = Field(
+        default=None, description="The sheet to read, or the sheets to join."
+    )
 
     def options(self, *more: str) -> dict[str, Any]:
         """The reader's arguments that are set."""
-        return self.model_dump(include={*ReaderConfig.model_fields, *more}, exclude_none=True)
+        return self.model_dump(
+            include={*ReaderConfig.model_fields, *more}, exclude_none=True
+        )
 
 
 _Factor = Annotated[Number, Field(ge=0, le=100)]
 
 
 class GenerateConfig(Schema):
-    """Unseen weather with the patterns of the source. Of BSM2's influent, only days 0 to 245 are learned from."""
+    """Unseen weather with the patterns of the source.
 
-    seed: Annotated[Whole, Field(ge=0)] = Field(default=0, description="Each gives other weather.")
-    start_day: Number = Field(default=0.0, description="The source's day whose season and weekday day 0 has.")
-    rain_frequency: _Factor = Field(default=1.0, description="Multiplies the number of spells of rain.")
-    storm_size: _Factor = Field(default=1.0, description="Multiplies the flow of each spell of rain.")
-    first_flush: _Factor = Field(default=1.0, description="Multiplies the deposits that a storm washes out.")
-    variability: _Factor = Field(default=1.0, description="Multiplies the random departures in dry weather.")
+    Of BSM2's influent, only days 0 to 245 are learned from.
+    """
+
+    seed: Annotated[Whole, Field(ge=0)] = Field(
+        default=0, description="Each gives other weather."
+    )
+    start_day: Number = Field(
+        default=0.0, description="The source's day whose season and weekday day 0 has."
+    )
+    rain_frequency: _Factor = Field(
+        default=1.0, description="Multiplies the number of spells of rain."
+    )
+    storm_size: _Factor = Field(
+        default=1.0, description="Multiplies the flow of each spell of rain."
+    )
+    first_flush: _Factor = Field(
+        default=1.0, description="Multiplies the deposits that a storm washes out."
+    )
+    variability: _Factor = Field(
+        default=1.0, description="Multiplies the random departures in dry weather."
+    )
 
 
 class SourceConfig(ReaderConfig):
     """A bundled weather, or a file."""
 
-    generated: ClassVar[tuple[str, ...]] = ()  # more names of sources that are not files
+    # more names of sources that are not files
+    generated: ClassVar[tuple[str, ...]] = ()
 
     source: str = "dry"  # a file, or constant, dry, rain, bsm2 or bsm2-constant
     components: Literal["plant", "ASM1"] = "plant"  # whose components a file holds
-    fractions: dict[str, NonNegative] | None = None  # shares by which a laboratory's COD is split, such as SI
-    max_gap: Positive | None = None  # d: the longest time without a value to bridge with a straight line
+    # shares by which a laboratory's COD is split, such as SI
+    fractions: dict[str, NonNegative] | None = None
+    # d: the longest time without a value to bridge with a straight line
+    max_gap: Positive | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -86,46 +140,85 @@ class SourceConfig(ReaderConfig):
         try:
             return str(existing_file(source, info))
         except InputError as error:
-            storm = " The benchmark's storm is not among them: give your copy." if "storm" in fold(source) else ""
-            raise InputError(f"{error} The bundled influents are {', '.join(bundled)}.{storm}") from None
+            storm = (
+                " The benchmark's storm is not among them: give your copy."
+                if "storm" in fold(source)
+                else ""
+            )
+            raise InputError(
+                f"{error} The bundled influents are {', '.join(bundled)}.{storm}"
+            ) from None
 
     def read(self, components: tuple[str, ...], days: float | None) -> Influent:
-        """The series in these components or in ASM1's. A bundled one is repeated to cover `days`."""
+        """The series in these components or in ASM1's.
+
+        A bundled one is repeated to cover `days`.
+        """
         options = self.options("fractions", "max_gap")
         if self.source in _BUNDLED:
             if options:
-                warn(f"The influent '{self.source}' is not a file, so it ignores {', '.join(options)}.")
+                warn(
+                    f"The influent '{self.source}' is not a file, so it ignores"
+                    f" {', '.join(options)}."
+                )
             series = _BUNDLED[self.source][0]()
-            return influent.repeat(series, days) if days and 0 < np.asarray(series.times)[-1] < days else series
+            return (
+                influent.repeat(series, days)
+                if days and 0 < np.asarray(series.times)[-1] < days
+                else series
+            )
         names = ASM1.names() if self.components == "ASM1" else components
         try:
-            return influent.read(self.source, days=days or None, components=names, **options)
+            return influent.read(
+                self.source, days=days or None, components=names, **options
+            )
         except InputError as error:
             hint = ' If it holds ASM1\'s components or COD, set components = "ASM1".'
-            raise InputError(f"{error}{hint if names != ASM1.names() else ''}") from None
+            raise InputError(
+                f"{error}{hint if names != ASM1.names() else ''}"
+            ) from None
 
     def describe(self) -> str:
         """A phrase such as "dry weather"."""
-        return _BUNDLED[self.source][1] if self.source in _BUNDLED else Path(self.source).name
+        return (
+            _BUNDLED[self.source][1]
+            if self.source in _BUNDLED
+            else Path(self.source).name
+        )
 
 
 class InfluentConfig(SourceConfig):
     """What the plant is fed: a bundled weather or a file, and changes to it."""
 
-    generate: GenerateConfig | None = Field(default=None, description="Replace the source by weather like it.")
-    temperature_shift: Number | None = Field(default=None, description="Added to the influent's temperature, in °C.")
+    generate: GenerateConfig | None = Field(
+        default=None, description="Replace the source by weather like it."
+    )
+    temperature_shift: Number | None = Field(
+        default=None, description="Added to the influent's temperature, in °C."
+    )
     flow_factor: Positive = 1.0  # multiplies the flow, and so the loads
-    strength_factor: NonNegative | dict[str, NonNegative] = 1.0  # multiplies all concentrations, or those named
-    phosphate: NonNegative | None = None  # g P/m³ on average, for the conversion to ASM2d; by default 10
-    fermentable: Annotated[Number, Field(ge=0, le=1)] | None = None  # the share of SS that is SF; by default 0.6
+    # multiplies all concentrations, or those named
+    strength_factor: NonNegative | dict[str, NonNegative] = 1.0
+    # g P/m³ on average, for the conversion to ASM2d; by default 10
+    phosphate: NonNegative | None = None
+    # the share of SS that is SF; by default 0.6
+    fermentable: Annotated[Number, Field(ge=0, le=1)] | None = None
 
     def build(self, kinetics: AbstractKinetics, days: float | None = None) -> Influent:
         """The series in the components of `kinetics`."""
-        series, strength = self._converted(self._series(kinetics.names(), days), kinetics), self.strength_factor
+        series, strength = (
+            self._converted(self._series(kinetics.names(), days), kinetics),
+            self.strength_factor,
+        )
         if isinstance(strength, dict):
-            strength = with_keys(strength, series.components, "component in strength_factor:")
+            strength = with_keys(
+                strength, series.components, "component in strength_factor:"
+            )
         return influent.scaled(
-            series, flow=self.flow_factor, strength=strength, temperature_shift=self.temperature_shift
+            series,
+            flow=self.flow_factor,
+            strength=strength,
+            temperature_shift=self.temperature_shift,
         )
 
     def _series(self, components: tuple[str, ...], days: float | None) -> Influent:
@@ -135,44 +228,73 @@ class InfluentConfig(SourceConfig):
         return influent.generate(days or 364, like=like, **self.generate.model_dump())
 
     def _converted(self, series: Influent, kinetics: AbstractKinetics) -> Influent:
-        """An ASM1 influent in the components of `kinetics`. Every conversion between models belongs here."""
+        """An ASM1 influent in the components of `kinetics`.
+
+        Every conversion between models belongs here.
+        """
         names = kinetics.names()
         if series.components == names:
             return series
         if isinstance(kinetics, ASM2d):
             fermentable = _FERMENTABLE if self.fermentable is None else self.fermentable
-            return influent.to_asm2d(series, self._phosphate(series), fermentable=fermentable, kinetics=kinetics)
+            return influent.to_asm2d(
+                series,
+                self._phosphate(series),
+                fermentable=fermentable,
+                kinetics=kinetics,
+            )
         if isinstance(kinetics, ASM3):
             return influent.to_asm3(series, kinetics=kinetics)
         if set(series.components) <= set(names):
             if added := [name for name in names if name not in series.components]:
                 warn(f"ASM1's influent has no {', '.join(added)}: taken as 0.")
-            columns = dict(zip(series.components, np.asarray(series.concentrations).T, strict=True))
+            columns = dict(
+                zip(series.components, np.asarray(series.concentrations).T, strict=True)
+            )
             dates = {"start": series.start, "first_day": series.first_day}
-            return Influent.from_columns(series.times, series.flow, columns, names, series.temperature, **dates)
+            return Influent.from_columns(
+                series.times, series.flow, columns, names, series.temperature, **dates
+            )
         raise InputError(
-            f"ASM1's influent cannot be converted for {type(kinetics).__name__}. Give files with its "
-            "components as influent.source, protocol.warmup and protocol.steady."
+            f"ASM1's influent cannot be converted for {type(kinetics).__name__}. Give"
+            " files with its components as influent.source, protocol.warmup and"
+            " protocol.steady."
         )
 
     def _phosphate(self, series: Influent) -> np.ndarray:
-        """It follows ammonia, so that rain dilutes it, about the mean of the file or of dry weather."""
+        """It follows ammonia, so that rain dilutes it, about the mean of the file or of
+        dry weather.
+        """
         if (mean := self.phosphate) is None:
             mean = _PHOSPHATE
-            warn(f"ASM1's influent has no phosphate, so {mean:g} g P/m³ is assumed. Set `phosphate`.")
-        usual, column = influent.constant() if self.source in _BUNDLED else series, ASM1.names().index("SNH")
+            warn(
+                f"ASM1's influent has no phosphate, so {mean:g} g P/m³ is assumed. Set"
+                " `phosphate`."
+            )
+        usual, column = (
+            influent.constant() if self.source in _BUNDLED else series,
+            ASM1.names().index("SNH"),
+        )
         ammonia = np.asarray(series.concentrations)[:, column]
-        level = np.average(np.asarray(usual.concentrations)[:, column], weights=np.asarray(usual.flow))
+        level = np.average(
+            np.asarray(usual.concentrations)[:, column], weights=np.asarray(usual.flow)
+        )
         return mean * (ammonia / level if level else np.ones_like(ammonia))
 
     def describe(self) -> str:
         factors = {"flow": self.flow_factor} | (
-            self.strength_factor if isinstance(self.strength_factor, dict) else {"strength": self.strength_factor}
+            self.strength_factor
+            if isinstance(self.strength_factor, dict)
+            else {"strength": self.strength_factor}
         )
         source = super().describe()
         if self.generate:
             source = f"weather generated from {source} with seed {self.generate.seed}"
             factors |= self.generate.model_dump(exclude={"seed", "start_day"})
-        changes = [f"{name.replace('_', ' ')} × {factor:g}" for name, factor in factors.items() if factor != 1]
+        changes = [
+            f"{name.replace('_', ' ')} × {factor:g}"
+            for name, factor in factors.items()
+            if factor != 1
+        ]
         changes += [f"{self.temperature_shift:+g} °C"] if self.temperature_shift else []
         return source + (f" ({', '.join(changes)})" if changes else "")

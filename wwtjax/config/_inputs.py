@@ -1,4 +1,6 @@
-"""What "the same inputs" means: the config as it was written, its files, the user's code, and wwtjax's version."""
+"""What "the same inputs" means: the config as it was written, its files, the user's
+code, and wwtjax's version.
+"""
 
 import ast
 import contextlib
@@ -32,7 +34,11 @@ class Inputs:
     @classmethod
     def of(cls, tables: Any) -> Self:
         files = {file for text in set(texts_in(tables)) for file in _named_by(text)}
-        return cls(_sha256(repr(tables)), {str(file): digest(file) for file in sorted(files)}, _version())
+        return cls(
+            _sha256(repr(tables)),
+            {str(file): digest(file) for file in sorted(files)},
+            _version(),
+        )
 
     @property
     def fingerprint(self) -> str:
@@ -41,7 +47,9 @@ class Inputs:
     def changes(self) -> list[str]:
         """What differs here and now."""
         files = [name for name, was in self.files.items() if digest(Path(name)) != was]
-        return files + [f"wwtjax (from {self.version} to {_version()})"] * (self.version != _version())
+        return files + [f"wwtjax (from {self.version} to {_version()})"] * (
+            self.version != _version()
+        )
 
 
 @functools.cache
@@ -54,12 +62,16 @@ def _sha256(text: str) -> str:
 
 
 def _named_by(text: str) -> list[Path]:
-    """The files that a text of a config stands for: a path, or a class as "file.py:Class" or "module:Class"."""
+    """The files that a text of a config stands for: a path, or a class as
+    "file.py:Class" or "module:Class".
+    """
     with contextlib.suppress(OSError, ValueError):
         if Path(text).is_file():
             return [Path(text).resolve()]
     place, _, name = text.rpartition(":")
-    is_code = name.isidentifier() and (is_script(place) or re.fullmatch(r"[\w.]+", place))
+    is_code = name.isidentifier() and (
+        is_script(place) or re.fullmatch(r"[\w.]+", place)
+    )
     return code_files(place) if is_code else []
 
 
@@ -83,11 +95,21 @@ def is_script(place: str) -> bool:
 
 
 def code_files(place: str) -> list[Path]:
-    """The files of a script or a module, and of whatever they import that is not an installed library."""
-    found = [Path(place)] if is_script(place) else list(_module_files(place.partition(".")[0], Path(), True))
+    """The files of a script or a module, and of whatever they import that is not an
+    installed library.
+    """
+    found = (
+        [Path(place)]
+        if is_script(place)
+        else list(_module_files(place.partition(".")[0], Path(), True))
+    )
     for file in found:  # which grows meanwhile
         if not _INSTALLED & set(file.parts):
-            imported = (each for name in _imports(file, digest(file)) for each in _module_files(name, file.parent))
+            imported = (
+                each
+                for name in _imports(file, digest(file))
+                for each in _module_files(name, file.parent)
+            )
             found += [each for each in dict.fromkeys(imported) if each not in found]
     return found
 
@@ -99,19 +121,36 @@ def _imports(file: Path, version: str) -> list[str]:
         nodes = list(ast.walk(ast.parse(read_text(file))))
     except (InputError, SyntaxError, ValueError):  # running it says more
         return []
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module and not node.level]
+    names = [
+        alias.name
+        for node in nodes
+        if isinstance(node, ast.Import)
+        for alias in node.names
+    ]
+    names += [
+        node.module
+        for node in nodes
+        if isinstance(node, ast.ImportFrom) and node.module and not node.level
+    ]
     return sorted({name.partition(".")[0] for name in names})
 
 
-def _module_files(name: str, beside: Path, even_installed: bool = False) -> Iterator[Path]:
+def _module_files(
+    name: str, beside: Path, even_installed: bool = False
+) -> Iterator[Path]:
     """The file of a top-level module, or all files of a package."""
     if not name or name in ("wwtjax", "__main__") or name in sys.stdlib_module_names:
         return
     with contextlib.suppress(ImportError, ValueError):
-        spec = importlib.util.find_spec(name) or importlib.machinery.PathFinder.find_spec(name, [str(beside)])
+        spec = importlib.util.find_spec(
+            name
+        ) or importlib.machinery.PathFinder.find_spec(name, [str(beside)])
         if spec is None:
             return
-        for place in map(Path, filter(None, spec.submodule_search_locations or [spec.origin])):
+        for place in map(
+            Path, filter(None, spec.submodule_search_locations or [spec.origin])
+        ):
             if even_installed or not _INSTALLED & set(place.parts):
-                yield from [place] if place.suffix == ".py" else sorted(place.rglob("*.py"))
+                yield from (
+                    [place] if place.suffix == ".py" else sorted(place.rglob("*.py"))
+                )

@@ -14,18 +14,24 @@ from ._schema import Number, Positive, Schema, spelt_as
 _SOLVERS = {
     name: solver
     for name, solver in vars(diffrax).items()
-    if inspect.isclass(solver) and issubclass(solver, diffrax.AbstractERK | diffrax.AbstractDIRK)
+    if inspect.isclass(solver)
+    and issubclass(solver, diffrax.AbstractERK | diffrax.AbstractDIRK)
     if not name.startswith("Abstract")
 } | {"Euler": diffrax.Euler, "ImplicitEuler": diffrax.ImplicitEuler}
 
 
 class IntegratorConfig(Schema):
-    step_minutes: Annotated[Number, Field(ge=0.001, le=1440)] | None = None  # if set, it is never shortened
-    stiffness: Annotated[Positive, Field(le=1e7)] | None = None  # 1/d, the fastest decay; sets the stages
+    # if set, it is never shortened
+    step_minutes: Annotated[Number, Field(ge=0.001, le=1440)] | None = None
+    # 1/d, the fastest decay; sets the stages
+    stiffness: Annotated[Positive, Field(le=1e7)] | None = None
     solver: str | None = None  # of Diffrax; adaptive if it has `rtol` or `atol`
-    rtol: Positive | None = None  # the relative tolerance of that solver; by default `atol`
-    atol: Positive | None = None  # its absolute tolerance, in the units of the state; by default `rtol`
-    error_estimate: bool = False  # run again on the exact model at shorter steps, and report each difference
+    # the relative tolerance of that solver; by default `atol`
+    rtol: Positive | None = None
+    # its absolute tolerance, in the units of the state; by default `rtol`
+    atol: Positive | None = None
+    # run again on the exact model at shorter steps, and report each difference
+    error_estimate: bool = False
 
     @field_validator("solver")
     @classmethod
@@ -37,7 +43,9 @@ class IntegratorConfig(Schema):
         solver = _SOLVERS[self.solver] if self.solver else None
         if self.rtol or self.atol:
             if not solver or not issubclass(solver, diffrax.AbstractAdaptiveSolver):
-                raise InputError('rtol and atol need an adaptive solver, such as solver = "Tsit5".')
+                raise InputError(
+                    'rtol and atol need an adaptive solver, such as solver = "Tsit5".'
+                )
             self.rtol, self.atol = self.rtol or self.atol, self.atol or self.rtol
         elif solver and issubclass(solver, diffrax.AbstractImplicitSolver):
             raise InputError(f"{self.solver} is implicit, so it needs rtol and atol.")
@@ -46,12 +54,18 @@ class IntegratorConfig(Schema):
     def build(self, default: Integrator | None = None) -> Integrator:
         """The integrator, with `default`'s settings where the config has none."""
         default = default or Integrator()
-        adaptive = diffrax.PIDController(rtol=self.rtol, atol=self.atol) if self.rtol and self.atol else None
+        adaptive = (
+            diffrax.PIDController(rtol=self.rtol, atol=self.atol)
+            if self.rtol and self.atol
+            else None
+        )
         return Integrator(
             step=self.step_minutes * MINUTE if self.step_minutes else default.step,
             stiffness=self.stiffness or default.stiffness,
             solver=_SOLVERS[self.solver]() if self.solver else default.solver,
-            stepsize_controller=adaptive if self.solver else default.stepsize_controller,
+            stepsize_controller=(
+                adaptive if self.solver else default.stepsize_controller
+            ),
             adjoint=default.adjoint,
             refinement=default.refinement,
         )

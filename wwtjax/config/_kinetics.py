@@ -26,13 +26,19 @@ def _kinetics_class(model: str) -> type[AbstractKinetics]:
 
 
 class KineticsConfig(Schema):
-    """A model of `wwtjax.kinetics` or a user's class. Every other key is one of its parameters."""
+    """A model of `wwtjax.kinetics` or a user's class.
+
+    Every other key is one of its parameters.
+    """
 
     model_config = ConfigDict(extra="allow")
-    if not TYPE_CHECKING:  # Pydantic's way to type the other keys narrows the base's annotation
+    # Pydantic's way to type the other keys narrows the base's annotation
+    if not TYPE_CHECKING:
         __pydantic_extra__: dict[str, NonNegative] = Field(init=False)
 
-    model: str = Field(default="ASM1", description='A bundled model, or your own as "file.py:Class".')
+    model: str = Field(
+        default="ASM1", description='A bundled model, or your own as "file.py:Class".'
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -42,13 +48,21 @@ class KineticsConfig(Schema):
     @field_validator("model")
     @classmethod
     def _find(cls, model: str, info: ValidationInfo) -> str:
-        return absolute_reference(model, info) if ":" in model else _kinetics_class(model).__name__
+        return (
+            absolute_reference(model, info)
+            if ":" in model
+            else _kinetics_class(model).__name__
+        )
 
     @model_validator(mode="after")
     def _fill_in(self) -> Self:
         fields = dataclasses.fields(_kinetics_class(self.model))
-        given = with_keys(self.model_extra or {}, [field.name for field in fields], "parameter")
-        self.__pydantic_extra__ = {f.name: f.default for f in fields if isinstance(f.default, float)} | given
+        given = with_keys(
+            self.model_extra or {}, [field.name for field in fields], "parameter"
+        )
+        self.__pydantic_extra__ = {
+            f.name: f.default for f in fields if isinstance(f.default, float)
+        } | given
         return self
 
     def build(self) -> AbstractKinetics:

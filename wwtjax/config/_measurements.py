@@ -20,7 +20,9 @@ class MeasurementsConfig(ReaderConfig):
     @field_validator("source")
     @classmethod
     def _find(cls, source: str, info: ValidationInfo) -> str:
-        return _EXAMPLE if fold(source) == _EXAMPLE else str(existing_file(source, info))
+        return (
+            _EXAMPLE if fold(source) == _EXAMPLE else str(existing_file(source, info))
+        )
 
     def read(
         self,
@@ -28,9 +30,13 @@ class MeasurementsConfig(ReaderConfig):
         columns: dict[str, str | int] | None = None,
         kinds: dict[str, str] | None = None,
     ) -> Series:
-        """`columns` are headings beside those of the config, and `kinds` the plant's units for the quantities."""
+        """`columns` are headings beside those of the config, and `kinds` the plant's
+        units for the quantities.
+        """
         example = resources.files("wwtjax.config") / "data" / "example_log.csv"
-        options: dict[str, Any] = self.options() | {"columns": (self.columns or {}) | (columns or {})}
+        options: dict[str, Any] = self.options() | {
+            "columns": (self.columns or {}) | (columns or {})
+        }
         path = str(example) if self.source == _EXAMPLE else self.source
         return read_series(path, quantities, side="effluent", kinds=kinds, **options)
 

@@ -1,10 +1,19 @@
-"""The `[plant]` table: a flowsheet if it has `units`, and otherwise tanks in series, which start from BSM1's."""
+"""The `[plant]` table: a flowsheet if it has `units`, and otherwise tanks in series,
+which start from BSM1's.
+"""
 
 import abc
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import InitErrorDetails, ValidationError
 
 from .._bundled import bundled_configs
@@ -13,7 +22,17 @@ from ..plants import AbstractFlowsheet, Flow, Flowsheet, TanksInSeries, bsm1, in
 from ..units import AbstractUnit
 from ._dotted import by_dotted_name
 from ._kinetics import KineticsConfig
-from ._schema import NonNegative, Number, Positive, Range, Schema, Whole, fold, respelt, with_keys
+from ._schema import (
+    NonNegative,
+    Number,
+    Positive,
+    Range,
+    Schema,
+    Whole,
+    fold,
+    respelt,
+    with_keys,
+)
 from ._toml import read_toml
 from ._units import AnyUnit, SettlerConfig
 
@@ -23,10 +42,13 @@ MAX_FLOWS = 200
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """A table that names a `type` replaces the old one, since their keys may have nothing in common."""
+    """A table that names a `type` replaces the old one, since their keys may have
+    nothing in common.
+    """
     merged = dict(base)
     for key, new in changes.items():
-        is_alias = fold(key) == "source" and "from" in base  # a flow's origin has both names
+        # a flow's origin has both names
+        is_alias = fold(key) == "source" and "from" in base
         old = base.get(key := "from" if is_alias else respelt(key, base))
         adds = isinstance(new, dict) and respelt("type", new) not in new
         merged[key] = _merged(old, new) if isinstance(old, dict) and adds else new
@@ -38,11 +60,17 @@ class AbstractPlantConfig(Schema):
 
     temperature_celsius: Annotated[Number, Field(ge=0, le=50)] | None = Field(
         default=None,
-        description="Fixes the temperature. Without it a flowsheet follows the influent's, or else takes the "
-        "kinetics' reference temperature, as tanks in series do.",
+        description=(
+            "Fixes the temperature. Without it a flowsheet follows the influent's, or"
+            " else takes the kinetics' reference temperature, as tanks in series do."
+        ),
     )
-    inputs: dict[str, NonNegative] = Field(default={}, description="The value of each input that no controller moves.")
-    limits: dict[str, Range] = Field(default={}, description="The range of each input, as [lowest, highest].")
+    inputs: dict[str, NonNegative] = Field(
+        default={}, description="The value of each input that no controller moves."
+    )
+    limits: dict[str, Range] = Field(
+        default={}, description="The range of each input, as [lowest, highest]."
+    )
     kinetics: KineticsConfig = Field(default_factory=KineticsConfig)
 
     @field_validator("inputs", "limits", mode="before")
@@ -66,7 +94,9 @@ class AbstractPlantConfig(Schema):
             try:
                 setattr(self, key, with_keys(getattr(self, key), names, "input"))
             except InputError as error:  # so that the message names the key
-                fault = InitErrorDetails(type="value_error", loc=(key,), input=None, ctx={"error": error})
+                fault = InitErrorDetails(
+                    type="value_error", loc=(key,), input=None, ctx={"error": error}
+                )
                 raise ValidationError.from_exception_data("plant", [fault]) from None
         self.build()
         return self
@@ -92,10 +122,17 @@ class PlantConfig(AbstractPlantConfig):
         description="Of the tanks, in order, in m³.",
     )
     recycle: tuple[Whole, Whole] | None = Field(
-        default=None, description="The tanks from and to which Qa flows; by default the last and the first."
+        default=None,
+        description=(
+            "The tanks from and to which Qa flows; by default the last and the first."
+        ),
     )
-    oxygen_saturation: Positive = Field(default=8.0, description="In g/m³. It does not follow the temperature.")
-    carbon_strength: Positive = Field(default=400_000.0, description="The dosed carbon's COD, in g/m³.")
+    oxygen_saturation: Positive = Field(
+        default=8.0, description="In g/m³. It does not follow the temperature."
+    )
+    carbon_strength: Positive = Field(
+        default=400_000.0, description="The dosed carbon's COD, in g/m³."
+    )
     settler: SettlerConfig = Field(default_factory=SettlerConfig)
 
     def input_names(self) -> Iterable[str]:
@@ -119,52 +156,98 @@ class PlantConfig(AbstractPlantConfig):
 
 
 class FlowConfig(Schema):
-    """A pump, weir, split or dose, with one of `flow`, `above` and `share`. That number is an input of the plant."""
+    """A pump, weir, split or dose, with one of `flow`, `above` and `share`.
 
-    source: str = Field(description='Or `from`: "influent", a unit, "<unit>.under", "carbon" or "metal".')
+    That number is an input of the plant.
+    """
+
+    source: str = Field(
+        description=(
+            'Or `from`: "influent", a unit, "<unit>.under", "carbon" or "metal".'
+        )
+    )
     to: str = Field(description='A unit, "effluent" or "waste".')
-    flow: NonNegative | None = Field(default=None, description="What a pump takes, in m³/d.")
-    above: NonNegative | None = Field(default=None, description="A weir takes whatever exceeds this, in m³/d.")
+    flow: NonNegative | None = Field(
+        default=None, description="What a pump takes, in m³/d."
+    )
+    above: NonNegative | None = Field(
+        default=None, description="A weir takes whatever exceeds this, in m³/d."
+    )
     share: Annotated[Number, Field(ge=0, le=1)] | None = Field(
-        default=None, description="A split takes this share of what pumps and weirs leave."
+        default=None,
+        description="A split takes this share of what pumps and weirs leave.",
     )
     energy: NonNegative = Field(default=0.0, description="Of pumping, in kWh/m³.")
     strength: Positive | None = Field(
-        default=None, description="Of a dose, in g/m³: by default 400000 of COD, or 100000 of metal hydroxide."
+        default=None,
+        description=(
+            "Of a dose, in g/m³: by default 400000 of COD, or 100000 of metal"
+            " hydroxide."
+        ),
     )
 
     @model_validator(mode="before")
     @classmethod
     def _from(cls, table: Any) -> Any:
         if isinstance(table, dict) and respelt("source", table) not in table:
-            return {"source" if fold(key) == "from" else key: value for key, value in table.items()}
+            return {
+                "source" if fold(key) == "from" else key: value
+                for key, value in table.items()
+            }
         return table
 
 
 class FlowsheetConfig(AbstractPlantConfig):
-    """Named units through which the water runs, and the named flows that pump, split and dose it."""
+    """Named units through which the water runs, and the named flows that pump, split
+    and dose it.
+    """
 
     preset: Literal["bsm2"] | None = Field(
-        default=None, exclude=True, description="A bundled flowsheet, which the other keys add to or change."
+        default=None,
+        exclude=True,
+        description="A bundled flowsheet, which the other keys add to or change.",
     )
-    influent_to: str | None = Field(default=None, description="Where the influent enters; by default the first unit.")
-    units: dict[str, AnyUnit] = Field(min_length=1, max_length=MAX_UNITS, description="By name.")
-    flows: dict[str, FlowConfig] = Field(default={}, max_length=MAX_FLOWS, description="By name.")
-    sludge_price: NonNegative = Field(default=5.0, description="What 1 kg/d of sludge adds to the OCI.")
+    influent_to: str | None = Field(
+        default=None,
+        description="Where the influent enters; by default the first unit.",
+    )
+    units: dict[str, AnyUnit] = Field(
+        min_length=1, max_length=MAX_UNITS, description="By name."
+    )
+    flows: dict[str, FlowConfig] = Field(
+        default={}, max_length=MAX_FLOWS, description="By name."
+    )
+    sludge_price: NonNegative = Field(
+        default=5.0, description="What 1 kg/d of sludge adds to the OCI."
+    )
     numbered: bool = Field(
-        default=False, description="Tanks named tank1, tank2 and so on get the benchmarks' names, such as SO2 and KLa2."
+        default=False,
+        description=(
+            "Tanks named tank1, tank2 and so on get the benchmarks' names, such as SO2"
+            " and KLa2."
+        ),
     )
 
     @model_validator(mode="before")
     @classmethod
     def _over_preset(cls, table: Any) -> Any:
-        if not isinstance(table, dict) or fold(str(table.get(respelt("preset", table)))) != "bsm2":
+        if (
+            not isinstance(table, dict)
+            or fold(str(table.get(respelt("preset", table)))) != "bsm2"
+        ):
             return table
-        return _merged(read_toml(bundled_configs()["bsm2-open-loop"], "bsm2-open-loop")["plant"], table)
+        return _merged(
+            read_toml(bundled_configs()["bsm2-open-loop"], "bsm2-open-loop")["plant"],
+            table,
+        )
 
     def _spelt(self, place: str) -> str:
-        outlets = (f"{name}{outlet}" for name in self.units for outlet in ("", ".under"))
-        return respelt(place, ["influent", "effluent", "waste", "carbon", "metal", *outlets])
+        outlets = (
+            f"{name}{outlet}" for name in self.units for outlet in ("", ".under")
+        )
+        return respelt(
+            place, ["influent", "effluent", "waste", "carbon", "metal", *outlets]
+        )
 
     def _units(self) -> dict[str, AbstractUnit]:
         units = {}
@@ -176,12 +259,20 @@ class FlowsheetConfig(AbstractPlantConfig):
         return units
 
     def input_names(self) -> Iterable[str]:
-        return [*(name for name, _, _ in inputs_of(self._units(), self.numbered)), *self.flows]
+        return [
+            *(name for name, _, _ in inputs_of(self._units(), self.numbered)),
+            *self.flows,
+        ]
 
     def build(self) -> Flowsheet:
-        self.influent_to = self.influent_to or next(iter(self.units))  # a written config may reorder the units
+        # a written config may reorder the units
+        self.influent_to = self.influent_to or next(iter(self.units))
         flows = {
-            name: Flow(self._spelt(flow.source), self._spelt(flow.to), **flow.model_dump(exclude={"source", "to"}))
+            name: Flow(
+                self._spelt(flow.source),
+                self._spelt(flow.to),
+                **flow.model_dump(exclude={"source", "to"}),
+            )
             for name, flow in self.flows.items()
         }
         return Flowsheet(
@@ -204,7 +295,11 @@ def _by_kind(table: Any, info: ValidationInfo) -> Any:
     if isinstance(table, AbstractPlantConfig):
         return table
     keys = {fold(key) for key in table} if isinstance(table, dict) else set()
-    schema = FlowsheetConfig if keys & {"preset", "units", "flows", "influent_to"} else PlantConfig
+    schema = (
+        FlowsheetConfig
+        if keys & {"preset", "units", "flows", "influent_to"}
+        else PlantConfig
+    )
     return schema.model_validate(table, context=info.context)
 
 

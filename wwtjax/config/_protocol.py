@@ -20,48 +20,82 @@ from ._study import Parts, StudyConfig
 
 MAX_DAYS = 3660
 MAX_SAMPLES = 500_000
-MAX_RECORDED = 10_000_000  # samples times tanks and layers, each of which holds about 100 bytes
+# samples times tanks and layers, each of which holds about 100 bytes
+MAX_RECORDED = 10_000_000
 MAX_STEPS = 100_000_000
 
 
 class ProtocolConfig(Schema):
-    """A run starts at the steady state under `steady`, takes `warmup_days` of `warmup`, and then the influent."""
+    """A run starts at the steady state under `steady`, takes `warmup_days` of `warmup`,
+    and then the influent.
+    """
 
     days: Positive = Field(default=14.0, le=MAX_DAYS, description="Of the influent.")
-    warmup_days: NonNegative = Field(default=14.0, le=MAX_DAYS, description="Before day 0.")
-    scored_days: Positive | None = Field(
-        default=None, description="The end of the run, over which metrics are taken: 7, or all if there are fewer."
+    warmup_days: NonNegative = Field(
+        default=14.0, le=MAX_DAYS, description="Before day 0."
     )
-    sample_minutes: Number = Field(default=15.0, ge=0.1, le=1440, description="Between recorded samples.")
+    scored_days: Positive | None = Field(
+        default=None,
+        description=(
+            "The end of the run, over which metrics are taken: 7, or all if there are"
+            " fewer."
+        ),
+    )
+    sample_minutes: Number = Field(
+        default=15.0, ge=0.1, le=1440, description="Between recorded samples."
+    )
     warmup: InfluentConfig | None = Field(
         default=None,
-        description="A source, or a table like [influent]. By default dry weather; for a flowsheet its own influent.",
+        description=(
+            "A source, or a table like [influent]. By default dry weather; for a"
+            " flowsheet its own influent."
+        ),
     )
     steady: InfluentConfig | None = Field(
         default=None,
-        description="The same; its mean is used. By default BSM1's constant influent; for a flowsheet its own.",
+        description=(
+            "The same; its mean is used. By default BSM1's constant influent; for a"
+            " flowsheet its own."
+        ),
     )
     open_loop_start: bool = Field(
-        default=False, description="Start from the steady state without the controllers, as BSM2 does."
+        default=False,
+        description=(
+            "Start from the steady state without the controllers, as BSM2 does."
+        ),
     )
 
     @field_validator("steady", mode="before")
     @classmethod
     def _constant_unless_named(cls, table: Any) -> Any:
         if isinstance(table, dict):
-            return {"source": "constant"} | with_keys(table, InfluentConfig.model_fields, "key")
+            return {"source": "constant"} | with_keys(
+                table, InfluentConfig.model_fields, "key"
+            )
         return table
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.scored > self.days:
-            raise InputError(f"scored_days, {self.scored:g}, cannot exceed days, {self.days:g}.")
-        for key, days in {"days": self.days, "warmup_days": self.warmup_days, "scored_days": self.scored}.items():
+            raise InputError(
+                f"scored_days, {self.scored:g}, cannot exceed days, {self.days:g}."
+            )
+        for key, days in {
+            "days": self.days,
+            "warmup_days": self.warmup_days,
+            "scored_days": self.scored,
+        }.items():
             samples = days * 1440 / self.sample_minutes
             if abs(samples - round(samples)) > 1e-7 * samples:
-                raise InputError(f"{key} = {days:g} is not a whole number of {self.sample_minutes:g}-minute samples.")
+                raise InputError(
+                    f"{key} = {days:g} is not a whole number of"
+                    f" {self.sample_minutes:g}-minute samples."
+                )
         if (self.days + self.warmup_days) * 1440 / self.sample_minutes > MAX_SAMPLES:
-            raise InputError(f"A run holds at most {MAX_SAMPLES:,} samples. Shorten it, or raise sample_minutes.")
+            raise InputError(
+                f"A run holds at most {MAX_SAMPLES:,} samples. Shorten it, or raise"
+                " sample_minutes."
+            )
         return self
 
     @property
@@ -70,17 +104,25 @@ class ProtocolConfig(Schema):
 
     @property
     def own_days(self) -> float:
-        """The start of its influent on which a flowsheet warms up. Controllers learn from it: best if unscored."""
+        """The start of its influent on which a flowsheet warms up.
+
+        Controllers learn from it: best if unscored.
+        """
         unscored = math.floor(self.days - self.scored + 1e-6)
         return unscored if unscored >= 7 else self.days
 
 
 def _as_warm_as(series: Influent, main: Influent) -> Influent:
-    """With a temperature if and only if `main` has one. What it lacks is the main influent's first."""
+    """With a temperature if and only if `main` has one.
+
+    What it lacks is the main influent's first.
+    """
     if (series.temperature is None) == (main.temperature is None):
         return series
     degrees = None if main.temperature is None else np.asarray(main.temperature)[0]
-    return Influent(series.times, series.flow, series.concentrations, series.components, degrees)
+    return Influent(
+        series.times, series.flow, series.concentrations, series.components, degrees
+    )
 
 
 class ScenarioConfig(StudyConfig):
@@ -93,40 +135,61 @@ class ScenarioConfig(StudyConfig):
     permit: dict[str, NonNegative | Literal[False]] = Field(
         default={},
         validate_default=True,
-        description="Limits on the effluent, in g/m³. Tanks in series start from BSM1's; `false` removes one.",
+        description=(
+            "Limits on the effluent, in g/m³. Tanks in series start from BSM1's;"
+            " `false` removes one."
+        ),
     )
     weights: dict[str, NonNegative] = Field(
-        default={}, validate_default=True, description="Changes to the benchmark's weights in EQI; 0 removes one."
+        default={},
+        validate_default=True,
+        description="Changes to the benchmark's weights in EQI; 0 removes one.",
     )
 
     @field_validator("permit", "weights")
     @classmethod
-    def _over_defaults(cls, table: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    def _over_defaults(
+        cls, table: dict[str, Any], info: ValidationInfo
+    ) -> dict[str, Any]:
         if "plant" not in info.data:
             return table
         kinetics = info.data["plant"].kinetics.build()
-        permit = metrics.BSM1_PERMIT if isinstance(info.data["plant"], PlantConfig) else {}
+        permit = (
+            metrics.BSM1_PERMIT if isinstance(info.data["plant"], PlantConfig) else {}
+        )
         defaults = permit if info.field_name == "permit" else metrics.WEIGHTS
-        return {**defaults, **with_keys(table, [*kinetics.names(), *kinetics.composites()], "quantity")}
+        return {
+            **defaults,
+            **with_keys(table, [*kinetics.names(), *kinetics.composites()], "quantity"),
+        }
 
     @model_validator(mode="after")
     def _bsm1_protocol(self) -> Self:
         if isinstance(self.plant, PlantConfig):
             self.protocol.warmup = self.protocol.warmup or InfluentConfig(source="dry")
-            self.protocol.steady = self.protocol.steady or InfluentConfig(source="constant")
+            self.protocol.steady = self.protocol.steady or InfluentConfig(
+                source="constant"
+            )
         return self
 
     @model_validator(mode="after")
     def _finite_work(self) -> Self:
-        minutes, step = (self.protocol.days + self.protocol.warmup_days) * 1440, self.integrator.step_minutes
+        minutes, step = (
+            (self.protocol.days + self.protocol.warmup_days) * 1440,
+            self.integrator.step_minutes,
+        )
         cells = self.plant.cells()
         if minutes / self.protocol.sample_minutes * cells > MAX_RECORDED:
             raise InputError(
-                f"With {cells} tanks and layers, a run holds at most {MAX_RECORDED // cells:,} samples. "
-                "Shorten it, or raise protocol.sample_minutes."
+                f"With {cells} tanks and layers, a run holds at most"
+                f" {MAX_RECORDED // cells:,} samples. Shorten it, or raise"
+                " protocol.sample_minutes."
             )
         if step and minutes / step > MAX_STEPS:
-            raise InputError(f"A run takes at most {MAX_STEPS:,} steps. Raise integrator.step_minutes.")
+            raise InputError(
+                f"A run takes at most {MAX_STEPS:,} steps. Raise"
+                " integrator.step_minutes."
+            )
         return self
 
     def scenario(self) -> Scenario:
@@ -135,22 +198,42 @@ class ScenarioConfig(StudyConfig):
 
         def built(table: InfluentConfig, days: float | None = None) -> Influent:
             # It is converted as the scored influent is, unless it says otherwise.
-            unset = (key for key in ("phosphate", "fermentable") if getattr(table, key) is None)
-            table = table.model_copy(update={key: getattr(self.influent, key) for key in unset})
+            unset = (
+                key
+                for key in ("phosphate", "fermentable")
+                if getattr(table, key) is None
+            )
+            table = table.model_copy(
+                update={key: getattr(self.influent, key) for key in unset}
+            )
             series = table.build(plant.kinetics, days)
-            return series if isinstance(self.plant, PlantConfig) else _as_warm_as(series, influent)
+            return (
+                series
+                if isinstance(self.plant, PlantConfig)
+                else _as_warm_as(series, influent)
+            )
 
         return Scenario(
             plant=plant,
             influent=influent,
-            warmup=built(protocol.warmup, protocol.warmup_days) if protocol.warmup else self._own_warmup(influent),
-            steady=built(protocol.steady) if protocol.steady else repeat(influent, protocol.own_days),
+            warmup=(
+                built(protocol.warmup, protocol.warmup_days)
+                if protocol.warmup
+                else self._own_warmup(influent)
+            ),
+            steady=(
+                built(protocol.steady)
+                if protocol.steady
+                else repeat(influent, protocol.own_days)
+            ),
             integrator=self.integrator.build(),
             days=protocol.days,
             warmup_days=protocol.warmup_days,
             scored_days=protocol.scored,
             sample=protocol.sample_minutes * MINUTE,
-            permit={name: limit for name, limit in self.permit.items() if limit is not False},
+            permit={
+                name: limit for name, limit in self.permit.items() if limit is not False
+            },
             weights=self.weights,
             seed=np.asarray(self.seed),
             may_refine=self.integrator.step_minutes is None,
@@ -174,24 +257,54 @@ class ScenarioConfig(StudyConfig):
     def describe(self, scenario: Scenario) -> list[str]:
         """Notes on the plant, the warm-up and the scoring window."""
         protocol, plant = self.protocol, scenario.plant
-        celsius = plant.kinetics.reference_temperature if plant.temperature is None else float(plant.temperature)
+        celsius = (
+            plant.kinetics.reference_temperature
+            if plant.temperature is None
+            else float(plant.temperature)
+        )
         has_temperature = scenario.influent.temperature is not None
-        heat = "the influent's temperature" if plant.follows(has_temperature) else f"{celsius:g} °C"
+        heat = (
+            "the influent's temperature"
+            if plant.follows(has_temperature)
+            else f"{celsius:g} °C"
+        )
         volumes, others = np.asarray(plant.tank_volumes()), plant.other_units()
-        beside = f", and {', '.join(others)}" if list(others) != ["settler"] and others else ""
-        part = f"days 0 to {protocol.own_days:g} of " * (protocol.own_days < protocol.days)
+        beside = (
+            f", and {', '.join(others)}"
+            if list(others) != ["settler"] and others
+            else ""
+        )
+        part = f"days 0 to {protocol.own_days:g} of " * (
+            protocol.own_days < protocol.days
+        )
         own = f"{part}{self.influent.describe()}"
         source = protocol.warmup.describe() if protocol.warmup else own
-        warmup = f", then {protocol.warmup_days:g} d {'of' if protocol.warmup else 'on'} {source}"
+        warmup = (
+            f", then {protocol.warmup_days:g} d {'of' if protocol.warmup else 'on'}"
+            f" {source}"
+        )
         steady = protocol.steady.describe() if protocol.steady else f"the mean of {own}"
         notes = [
-            f"Plant: {volumes.size} tank{'s' * (volumes.size > 1)}, {volumes.sum():g} m³ in all{beside}, with "
-            f"{type(plant.kinetics).__name__} at {heat}.",
-            f"Warm-up: the {'open-loop ' * protocol.open_loop_start}steady state under {steady}"
-            f"{warmup if protocol.warmup_days else ''}.",
-            f"Scored: days {protocol.days - protocol.scored:g} to {protocol.days:g} of "
-            f"{self.influent.describe()}, sampled every {protocol.sample_minutes:g} min.",
+            (
+                f"Plant: {volumes.size} tank{'s' * (volumes.size > 1)},"
+                f" {volumes.sum():g} m³ in all{beside}, with"
+                f" {type(plant.kinetics).__name__} at {heat}."
+            ),
+            (
+                f"Warm-up: the {'open-loop ' * protocol.open_loop_start}steady state"
+                f" under {steady}{warmup if protocol.warmup_days else ''}."
+            ),
+            (
+                f"Scored: days {protocol.days - protocol.scored:g} to {protocol.days:g}"
+                f" of {self.influent.describe()}, sampled every"
+                f" {protocol.sample_minutes:g} min."
+            ),
         ]
-        if (length := np.asarray(scenario.influent.times)[-1]) > max(protocol.days, 14) + 0.5:
-            notes.append(f"The influent covers {length:.4g} d. Raise protocol.days to use all of it.")
+        if (length := np.asarray(scenario.influent.times)[-1]) > max(
+            protocol.days, 14
+        ) + 0.5:
+            notes.append(
+                f"The influent covers {length:.4g} d. Raise protocol.days to use all"
+                " of it."
+            )
         return notes

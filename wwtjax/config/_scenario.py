@@ -17,7 +17,10 @@ _FINER = 4
 
 
 class Scenario(eqx.Module):
-    """All of an experiment but its controller. Its methods work under `jit`, `grad` and `vmap`."""
+    """All of an experiment but its controller.
+
+    Its methods work under `jit`, `grad` and `vmap`.
+    """
 
     plant: AbstractFlowsheet
     influent: Influent
@@ -31,13 +34,20 @@ class Scenario(eqx.Module):
     permit: dict[str, float]  # g/m3
     weights: dict[str, float]
     seed: Int[np.ndarray, ""]  # an array, so that another seed compiles nothing
-    may_refine: bool = eqx.field(static=True)  # whether an unstable run may be tried again with shorter steps
-    estimate_error: bool = eqx.field(static=True)  # whether `evaluate` also estimates the integration's error
-    state: PyTree | None = None  # of the plant, at the start; by default each controller's own steady state
-    open_loop_start: bool = eqx.field(static=True, default=False)  # whether that is found without the controllers
+    # whether an unstable run may be tried again with shorter steps
+    may_refine: bool = eqx.field(static=True)
+    # whether `evaluate` also estimates the integration's error
+    estimate_error: bool = eqx.field(static=True)
+    # of the plant, at the start; by default each controller's own steady state
+    state: PyTree | None = None
+    # whether that is found without the controllers
+    open_loop_start: bool = eqx.field(static=True, default=False)
 
     def simulate(self, controller: Controllers) -> Run:
-        """The whole protocol, from `-warmup_days` to `days`. A failure shows only in the run's status."""
+        """The whole protocol, from `-warmup_days` to `days`.
+
+        A failure shows only in the run's status.
+        """
         return run_protocol(
             self.plant,
             self.influent,
@@ -56,23 +66,47 @@ class Scenario(eqx.Module):
     def scored_signals(self, run: Run) -> list[str]:
         """What `score` reads."""
         of_benchmark = metrics.benchmark_signals(run, self.permit, self.weights)
-        return [*of_benchmark, *metrics.OPERATION_SIGNALS, "plant.loop_energy", *run.outputs]
+        return [
+            *of_benchmark,
+            *metrics.OPERATION_SIGNALS,
+            "plant.loop_energy",
+            *run.outputs,
+        ]
 
     def score(self, run: Run) -> dict[str, Scalar]:
         """The benchmark's figures over the scored days."""
         scored = run.last(self.scored_days).having(self.scored_signals(run))
         figures = metrics.benchmark(scored, self.permit, self.weights)
-        energies = {"energy": figures["AE"] + figures["PE"], "loop_energy": metrics.loop_energy(scored)}
-        return figures | energies | metrics.travel(scored) | metrics.operation(scored) | metrics.balances(scored)
+        energies = {
+            "energy": figures["AE"] + figures["PE"],
+            "loop_energy": metrics.loop_energy(scored),
+        }
+        return (
+            figures
+            | energies
+            | metrics.travel(scored)
+            | metrics.operation(scored)
+            | metrics.balances(scored)
+        )
 
     def watched(self) -> tuple[str, ...]:
         """The quantities of the effluent that a result shows."""
         return tuple(self.permit) or ("Ntot", "SNH", "TSS")
 
     def training_influent(self, days: float) -> Influent:
-        """The warm-up's influent, repeated to cover these days: all that a controller may learn from."""
-        return self.warmup if np.asarray(self.warmup.times)[-1] >= days else repeat(self.warmup, days)
+        """The warm-up's influent, repeated to cover these days: all that a controller
+        may learn from.
+        """
+        return (
+            self.warmup
+            if np.asarray(self.warmup.times)[-1] >= days
+            else repeat(self.warmup, days)
+        )
 
     def exact(self) -> "Scenario":
-        """On the published model, with steps so short that they leave no error to exploit."""
-        return dataclasses.replace(self, plant=self.plant.exact(), integrator=self.integrator.refined(_FINER))
+        """On the published model, with steps so short that they leave no error to
+        exploit.
+        """
+        return dataclasses.replace(
+            self, plant=self.plant.exact(), integrator=self.integrator.refined(_FINER)
+        )

@@ -37,7 +37,8 @@ class StudyConfig(Schema):
     seed: Whole = Field(default=0, ge=0, lt=2**31)  # of all noise and random draws
     sweep: SweepConfig | None = None  # makes the run a sweep over this config
 
-    _written: dict[str, Any] = PrivateAttr(default={})  # as the user gave it, but with absolute paths and no sweep
+    # as the user gave it, but with absolute paths and no sweep
+    _written: dict[str, Any] = PrivateAttr(default={})
     _source: str = "The config"  # its file or name, for messages
 
     def parts(self, case: str | None) -> Parts:

@@ -17,18 +17,24 @@ DISTRIBUTIONS = ("uniform", "log_uniform", "normal")
 
 
 class SweepConfig(Schema):
-    method: Literal["grid", "random", "sobol"] = "grid"  # all combinations of the lists, or a sample
-    samples: Whole = Field(default=128, ge=1, le=MAX_MEMBERS)  # of a random or Sobol sample
+    # all combinations of the lists, or a sample
+    method: Literal["grid", "random", "sobol"] = "grid"
+    # of a random or Sobol sample
+    samples: Whole = Field(default=128, ge=1, le=MAX_MEMBERS)
     seeds: Whole = Field(default=1, ge=1, le=MAX_MEMBERS)  # at each point
-    chunk: Whole | None = Field(default=None, ge=1, le=10_000)  # members that are computed and stored together
-    metrics: list[str] | None = Field(default=None, max_length=12)  # that the report shows
-    # By dotted key: a list of values, `{ uniform = [low, high] }`, `{ log_uniform = [low, high] }` or
-    # `{ normal = [mean, sd] }`
+    # members that are computed and stored together
+    chunk: Whole | None = Field(default=None, ge=1, le=10_000)
+    # that the report shows
+    metrics: list[str] | None = Field(default=None, max_length=12)
+    # By dotted key: a list of values, `{ uniform = [low, high] }`,
+    # `{ log_uniform = [low, high] }` or `{ normal = [mean, sd] }`
     vary: dict[str, Any] = Field(default={})
 
     @field_validator("vary")
     @classmethod
-    def _by_dotted_key(cls, table: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    def _by_dotted_key(
+        cls, table: dict[str, Any], info: ValidationInfo
+    ) -> dict[str, Any]:
         flat = dict(_flattened(table, ""))
         for key in flat:
             if fold(key.partition(".")[0]) in ("sweep", "study", "format"):
@@ -39,42 +45,74 @@ class SweepConfig(Schema):
     def _finite(self) -> Self:
         for key, how in self.vary.items():
             if self.method == "grid" and not isinstance(how, list):
-                raise InputError(f'A grid needs a list of values for {key}. To sample it, set method = "sobol".')
+                raise InputError(
+                    f"A grid needs a list of values for {key}. To sample it, set method"
+                    ' = "sobol".'
+                )
         if not self.vary and (self.seeds == 1 or self.method != "grid"):
-            raise InputError("Nothing varies. Add keys to [sweep.vary], or give only `seeds`.")
+            raise InputError(
+                "Nothing varies. Add keys to [sweep.vary], or give only `seeds`."
+            )
         if self.size > MAX_MEMBERS:
-            raise InputError(f"This makes {self.size:,} members, and a sweep holds at most {MAX_MEMBERS:,}.")
+            raise InputError(
+                f"This makes {self.size:,} members, and a sweep holds at most"
+                f" {MAX_MEMBERS:,}."
+            )
         return self
 
     @property
     def size(self) -> int:
-        return self.seeds * (math.prod(map(len, self.vary.values())) if self.method == "grid" else self.samples)
+        return self.seeds * (
+            math.prod(map(len, self.vary.values()))
+            if self.method == "grid"
+            else self.samples
+        )
 
 
 def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, how in table.items():
         key = prefix + name
-        if isinstance(how, dict) and len(how) == 1 and (kind := fold(next(iter(how)))) in DISTRIBUTIONS:
+        if (
+            isinstance(how, dict)
+            and len(how) == 1
+            and (kind := fold(next(iter(how)))) in DISTRIBUTIONS
+        ):
             yield key, {kind: _parameters(key, kind, *how.values())}
         elif isinstance(how, dict) and how:
             yield from _flattened(how, f"{key}.")
         elif isinstance(how, list) and how:
             yield key, how
         else:
-            raise InputError(f"{key} needs a list of values, or a distribution such as {{ uniform = [1, 2] }}.")
+            raise InputError(
+                f"{key} needs a list of values, or a distribution such as {{ uniform ="
+                " [1, 2] }."
+            )
 
 
 def _parameters(key: str, kind: str, pair: Any) -> list[float]:
-    if isinstance(pair, list) and [type(x) in (int, float) and math.isfinite(x) for x in pair] == [True, True]:
+    if isinstance(pair, list) and [
+        type(x) in (int, float) and math.isfinite(x) for x in pair
+    ] == [True, True]:
         first, second = pair
-        if {"uniform": first <= second, "log_uniform": 0 < first <= second, "normal": second >= 0}[kind]:
+        if {
+            "uniform": first <= second,
+            "log_uniform": 0 < first <= second,
+            "normal": second >= 0,
+        }[kind]:
             return [float(first), float(second)]
-    wanted = {"uniform": "[lowest, highest]", "log_uniform": "[lowest, highest], above 0"}
-    raise InputError(f"{key}: {kind} takes {wanted.get(kind, '[mean, standard deviation]')}.")
+    wanted = {
+        "uniform": "[lowest, highest]",
+        "log_uniform": "[lowest, highest], above 0",
+    }
+    raise InputError(
+        f"{key}: {kind} takes {wanted.get(kind, '[mean, standard deviation]')}."
+    )
 
 
 def _found(text: str, info: ValidationInfo) -> str:
-    """A file's name, alone or before a class, as an absolute path, so that a member can be run from any folder."""
+    """A file's name, alone or before a class, as an absolute path, so that a member can
+    be run from any folder.
+    """
     if "." in text:
         with contextlib.suppress(InputError, OSError, ValueError):
             return str(existing_file(text, info))

@@ -13,21 +13,41 @@ from ..files import read_text
 from ._schema import fold, respelt
 
 MAX_BYTES = 5_000_000
-DECIMAL_COMMA = "Write numbers with a decimal point and no commas, such as 1.5 or 18446."
+DECIMAL_COMMA = (
+    "Write numbers with a decimal point and no commas, such as 1.5 or 18446."
+)
 
 # Tables that may be written as the value of one key alone, as in `influent = "dry"`
-_SHORT_FORMS = {"influent": "source", "warmup": "source", "steady": "source", "kinetics": "model"}
-_STRINGS_AND_COMMENTS = re.compile(r'''"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*''')
+_SHORT_FORMS = {
+    "influent": "source",
+    "warmup": "source",
+    "steady": "source",
+    "kinetics": "model",
+}
+_STRINGS_AND_COMMENTS = re.compile(
+    r'''"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*'''
+)
 _CAUSES = {  # of a syntax error, by what the line holds outside its strings
-    "[“”„‘’«»]": 'It has curly quotes, as a word processor makes them. Use straight ones: "text".',
-    "[＝，：［］．０-９]": "It has full-width characters. Type them with a Latin keyboard layout.",
+    "[“”„‘’«»]": (
+        "It has curly quotes, as a word processor makes them. Use straight ones:"
+        ' "text".'
+    ),
+    "[＝，：［］．０-９]": (
+        "It has full-width characters. Type them with a Latin keyboard layout."
+    ),
     "[−–—]": "It has a typographic dash. Use a plain minus sign.",
     r"\d,\d": DECIMAL_COMMA,
-    r"(?!true|false)\b(?i:true|false|yes|no)\s*$": "Write true or false, in lower case.",
+    r"(?!true|false)\b(?i:true|false|yes|no)\s*$": (
+        "Write true or false, in lower case."
+    ),
     r"^\s*[\w.-]+\s*:": "Write `key = value`, with an equals sign.",
-    r"^[^=\[\]]*$": "It is neither `key = value` nor a [table]. Start a title or a comment with #.",
+    r"^[^=\[\]]*$": (
+        "It is neither `key = value` nor a [table]. Start a title or a comment with #."
+    ),
     r"=\s*$": "The key has no value.",
-    r"[=\[,]\s*-?\.\d|\d\.(?!\d)": "A decimal point needs a digit on both sides: 0.5, 2.0.",
+    r"[=\[,]\s*-?\.\d|\d\.(?!\d)": (
+        "A decimal point needs a digit on both sides: 0.5, 2.0."
+    ),
     r"=\s*[^\W\d]": 'Text needs quotes: "text".',
     r"=\s*[\d.]+[ '’]\d{3}": "Write numbers with nothing between the thousands.",
     r"=\s*[\d.]+\s*[^\d\s.]": "Write the number alone, without a unit.",
@@ -37,15 +57,24 @@ _CAUSES = {  # of a syntax error, by what the line holds outside its strings
 def read_toml(path: Path, source: str) -> dict[str, Any]:
     # Text pasted from a page or a document brings spaces that TOML does not know.
     text = read_text(path, max_bytes=MAX_BYTES).replace("\u200b", "")
-    text = re.sub(f"({_STRINGS_AND_COMMENTS.pattern})|[\xa0\u202f\u3000]", lambda m: m[1] or " ", text)
+    text = re.sub(
+        f"({_STRINGS_AND_COMMENTS.pattern})|[\xa0\u202f\u3000]",
+        lambda m: m[1] or " ",
+        text,
+    )
     try:
         table = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{source}: the lists or tables are nested too deeply.") from None
+        raise InputError(
+            f"{source}: the lists or tables are nested too deeply."
+        ) from None
     except ValueError as error:
         raise InputError(_syntax_error(text, str(error), source)) from None
     if (line := _list_with_decimal_commas(text)) is not None:
-        raise InputError(f"{source}, line {line}: the list seems to hold decimal commas. {DECIMAL_COMMA}")
+        raise InputError(
+            f"{source}, line {line}: the list seems to hold decimal commas."
+            f" {DECIMAL_COMMA}"
+        )
     return table
 
 
@@ -54,23 +83,34 @@ def _syntax_error(text: str, message: str, source: str) -> str:
     place = re.search(r" \(at (?:line (\d+)|end of).*", message)
     number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
     line, reason = lines[number - 1], message[: place.start()] if place else message
-    bare = _STRINGS_AND_COMMENTS.sub(lambda match: "" if match[0][0] == "#" else '""', line)
+    bare = _STRINGS_AND_COMMENTS.sub(
+        lambda match: "" if match[0][0] == "#" else '""', line
+    )
     if "\\" in line and ("escape" in reason or "hex" in reason):
         cause = "Write a Windows path with / or in single quotes."
     elif "twice" in reason or "overwrite" in reason:
         cause = "This key or table is given twice."
     else:
-        likely = (cause for pattern, cause in _CAUSES.items() if re.search(pattern, bare[:1000]))
+        likely = (
+            cause
+            for pattern, cause in _CAUSES.items()
+            if re.search(pattern, bare[:1000])
+        )
         cause = next(likely, f"{reason}.")
     return f"{source}, line {number}: `{line.strip()[:80]}` is not valid TOML. {cause}"
 
 
 def _list_with_decimal_commas(text: str) -> int | None:
-    """The line of a list such as [1000,5, 1333,5], which TOML would take for four whole numbers."""
+    """The line of a list such as [1000,5, 1333,5], which TOML would take for four whole
+    numbers.
+    """
     bare = _STRINGS_AND_COMMENTS.sub(lambda match: "\n" * match[0].count("\n"), text)
     for match in re.finditer(r"\[[-+\d,\s]*\]", bare):
         entries = re.split(r",\s+", match[0])
-        if len(entries) > 1 and max(len(re.findall(r"\d,\d", entry)) for entry in entries) == 1:
+        if (
+            len(entries) > 1
+            and max(len(re.findall(r"\d,\d", entry)) for entry in entries) == 1
+        ):
             return bare.count("\n", 0, match.start()) + 1
     return None
 
@@ -79,13 +119,19 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     """The key and the value of `a.b=value`. The value is read as TOML, else as text."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or not all(key.split(".")):
-        raise InputError(f"--set {setting}: write KEY=VALUE, such as --set protocol.days=7.")
+        raise InputError(
+            f"--set {setting}: write KEY=VALUE, such as --set protocol.days=7."
+        )
     if _list_with_decimal_commas(text):
-        raise InputError(f"--set {key}: the list seems to hold decimal commas. {DECIMAL_COMMA}")
+        raise InputError(
+            f"--set {key}: the list seems to hold decimal commas. {DECIMAL_COMMA}"
+        )
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return key, {"true": True, "false": False}.get(text.lower(), text.strip("“”„‘’"))
+        return key, {"true": True, "false": False}.get(
+            text.lower(), text.strip("“”„‘’")
+        )
 
 
 def assign(table: dict[str, Any], key: str, value: Any) -> None:
@@ -95,14 +141,20 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
         above = ".".join(parts[:depth])
         if isinstance(node, dict):
             place: Any = respelt(part.strip(), node)
-            if isinstance(node.setdefault(place, {}), str) and fold(place) in _SHORT_FORMS:
+            if (
+                isinstance(node.setdefault(place, {}), str)
+                and fold(place) in _SHORT_FORMS
+            ):
                 node[place] = {_SHORT_FORMS[fold(place)]: node[place]}
         elif not isinstance(node, list):
             raise InputError(f"--set {key}: {above} is a value, not a table.")
         elif part.isdecimal() and 1 <= int(part) <= len(node):
             place = int(part) - 1
         else:
-            raise InputError(f"--set {key}: the entries of {above} are numbered from 1 to {len(node)}.")
+            raise InputError(
+                f"--set {key}: the entries of {above} are numbered from 1 to"
+                f" {len(node)}."
+            )
         if depth == len(parts) - 1:
             node[place] = value
         node = node[place]
@@ -111,14 +163,22 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
 def entry_at(table: Any, parts: Sequence[str]) -> Any:
     """What the tables hold under these keys, one within the other, or None."""
     for part in parts:
-        table = table.get(respelt(part.strip(), table)) if isinstance(table, dict) else None
+        table = (
+            table.get(respelt(part.strip(), table)) if isinstance(table, dict) else None
+        )
     return table
 
 
 def inline(value: Any) -> str:
     """A value as TOML, on one line."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{inline(key)} = {inline(entry)}" for key, entry in value.items()) + " }"
+        return (
+            "{ "
+            + ", ".join(
+                f"{inline(key)} = {inline(entry)}" for key, entry in value.items()
+            )
+            + " }"
+        )
     if isinstance(value, list):
         return f"[{', '.join(map(inline, value))}]"
     return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()

@@ -20,7 +20,8 @@ from ._schema import existing_file, spelt_as
 
 T = TypeVar("T")
 
-_files: dict[str, str] = {}  # the user's files that were loaded, each with the digest that it had then
+# the user's files that were loaded, each with the digest that it had then
+_files: dict[str, str] = {}
 _scripts: dict[str, types.ModuleType] = {}  # by path
 
 
@@ -35,7 +36,9 @@ def load_class(reference: str, base: type[T]) -> type[T]:
     try:
         module = _current(place)
     except Exception as error:
-        raise InputError(blame(error) or f"'{place}' cannot be imported: {error}.") from None
+        raise InputError(
+            blame(error) or f"'{place}' cannot be imported: {error}."
+        ) from None
     classes = [key for key, value in vars(module).items() if isinstance(value, type)]
     found = getattr(module, spelt_as(name, classes, f"class in {place}:"))
     if not issubclass(found, base):
@@ -47,24 +50,35 @@ def instance_of(reference: str, base: type[T], arguments: Mapping[str, Any]) -> 
     try:
         return load_class(reference, base)(**arguments)
     except Exception as error:
-        raise InputError(blame(error) or f"{reference} cannot be made: {error}") from None
+        raise InputError(
+            blame(error) or f"{reference} cannot be made: {error}"
+        ) from None
 
 
 def _current(place: str) -> types.ModuleType:
-    """The module as its files are now. A notebook or a worker may outlive an edit to any of them."""
+    """The module as its files are now.
+
+    A notebook or a worker may outlive an edit to any of them.
+    """
     digests = {str(file): digest(file) for file in code_files(place)}
     if any(_files.get(file, now) != now for file, now in digests.items()):
         for name, module in list(sys.modules.items()):
-            if name != "__main__" and (file := vars(module).get("__file__") if module else None) in _files:
+            if (
+                name != "__main__"
+                and (file := vars(module).get("__file__") if module else None) in _files
+            ):
                 del sys.modules[name]
-                Path(importlib.util.cache_from_source(file)).unlink(missing_ok=True)  # it misses quick edits
+                # it misses quick edits
+                Path(importlib.util.cache_from_source(file)).unlink(missing_ok=True)
         _scripts.clear()
         _files.clear()
     _files.update(digests)
     if not is_script(place):
         return importlib.import_module(place)
     if place not in _scripts:
-        _scripts[place] = _execute(place, hashlib.sha256(repr(digests).encode()).hexdigest()[:12])
+        _scripts[place] = _execute(
+            place, hashlib.sha256(repr(digests).encode()).hexdigest()[:12]
+        )
     return _scripts[place]
 
 
@@ -82,9 +96,19 @@ def _execute(path: str, version: str) -> types.ModuleType:
 def blame(error: BaseException) -> str | None:
     """If the error arose in a user's code, a sentence with the file and the line."""
     if isinstance(error, SyntaxError):
-        return f"{error.filename}, line {error.lineno}: {type(error).__name__}: {error.msg}."
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _files]
+        return (
+            f"{error.filename}, line {error.lineno}: {type(error).__name__}:"
+            f" {error.msg}."
+        )
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.filename in _files
+    ]
     if not frames:
         return None
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return f"{frames[-1].filename}, line {frames[-1].lineno}: {kind}{str(error).strip().partition(chr(10))[0]}"
+    return (
+        f"{frames[-1].filename}, line {frames[-1].lineno}:"
+        f" {kind}{str(error).strip().partition(chr(10))[0]}"
+    )

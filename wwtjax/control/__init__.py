@@ -10,7 +10,12 @@ from ._base import (
     reseeded,
 )
 from ._bsm1 import bsm1_actuators, bsm1_pi, bsm1_sensors
-from ._bsm2 import SeasonalWasting as SeasonalWasting, bsm2_actuators, bsm2_pi, bsm2_sensors
+from ._bsm2 import (
+    SeasonalWasting as SeasonalWasting,
+    bsm2_actuators,
+    bsm2_pi,
+    bsm2_sensors,
+)
 from ._correction import Correction
 from ._curve import Curve
 from ._faults import Fallback, Fault, FaultKind as FaultKind
@@ -23,7 +28,14 @@ from ._policy import Policy
 from ._recipe import Kind as Kind, Phase, Recipe, Until
 from ._replay import Replay
 from ._sequencer import Sequencer as Sequencer, Spacing as Spacing
-from ._wasting import ConstantMass, ConstantMLSS, FixedInterval, FixedQuantity, IrregularWasting, LoadResponsive
+from ._wasting import (
+    ConstantMass,
+    ConstantMLSS,
+    FixedInterval,
+    FixedQuantity,
+    IrregularWasting,
+    LoadResponsive,
+)
 
 __all__ = [
     "FNN",

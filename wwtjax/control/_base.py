@@ -1,4 +1,7 @@
-"""The controller interface. Sensors, control laws, supervisors and actuators are all controllers."""
+"""The controller interface.
+
+Sensors, control laws, supervisors and actuators are all controllers.
+"""
 
 import abc
 import dataclasses
@@ -24,13 +27,16 @@ class ControllerState(eqx.Module):
     Example: `ControllerState(continuous=0.0)`.
     """
 
-    continuous: PyTree = None  # integrated with the plant, at the rate that `derivative` gives
-    held: PyTree = None  # changed only by `sample` and `fire`; may hold integers and random keys
+    # integrated with the plant, at the rate that `derivative` gives
+    continuous: PyTree = None
+    # changed only by `sample` and `fire`; may hold integers and random keys
+    held: PyTree = None
 
 
 @dataclasses.dataclass(frozen=True)
 class Readings:
-    """What a controller sees: `readings["SO5"]` is a signal or input, as the controllers before it left it.
+    """What a controller sees: `readings["SO5"]` is a signal or input, as the
+    controllers before it left it.
 
     `plant`, `state` and `feed` are the truth, which no real controller has.
 
@@ -40,7 +46,8 @@ class Readings:
     plant: AbstractPlant
     state: PyTree
     feed: Stream
-    outputs: Mapping[str, Array] = dataclasses.field(default_factory=dict)  # of the controllers so far
+    # of the controllers so far
+    outputs: Mapping[str, Array] = dataclasses.field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Scalar:
         if name in self.outputs:
@@ -52,14 +59,28 @@ class Readings:
         return self.plant.measure(name, self.state, self.feed, self.inputs())
 
     def get(self, name: str, default: Scalar) -> Scalar:
-        """What an earlier controller put out under this name, such as a set-point, or else the default."""
+        """What an earlier controller put out under this name, such as a set-point, or
+        else the default.
+        """
         return self.outputs.get(name, default)
 
     def inputs(self) -> dict[str, Scalar]:
         """The plant's inputs as they stand, within their limits."""
-        moved = {name: value for name, value in self.outputs.items() if name in self.plant.inputs}
-        conditions = {name: self.outputs[name] for name in self.plant.conditions() if name in self.outputs}
-        return self.plant.inputs | conditions | {name: clip(value, *self.limits(name)) for name, value in moved.items()}
+        moved = {
+            name: value
+            for name, value in self.outputs.items()
+            if name in self.plant.inputs
+        }
+        conditions = {
+            name: self.outputs[name]
+            for name in self.plant.conditions()
+            if name in self.outputs
+        }
+        return (
+            self.plant.inputs
+            | conditions
+            | {name: clip(value, *self.limits(name)) for name, value in moved.items()}
+        )
 
     def limits(self, name: str) -> tuple[Scalar, Scalar]:
         """The range of one of the plant's inputs."""
@@ -72,59 +93,86 @@ class Readings:
 class AbstractController(eqx.Module):
     """A block that turns readings into named outputs. Only `__call__` is required.
 
-    An output is one of the plant's inputs, a signal (as a sensor's reading of it), `<signal>_setpoint`, or
-    `log_<anything>` to be recorded. Controllers in a sequence act in order, each seeing those before it.
+    An output is one of the plant's inputs, a signal (as a sensor's reading of it),
+    `<signal>_setpoint`, or `log_<anything>` to be recorded. Controllers in a sequence
+    act in order, each seeing those before it.
 
-    For a continuous state, add `init` and `derivative`. For a sampled one, add `init`, `sample` and a static
-    field `period` in days. To act at the exact moment at which something crosses zero, add `trigger` and `fire`.
+    For a continuous state, add `init` and `derivative`. For a sampled one, add `init`,
+    `sample` and a static field `period` in days. To act at the exact moment at which
+    something crosses zero, add `trigger` and `fire`.
 
-    Example: a subclass whose `__call__` returns `{"Qa": 3 * readings["Q_in"]}` keeps the recycle in proportion.
+    Example: a subclass whose `__call__` returns `{"Qa": 3 * readings["Q_in"]}` keeps
+    the recycle in proportion.
     """
 
     period = cast(float | None, None)
 
     @abc.abstractmethod
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         """The outputs at time `t`, in days."""
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         """The state at the start of a run."""
         return ControllerState()
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> PyTree:
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> PyTree:
         """The rate of change of `state.continuous`, per day."""
         return None
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> PyTree:
-        """The new `state.held`. Called at the start of a run, and then once every `period`."""
+        """The new `state.held`.
+
+        Called at the start of a run, and then once every `period`.
+        """
         return state.held
 
-    def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar | None:
-        """A quantity whose rise to zero calls `fire`, which must bring it below zero again."""
+    def trigger(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Scalar | None:
+        """A quantity whose rise to zero calls `fire`, which must bring it below zero
+        again.
+        """
         return None
 
-    def fire(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple[PyTree, Outputs]:
+    def fire(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> tuple[PyTree, Outputs]:
         """The new `state.held`, and impulses for the plant's `jump`."""
         return state.held, {}
 
     def stiffness(self) -> float:
-        """A bound on the decay rates of `state.continuous`, in 1/d. It sets the solver's stages."""
+        """A bound on the decay rates of `state.continuous`, in 1/d.
+
+        It sets the solver's stages.
+        """
         return 0.0
 
     def longest_step(self) -> float:
-        """The longest step, in days, that resolves what the controller does. It bounds the default step."""
+        """The longest step, in days, that resolves what the controller does.
+
+        It bounds the default step.
+        """
         return math.inf
 
     def coarse(self, period: float) -> "Controllers":
-        """What stands in for it in a long training, where little that is quicker than `period` days matters."""
+        """What stands in for it in a long training, where little that is quicker than
+        `period` days matters.
+        """
         return self
 
 
 Controllers: TypeAlias = "AbstractController | Sequence[Controllers] | None"
-"""One controller, a sequence of them that may nest, or None for the plant's own inputs."""
+"""One controller, a sequence of them that may nest, or None for the plant's own inputs.
+"""
 
 
-def each_changed(controllers: Controllers, change: Callable[[AbstractController], Controllers]) -> Controllers:
+def each_changed(
+    controllers: Controllers, change: Callable[[AbstractController], Controllers]
+) -> Controllers:
     """The controllers, nested as they are, with `change` applied to each."""
     if isinstance(controllers, AbstractController):
         return change(controllers)
@@ -139,7 +187,11 @@ def reseeded(controllers: Controllers, seed: ArrayLike) -> Controllers:
 
     def seeded(controller: AbstractController) -> AbstractController:
         has_seed = any(field.name == "seed" for field in dataclasses.fields(controller))
-        return eqx.tree_at(lambda own: own.seed, controller, jnp.asarray(seed)) if has_seed else controller
+        return (
+            eqx.tree_at(lambda own: own.seed, controller, jnp.asarray(seed))
+            if has_seed
+            else controller
+        )
 
     return each_changed(controllers, seeded)
 

@@ -11,13 +11,30 @@ from ._pi import PI
 
 
 def bsm1_pi(*, oxygen: ArrayLike = 2.0, nitrate: ArrayLike = 1.0) -> tuple[PI, PI]:
-    """Oxygen in tank 5 by its aeration, and nitrate in tank 2 by the recycle, at these set-points in g/m3.
+    """Oxygen in tank 5 by its aeration, and nitrate in tank 2 by the recycle, at these
+    set-points in g/m3.
 
     Example: `simulate(plant, influent, bsm1_pi(oxygen=1.5), days=7)`.
     """
     return (
-        PI("SO5", "KLa5", setpoint=oxygen, gain=25.0, integral_time=0.002, tracking_time=0.001, offset=144.0),
-        PI("SNO2", "Qa", setpoint=nitrate, gain=1e4, integral_time=0.025, tracking_time=0.015, offset=18500.0),
+        PI(
+            "SO5",
+            "KLa5",
+            setpoint=oxygen,
+            gain=25.0,
+            integral_time=0.002,
+            tracking_time=0.001,
+            offset=144.0,
+        ),
+        PI(
+            "SNO2",
+            "Qa",
+            setpoint=nitrate,
+            gain=1e4,
+            integral_time=0.025,
+            tracking_time=0.015,
+            offset=18500.0,
+        ),
     )
 
 
@@ -26,7 +43,9 @@ def bsm1_sensors(*, seed: ArrayLike = 0) -> tuple[Sensor, Sensor]:
 
     Example: `(bsm1_sensors(seed=1), bsm1_pi(), bsm1_actuators())`.
     """
-    return Sensor("SO5", "A", range=(0.0, 10.0), seed=seed), Sensor("SNO2", "B0", range=(0.0, 20.0), seed=seed)
+    return Sensor("SO5", "A", range=(0.0, 10.0), seed=seed), Sensor(
+        "SNO2", "B0", range=(0.0, 20.0), seed=seed
+    )
 
 
 def bsm1_actuators() -> tuple[Actuator, Actuator]:

@@ -13,16 +13,21 @@ from ._operation import Ratio
 from ._pi import PI
 
 _HALF_YEAR = 182.0  # d
-_EARLY = 1e-4  # d; so the benchmark has it, and no step that ends on a switch sees both sides
+# d; so the benchmark has it, and no step that ends on a switch sees both sides
+_EARLY = 1e-4
 
 
 class SeasonalWasting(AbstractController):
-    """Qw in m3/d: `winter` for half a year from day 0, then `summer` for half a year, and so on."""
+    """Qw in m3/d: `winter` for half a year from day 0, then `summer` for half a year,
+    and so on.
+    """
 
     winter: Parameter = number(300.0)
     summer: Parameter = number(450.0)
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         half = jnp.floor(jnp.maximum(t + _EARLY, 0.0) / _HALF_YEAR).astype(jnp.int32)
         return {"Qw": jnp.where(half & 1, self.summer, self.winter)}
 
@@ -30,12 +35,21 @@ class SeasonalWasting(AbstractController):
 def bsm2_pi(
     *, oxygen: ArrayLike = 2.0, winter: ArrayLike = 300.0, summer: ArrayLike = 450.0
 ) -> tuple[PI, Ratio, SeasonalWasting]:
-    """Oxygen in tank 4 at this set-point in g/m3, by the air of tanks 3 to 5; and Qw by the season, in m3/d.
+    """Oxygen in tank 4 at this set-point in g/m3, by the air of tanks 3 to 5; and Qw by
+    the season, in m3/d.
 
     Example: `simulate(bsm2(), influent.bsm2(), bsm2_pi(oxygen=1.5), days=28)`.
     """
     return (
-        PI("SO4", "KLa4", setpoint=oxygen, gain=25.0, integral_time=0.002, tracking_time=0.001, offset=120.0),
+        PI(
+            "SO4",
+            "KLa4",
+            setpoint=oxygen,
+            gain=25.0,
+            integral_time=0.002,
+            tracking_time=0.001,
+            offset=120.0,
+        ),
         Ratio("KLa4", {"KLa3": 1.0, "KLa5": 0.5}),
         SeasonalWasting(winter, summer),
     )
@@ -54,4 +68,6 @@ def bsm2_actuators() -> tuple[Actuator, ...]:
 
     Example: `(bsm2_pi(), bsm2_actuators())`.
     """
-    return *(Actuator(f"KLa{tank}", 4 * MINUTE / 3.89, order=2) for tank in (3, 4, 5)), Actuator("Qw", 0.001)
+    return *(
+        Actuator(f"KLa{tank}", 4 * MINUTE / 3.89, order=2) for tank in (3, 4, 5)
+    ), Actuator("Qw", 0.001)

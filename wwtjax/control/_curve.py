@@ -11,37 +11,58 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 
 
 class Curve(AbstractController):
-    """Sets `manipulated` to the `values` that belong to `measured` being `at` these points.
+    """Sets `manipulated` to the `values` that belong to `measured` being `at` these
+    points.
 
-    It is straight between the points and level beyond them. With `smoothing`, in days, the reading first passes a
-    low-pass filter.
+    It is straight between the points and level beyond them. With `smoothing`, in days,
+    the reading first passes a low-pass filter.
 
-    Example, less wasting in the cold: `Curve("T_in", "Qw", [10, 20], [300, 450], smoothing=1.0)`.
+    Example, less wasting in the cold:
+    `Curve("T_in", "Qw", [10, 20], [300, 450], smoothing=1.0)`.
     """
 
     measured: str = eqx.field(static=True)
     manipulated: str = eqx.field(static=True)
     at: Float[Array, " point"] = eqx.field(converter=as_floats)  # in the measured unit
-    values: Float[Array, " point"] = eqx.field(converter=as_floats)  # in the manipulated unit
+    # in the manipulated unit
+    values: Float[Array, " point"] = eqx.field(converter=as_floats)
     smoothing: float = eqx.field(static=True, default=0.0)  # d
 
     def __check_init__(self) -> None:
-        if self.at.ndim != 1 or self.at.size < 2 or self.at.shape != self.values.shape or self.smoothing < 0:
-            raise InputError("A curve needs two points or more, a value for each, and no negative smoothing.")
+        if (
+            self.at.ndim != 1
+            or self.at.size < 2
+            or self.at.shape != self.values.shape
+            or self.smoothing < 0
+        ):
+            raise InputError(
+                "A curve needs two points or more, a value for each, and no negative"
+                " smoothing."
+            )
         if is_concrete(self.at) and (np.diff(self.at) <= 0).any():
             raise InputError("The points of a curve must increase.")
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         return ControllerState(readings[self.measured] if self.smoothing else None)
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar | None:
-        return (readings[self.measured] - state.continuous) / self.smoothing if self.smoothing else None
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Scalar | None:
+        return (
+            (readings[self.measured] - state.continuous) / self.smoothing
+            if self.smoothing
+            else None
+        )
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         reading = state.continuous if self.smoothing else readings[self.measured]
         # A sum of ramps needs no search, which would be a loop within the time loop.
         passed = jnp.clip((reading - self.at[:-1]) / jnp.diff(self.at), 0, 1)
-        return {self.manipulated: self.values[0] + (passed * jnp.diff(self.values)).sum()}
+        return {
+            self.manipulated: self.values[0] + (passed * jnp.diff(self.values)).sum()
+        }
 
     def stiffness(self) -> float:
         return 1 / self.smoothing if self.smoothing else 0.0

@@ -1,4 +1,6 @@
-"""Ways in which a sensor fails, and what a plant does about a reading that cannot be true."""
+"""Ways in which a sensor fails, and what a plant does about a reading that cannot be
+true.
+"""
 
 import math
 from collections.abc import Mapping
@@ -18,17 +20,24 @@ _KINDS = get_args(FaultKind)
 
 
 def check_range(ends: Float[Array, "2"], what: str) -> None:
-    if ends.shape != (2,) or (is_concrete(ends) and np.asarray(ends)[0] > np.asarray(ends)[1]):
-        raise InputError(f"{what} must be two numbers, the lowest and then the highest; got {ends}.")
+    if ends.shape != (2,) or (
+        is_concrete(ends) and np.asarray(ends)[0] > np.asarray(ends)[1]
+    ):
+        raise InputError(
+            f"{what} must be two numbers, the lowest and then the highest; got {ends}."
+        )
 
 
 class Fault(eqx.Module):
-    """What goes wrong with a sensor for `days` from the time `start`, after which it is mended.
+    """What goes wrong with a sensor for `days` from the time `start`, after which it is
+    mended.
 
-    In a "drift" the error grows evenly, up to `size` times the sensor's range, which may be negative. A "stuck"
-    sensor repeats its last reading. In an "outage" it reads the bottom of its range, as a dead transmitter does.
+    In a "drift" the error grows evenly, up to `size` times the sensor's range, which
+    may be negative. A "stuck" sensor repeats its last reading. In an "outage" it reads
+    the bottom of its range, as a dead transmitter does.
 
-    Example: `Sensor("SNH5", "B0", range=(0, 20), fault=Fault("drift", start=3, days=7, size=-0.1))`.
+    Example:
+    `Sensor("SNH5", "B0", range=(0, 20), fault=Fault("drift", start=3, days=7, size=-0.1))`.
     """
 
     kind: Int[Array, ""]  # a number, so that all faults share one compiled program
@@ -36,26 +45,47 @@ class Fault(eqx.Module):
     days: Scalar
     size: Scalar
 
-    def __init__(self, kind: FaultKind, *, start: ArrayLike, days: ArrayLike, size: ArrayLike = 0.1) -> None:
+    def __init__(
+        self,
+        kind: FaultKind,
+        *,
+        start: ArrayLike,
+        days: ArrayLike,
+        size: ArrayLike = 0.1,
+    ) -> None:
         if kind not in _KINDS:
             raise unknown("kind of fault", kind, _KINDS)
         self.kind = jnp.asarray(_KINDS.index(kind), int)
-        self.start, self.days, self.size = as_floats(start), as_floats(days), as_floats(size)
+        self.start, self.days, self.size = (
+            as_floats(start),
+            as_floats(days),
+            as_floats(size),
+        )
 
     def causes(self, kind: FaultKind, t: Scalar) -> Bool[Array, ""]:
-        return (self.kind == _KINDS.index(kind)) & (t >= self.start) & (t < self.start + self.days)
+        return (
+            (self.kind == _KINDS.index(kind))
+            & (t >= self.start)
+            & (t < self.start + self.days)
+        )
 
     def drift(self, t: Scalar) -> Scalar:
         """The error, as a share of the range."""
-        return jnp.where(self.causes("drift", t), self.size * (t - self.start) / jnp.maximum(self.days, MINUTE), 0.0)
+        return jnp.where(
+            self.causes("drift", t),
+            self.size * (t - self.start) / jnp.maximum(self.days, MINUTE),
+            0.0,
+        )
 
 
 class Fallback(AbstractController):
-    """While the reading of `signal` is implausible, the `safe` values replace what the controllers before it gave.
+    """While the reading of `signal` is implausible, the `safe` values replace what the
+    controllers before it gave.
 
-    A reading is implausible outside the `plausible` range, or once it has not changed at all for `patience` days,
-    which a live sensor's noise rules out. Ahead of a control law, `safe` may stand in for the reading itself; after
-    one, for the inputs that it moves. `log_<signal>_implausible` is 1 meanwhile.
+    A reading is implausible outside the `plausible` range, or once it has not changed
+    at all for `patience` days, which a live sensor's noise rules out. Ahead of a
+    control law, `safe` may stand in for the reading itself; after one, for the inputs
+    that it moves. `log_<signal>_implausible` is 1 meanwhile.
 
     Example, after an oxygen loop: `Fallback("SO5", {"KLa5": 160.0})`.
     """
@@ -76,8 +106,16 @@ class Fallback(AbstractController):
         period: float = 5 * MINUTE,
     ) -> None:
         if not 0 < period <= patience < math.inf:
-            raise InputError(f"The patience with {signal} must be at least the period, {period / MINUTE:g} min.")
-        self.signal, self.safe, self.patience, self.period = signal, as_float_dict(safe), patience, period
+            raise InputError(
+                f"The patience with {signal} must be at least the period,"
+                f" {period / MINUTE:g} min."
+            )
+        self.signal, self.safe, self.patience, self.period = (
+            signal,
+            as_float_dict(safe),
+            patience,
+            period,
+        )
         self.plausible = None if plausible is None else as_floats(plausible)
         if self.plausible is not None:
             check_range(self.plausible, f"The plausible range of {signal}")
@@ -86,17 +124,36 @@ class Fallback(AbstractController):
         """Holds the last reading, and for how many looks it has been the same."""
         return ControllerState(held=(readings[self.signal], -1))
 
-    def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple[Scalar, Array]:
+    def sample(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> tuple[Scalar, Array]:
         last, looks = state.held
-        return readings[self.signal], jnp.where(readings[self.signal] == last, looks + 1, 0)
+        return readings[self.signal], jnp.where(
+            readings[self.signal] == last, looks + 1, 0
+        )
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         reading = readings[self.signal]
         low, high = (-math.inf, math.inf) if self.plausible is None else self.plausible
-        trusted = (reading >= low) & (reading <= high) & (state.held[1] < round(self.patience / self.period))
-        outputs = {name: jnp.where(trusted, readings[name], value) for name, value in self.safe.items()}
+        trusted = (
+            (reading >= low)
+            & (reading <= high)
+            & (state.held[1] < round(self.patience / self.period))
+        )
+        outputs = {
+            name: jnp.where(trusted, readings[name], value)
+            for name, value in self.safe.items()
+        }
         return outputs | {f"log_{self.signal}_implausible": ~trusted}
 
     def coarse(self, period: float) -> Self:
         patience = max(self.patience, period)
-        return type(self)(self.signal, self.safe, plausible=self.plausible, patience=patience, period=period)
+        return type(self)(
+            self.signal,
+            self.safe,
+            plausible=self.plausible,
+            patience=patience,
+            period=period,
+        )

@@ -1,4 +1,6 @@
-"""The fuzzy neural network of Qiao, Han and Zhou (2017), and a controller in which it learns as it runs."""
+"""The fuzzy neural network of Qiao, Han and Zhou (2017), and a controller in which it
+learns as it runs.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
@@ -13,38 +15,57 @@ from .._arrays import MINUTE, Scalar, as_floats, clip, is_concrete
 from .._errors import InputError
 from ._base import AbstractController, ControllerState, Outputs, Readings
 
-# Noise that fills the network's range would teach it nonsense. So it keeps what it learns only while the mean size
-# of the error's scaled change, over about `_MEMORY` samples, is below `_ROUGH`.
+# Noise that fills the network's range would teach it nonsense. So it keeps what it
+# learns only while the mean size of the error's scaled change, over about `_MEMORY`
+# samples, is below `_ROUGH`.
 _ROUGH, _MEMORY = 0.25, 100
 _RUNAWAY = 1e6  # a centre, width or weight this far from 1 is about to overflow
 
 
 class FNN(eqx.Module):
-    """y = Σ w_j φ_j, where φ_j is exp(-Σ_i (x_i - c_ji)² / δ_ji²) divided by its sum over the rules j.
+    """y = Σ w_j φ_j, where φ_j is exp(-Σ_i (x_i - c_ji)² / δ_ji²) divided by its sum
+    over the rules j.
 
-    Each output lies between the least and the greatest of its weights, whatever the input.
+    Each output lies between the least and the greatest of its weights, whatever the
+    input.
 
     Example: `FNN.random(inputs=2, outputs=1, rules=6, key=key)(jnp.zeros(2))`.
     """
 
     centres: Float[Array, "rule input"] = eqx.field(converter=as_floats)
-    log_widths: Float[Array, "rule input"] = eqx.field(converter=as_floats)  # so that δ stays above 0
+    # so that δ stays above 0
+    log_widths: Float[Array, "rule input"] = eqx.field(converter=as_floats)
     weights: Float[Array, "rule output"] = eqx.field(converter=as_floats)
 
     @classmethod
-    def random(cls, inputs: int, outputs: int, rules: int, *, key: PRNGKeyArray) -> Self:
+    def random(
+        cls, inputs: int, outputs: int, rules: int, *, key: PRNGKeyArray
+    ) -> Self:
         """A network for inputs of about unit size, whose output starts at 0."""
         if min(inputs, outputs, rules) < 1:
-            raise InputError("A fuzzy neural network needs at least one input, one output and one rule.")
+            raise InputError(
+                "A fuzzy neural network needs at least one input, one output and one"
+                " rule."
+            )
         centres = jax.random.normal(key, (rules, inputs))
-        return cls(centres, np.full(centres.shape, np.log(inputs) / 2), np.zeros((rules, outputs)))
+        return cls(
+            centres,
+            np.full(centres.shape, np.log(inputs) / 2),
+            np.zeros((rules, outputs)),
+        )
 
     def firing(self, x: Float[Array, " input"]) -> Float[Array, " rule"]:
-        """φ, each rule's share. Far from every centre the nearest rule takes all, where the quotient is 0/0."""
-        return jax.nn.softmax(-(((x - self.centres) * jnp.exp(-self.log_widths)) ** 2).sum(-1))
+        """φ, each rule's share.
+
+        Far from every centre the nearest rule takes all, where the quotient is 0/0.
+        """
+        return jax.nn.softmax(
+            -(((x - self.centres) * jnp.exp(-self.log_widths)) ** 2).sum(-1)
+        )
 
     def __call__(self, x: Float[Array, " input"]) -> Float[Array, " output"]:
-        # A matrix product would keep a time loop around this from compiling into one kernel.
+        # A matrix product would keep a time loop around this from compiling into one
+        # kernel.
         return (self.firing(x)[:, None] * self.weights).sum(0)
 
 
@@ -62,33 +83,44 @@ class _Memory(NamedTuple):
 
 
 class FNNController(AbstractController):
-    """Every `period`, a network turns the error e and its change into a move of the manipulated input.
+    """Every `period`, a network turns the error e and its change into a move of the
+    manipulated input.
 
-    It starts as the PI law with `gain` and `integral_time` (d), anti-windup included. What the network learns is
-    added to that law, and levels off past `error_scale` and `change_scale`. Whatever its weights, and however
-    noisy the error, the integral action keeps its direction and leaves no offset. As in `PI`, an earlier
-    controller's `<measured>_setpoint` replaces `setpoint`.
+    It starts as the PI law with `gain` and `integral_time` (d), anti-windup included.
+    What the network learns is added to that law, and levels off past `error_scale` and
+    `change_scale`. Whatever its weights, and however noisy the error, the integral
+    action keeps its direction and leaves no offset. As in `PI`, an earlier controller's
+    `<measured>_setpoint` replaces `setpoint`.
 
-    At each sample the network takes one step down e²/2, by `optimizer(learning_rate)` from Optax (plain
-    gradient descent unless given). For the plant's sensitivity it assumes that a move acts in the direction of
-    `gain` and fades over `integral_time`. `movement` adds a cost on the square of each move, which calms it under
-    noise. `leak` pulls the network toward the one it started as, and it starts afresh if it runs away,
-    or if the error's change averages over a quarter of `change_scale`. So under noise it learns
-    only with wide scales. `learning_rate=None` turns learning off.
+    At each sample the network takes one step down e²/2, by `optimizer(learning_rate)`
+    from Optax (plain gradient descent unless given). For the plant's sensitivity it
+    assumes that a move acts in the direction of `gain` and fades over `integral_time`.
+    `movement` adds a cost on the square of each move, which calms it under noise.
+    `leak` pulls the network toward the one it started as, and it starts afresh if it
+    runs away, or if the error's change averages over a quarter of `change_scale`. So
+    under noise it learns only with wide scales. `learning_rate=None` turns learning
+    off.
 
-    Example: `FNNController("SO5", "KLa5", setpoint=2.0, gain=25.0, integral_time=0.002)`.
+    Example:
+    `FNNController("SO5", "KLa5", setpoint=2.0, gain=25.0, integral_time=0.002)`.
     """
 
     measured: str = eqx.field(static=True)
     manipulated: str = eqx.field(static=True)
     network: FNN
     setpoint: Scalar  # in the measured unit
-    scales: Float[Array, "2"]  # the error, and its change in a period, that the network sees as 1
+    # the error, and its change in a period, that the network sees as 1
+    scales: Float[Array, "2"]
     move: Scalar  # in the manipulated unit: what an output of 1 means
-    fading: Scalar  # period / integral time: the share of a move's effect that the loop undoes in one period
-    offset: Scalar | None  # in the manipulated unit, at the start; None for the plant's own input
+    # period / integral time: the share of a move's effect that the loop undoes in one
+    # period
+    fading: Scalar
+    # in the manipulated unit, at the start; None for the plant's own input
+    offset: Scalar | None
     learning_rate: Scalar | None
-    leak: Scalar  # the weight of the squared distance from the first network, beside the squared error
+    # the weight of the squared distance from the first network, beside the squared
+    # error
+    leak: Scalar
     movement: Scalar | None  # the weight of the network's squared output, likewise
     optimizer: Callable[[Scalar], Any] | None = eqx.field(static=True)
     period: float = eqx.field(static=True)  # d
@@ -111,14 +143,21 @@ class FNNController(AbstractController):
         movement: ArrayLike | None = None,
         optimizer: Callable[[Scalar], Any] | None = None,
     ) -> None:
-        positive = as_floats([integral_time, error_scale, change_scale, period, jnp.abs(gain)])
-        if rules < 3 or (is_concrete(positive) and not (np.asarray(positive) > 0).all()):
+        positive = as_floats(
+            [integral_time, error_scale, change_scale, period, jnp.abs(gain)]
+        )
+        if rules < 3 or (
+            is_concrete(positive) and not (np.asarray(positive) > 0).all()
+        ):
             raise InputError(
-                f"The FNN controller of {measured} needs at least 3 rules, a gain other than 0, and a "
-                "positive integral time, period and scales."
+                f"The FNN controller of {measured} needs at least 3 rules, a gain other"
+                " than 0, and a positive integral time, period and scales."
             )
         self.measured, self.manipulated = measured, manipulated
-        self.setpoint, self.scales = as_floats(setpoint), as_floats([error_scale, change_scale])
+        self.setpoint, self.scales = (
+            as_floats(setpoint),
+            as_floats([error_scale, change_scale]),
+        )
         self.fading = period / as_floats(integral_time)
         self.move = as_floats(gain) * self._pi_terms().sum()
         self.network = _like_plane(self._pi_terms() / self._pi_terms().sum(), rules)
@@ -128,9 +167,15 @@ class FNNController(AbstractController):
         self.movement = None if movement is None else as_floats(movement)
 
     def learned(self, state: ControllerState) -> Self:
-        """This controller with the network in `state`, its entry in a run's `final.controllers`."""
+        """This controller with the network in `state`, its entry in a run's
+        `final.controllers`.
+        """
         learner = state.held.learner
-        return self if learner is None else eqx.tree_at(lambda own: own.network, self, learner.network)
+        return (
+            self
+            if learner is None
+            else eqx.tree_at(lambda own: own.network, self, learner.network)
+        )
 
     def _target(self, readings: Readings) -> Scalar:
         return readings.get(f"{self.measured}_setpoint", self.setpoint)
@@ -139,27 +184,49 @@ class FNNController(AbstractController):
         return (self._target(readings) - readings[self.measured]) / self.scales[0]
 
     def _pi_terms(self) -> Float[Array, "2"]:
-        """The PI law's integral and proportional moves at a gain of 1, where the network's inputs are 1."""
+        """The PI law's integral and proportional moves at a gain of 1, where the
+        network's inputs are 1.
+        """
         return jnp.stack([self.fading, 1.0]) * self.scales
 
     def _law(self, network: FNN, inputs: Float[Array, "2"]) -> Scalar:
         """The PI law, plus what `network` has learned since it imitated that law.
 
-        A network's own output would not do. The proportional moves of a noisy error no longer cancel in it, and what
-        is left of them outweighs the integral action. So it is split into a part that changes sign if the last two
-        errors swap places, which noise cannot bias, and a lasting part, which always has the sign of their mean.
+        A network's own output would not do. The proportional moves of a noisy error no
+        longer cancel in it, and what is left of them outweighs the integral action. So
+        it is split into a part that changes sign if the last two errors swap places,
+        which noise cannot bias, and a lasting part, which always has the sign of their
+        mean.
         """
         slopes = self._pi_terms() / self._pi_terms().sum()
         (error, change), step = inputs, inputs[1] * self.scales[1] / self.scales[0]
-        points = jnp.array([[error, change], [error - step, -change], [error - step / 2, 0.0], [0.0, 0.0]])
+        points = jnp.array(
+            [
+                [error, change],
+                [error - step, -change],
+                [error - step / 2, 0.0],
+                [0.0, 0.0],
+            ]
+        )
         # One batch compiles much sooner than eight calls.
-        both = jax.tree.map(lambda *x: jnp.stack(x), network, _like_plane(slopes, len(network.centres)))
+        both = jax.tree.map(
+            lambda *x: jnp.stack(x), network, _like_plane(slopes, len(network.centres))
+        )
         outputs = jax.vmap(lambda each: jax.vmap(each)(points))(both)[..., 0]
         forward, backward, midway, at_rest = outputs[0] - outputs[1]
         integral, extra = slopes[0] * points[2, 0], midway - at_rest
         opposed = integral * extra < 0
-        lasting = jnp.where(opposed, integral**2 / jnp.where(opposed, integral - extra, 1.0), integral + extra)
-        return slopes[1] * change + slopes[0] * step / 2 + (forward - backward) / 2 + lasting
+        lasting = jnp.where(
+            opposed,
+            integral**2 / jnp.where(opposed, integral - extra, 1.0),
+            integral + extra,
+        )
+        return (
+            slopes[1] * change
+            + slopes[0] * step / 2
+            + (forward - backward) / 2
+            + lasting
+        )
 
     def _optimizer(self) -> Any:
         import optax
@@ -169,40 +236,79 @@ class FNNController(AbstractController):
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         limits = readings.limits(self.manipulated)
-        value = clip(readings[self.manipulated] if self.offset is None else self.offset, *limits)
+        value = clip(
+            readings[self.manipulated] if self.offset is None else self.offset, *limits
+        )
         inputs = jnp.stack([self._error(readings), 0.0])
         learner = None if self.learning_rate is None else self._beginner()
         return ControllerState(held=_Memory(value, inputs, jnp.zeros(()), learner))
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         limited = clip(state.held.wanted, *readings.limits(self.manipulated))
-        return {self.manipulated: limited, f"{self.measured}_setpoint": self._target(readings)}
+        return {
+            self.manipulated: limited,
+            f"{self.measured}_setpoint": self._target(readings),
+        }
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> _Memory:
         wanted, before, roughness, learner = state.held
         error, (low, high) = self._error(readings), readings.limits(self.manipulated)
         if learner is not None:
-            # An error that the actuator has no room to correct says nothing about the network.
+            # An error that the actuator has no room to correct says nothing about the
+            # network.
             stuck = jnp.where(self.move * error > 0, wanted >= high, wanted <= low)
-            learner = self._learn(learner, before, jnp.where(stuck, 0.0, error), roughness < _ROUGH)
-        inputs = jnp.stack([error, (error - before[0]) * self.scales[0] / self.scales[1]])
-        move = self.move * self._law(self.network if learner is None else learner.network, inputs)
-        # Back-calculation, as in `PI`. Clipping at once would let noise ratchet the input away from its limit.
+            learner = self._learn(
+                learner, before, jnp.where(stuck, 0.0, error), roughness < _ROUGH
+            )
+        inputs = jnp.stack(
+            [error, (error - before[0]) * self.scales[0] / self.scales[1]]
+        )
+        move = self.move * self._law(
+            self.network if learner is None else learner.network, inputs
+        )
+        # Back-calculation, as in `PI`. Clipping at once would let noise ratchet the
+        # input away from its limit.
         unwound = jnp.minimum(2 * self.fading, 1.0) * (clip(wanted, low, high) - wanted)
-        return _Memory(wanted + move + unwound, inputs, roughness + (jnp.abs(inputs[1]) - roughness) / _MEMORY, learner)
+        return _Memory(
+            wanted + move + unwound,
+            inputs,
+            roughness + (jnp.abs(inputs[1]) - roughness) / _MEMORY,
+            learner,
+        )
 
-    def _learn(self, old: _Learner, inputs: Float[Array, "2"], error: Scalar, calm: Bool[Array, ""]) -> _Learner:
+    def _learn(
+        self,
+        old: _Learner,
+        inputs: Float[Array, "2"],
+        error: Scalar,
+        calm: Bool[Array, ""],
+    ) -> _Learner:
         """One step on the error that the moves so far have left."""
         output, slopes = jax.value_and_grad(self._law)(old.network, inputs)
-        fading, effort = jnp.minimum(self.fading, 1.0), 0.0 if self.movement is None else self.movement * output
-        sensitivity = jax.tree.map(lambda past, now: past + fading * (now - past), old.sensitivity, slopes)
+        fading, effort = (
+            jnp.minimum(self.fading, 1.0),
+            0.0 if self.movement is None else self.movement * output,
+        )
+        sensitivity = jax.tree.map(
+            lambda past, now: past + fading * (now - past), old.sensitivity, slopes
+        )
         gradient = jax.tree.map(
-            lambda of_error, of_move, now, first: effort * of_move - error * of_error + self.leak * (now - first),
+            lambda of_error, of_move, now, first: (
+                effort * of_move - error * of_error + self.leak * (now - first)
+            ),
             *(sensitivity, slopes, old.network, self.network),
         )
-        updates, optimizer = self._optimizer().update(gradient, old.optimizer, old.network)
+        updates, optimizer = self._optimizer().update(
+            gradient, old.optimizer, old.network
+        )
         new = _Learner(eqx.apply_updates(old.network, updates), sensitivity, optimizer)
-        sizes = new.network.centres, jnp.exp(jnp.abs(new.network.log_widths)), new.network.weights
+        sizes = (
+            new.network.centres,
+            jnp.exp(jnp.abs(new.network.log_widths)),
+            new.network.weights,
+        )
         sound = calm & (jnp.abs(jnp.hstack(sizes)) < _RUNAWAY).all()
         return jax.tree.map(lambda a, b: jnp.where(sound, a, b), new, self._beginner())
 
@@ -212,7 +318,11 @@ class FNNController(AbstractController):
 
 
 def _like_plane(slopes: Float[Array, "2"], rules: int) -> FNN:
-    """With unit widths and centres c spread round the unit circle, the weights a·c give the slopes a at zero."""
+    """With unit widths and centres c spread round the unit circle, the weights a·c give
+    the slopes a at zero.
+    """
     angles = 2 * np.pi * np.arange(rules) / rules
     centres = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    return FNN(centres, np.zeros_like(centres), (centres * slopes).sum(1, keepdims=True))
+    return FNN(
+        centres, np.zeros_like(centres), (centres * slopes).sum(1, keepdims=True)
+    )

@@ -12,13 +12,21 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._arrays import MINUTE, Numbers, Scalar, as_floats, clip
 from .._errors import InputError, unknown
-from ._base import AbstractController, Controllers, ControllerState, Outputs, Readings, each_changed
+from ._base import (
+    AbstractController,
+    Controllers,
+    ControllerState,
+    Outputs,
+    Readings,
+    each_changed,
+)
 from ._faults import Fault, check_range
 
 
 class _Class(NamedTuple):
     lags: int
-    lag: float  # d, so that the chain reaches 90 % of a step in the class's response time
+    # d, so that the chain reaches 90 % of a step in the class's response time
+    lag: float
     period: float = MINUTE  # d between draws of the noise
     holds: bool = False  # its reading until the next draw; or else only the noise
     draws: int = 1  # that are averaged into one reading
@@ -40,22 +48,27 @@ class _Held(NamedTuple):
     reading: Scalar  # at the last draw
 
 
-def _lagging(chain: Float[Array, " lag"], source: Scalar, lag: float) -> Float[Array, " lag"]:
+def _lagging(
+    chain: Float[Array, " lag"], source: Scalar, lag: float
+) -> Float[Array, " lag"]:
     """The rate of change of first-order lags in series."""
     return (jnp.concatenate([source[None], chain])[:-1] - chain) / lag
 
 
 def _chain_stiffness(lags: int, lag: float) -> float:
-    # Equal lags share one eigenvalue, 1/lag, but a chain acts as if its spectrum were a disc twice as wide.
+    # Equal lags share one eigenvalue, 1/lag, but a chain acts as if its spectrum were a
+    # disc twice as wide.
     return min(lags, 2) / lag
 
 
 class Sensor(AbstractController):
-    """Replaces a signal, for the controllers after it, with a reading: lagged, noisy, clipped and perhaps held.
+    """Replaces a signal, for the controllers after it, with a reading: lagged, noisy,
+    clipped and perhaps held.
 
-    `kind` is a benchmark class: A, B0, B1, C0, C1 or D. `noise` is the standard deviation as a share of the
-    `range`, drawn once a minute or once a sample. Sensors of different signals draw different noise from one seed.
-    A `fault` spoils the reading for a while.
+    `kind` is a benchmark class: A, B0, B1, C0, C1 or D. `noise` is the standard
+    deviation as a share of the `range`, drawn once a minute or once a sample. Sensors
+    of different signals draw different noise from one seed. A `fault` spoils the
+    reading for a while.
 
     Example: `Sensor("SO5", "A", range=(0, 10), seed=1)`.
     """
@@ -83,50 +96,96 @@ class Sensor(AbstractController):
         if kind not in _CLASSES:
             raise unknown("sensor class", kind, _CLASSES)
         self.signal, self.kind, self.fault = signal, kind, fault
-        self.range, self.noise, self.seed = as_floats(range), as_floats(noise), jnp.asarray(seed)
+        self.range, self.noise, self.seed = (
+            as_floats(range),
+            as_floats(noise),
+            jnp.asarray(seed),
+        )
         self._response = _response or _CLASSES[kind]
         self.period = self._response.period
         check_range(self.range, f"The range of the sensor of {signal}")
 
-    def _true(self, t: Scalar, lagged: Float[Array, " lag"], readings: Readings) -> Scalar:
+    def _true(
+        self, t: Scalar, lagged: Float[Array, " lag"], readings: Readings
+    ) -> Scalar:
         """What would be read without noise, and without the ends of the range."""
         value = lagged[-1] if lagged.size else readings[self.signal]
-        return value if self.fault is None else value + self.fault.drift(t) * (self.range[1] - self.range[0])
+        return (
+            value
+            if self.fault is None
+            else value + self.fault.drift(t) * (self.range[1] - self.range[0])
+        )
 
-    def _held(self, t: Scalar, key: Array, true: Scalar, errors: Float[Array, " draw"], old: _Held | None) -> _Held:
+    def _held(
+        self,
+        t: Scalar,
+        key: Array,
+        true: Scalar,
+        errors: Float[Array, " draw"],
+        old: _Held | None,
+    ) -> _Held:
         reading = clip(true + errors, *self.range).mean()
         if old is not None and self.fault is not None:
             reading = jnp.where(self.fault.causes("stuck", t), old.reading, reading)
-        return _Held(jax.random.key_data(key), errors[0] if errors.size == 1 else reading - true, reading)
+        return _Held(
+            jax.random.key_data(key),
+            errors[0] if errors.size == 1 else reading - true,
+            reading,
+        )
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         lagged = jnp.full(self._response.lags, readings[self.signal])
-        key = jax.random.fold_in(jax.random.key(self.seed), zlib.crc32(self.signal.encode()))
-        return ControllerState(lagged, self._held(t, key, self._true(t, lagged, readings), jnp.zeros(1), None))
+        key = jax.random.fold_in(
+            jax.random.key(self.seed), zlib.crc32(self.signal.encode())
+        )
+        return ControllerState(
+            lagged,
+            self._held(t, key, self._true(t, lagged, readings), jnp.zeros(1), None),
+        )
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> _Held:
         key, draw = jax.random.split(jax.random.wrap_key_data(state.held.key))
-        errors = self.noise * (self.range[1] - self.range[0]) * jax.random.normal(draw, (self._response.draws,))
-        return self._held(t, key, self._true(t, state.continuous, readings), errors, state.held)
+        errors = (
+            self.noise
+            * (self.range[1] - self.range[0])
+            * jax.random.normal(draw, (self._response.draws,))
+        )
+        return self._held(
+            t, key, self._true(t, state.continuous, readings), errors, state.held
+        )
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         reading = held = state.held.reading
         if not self._response.holds:
-            reading = clip(self._true(t, state.continuous, readings) + state.held.error, *self.range)
+            reading = clip(
+                self._true(t, state.continuous, readings) + state.held.error,
+                *self.range,
+            )
         if self.fault is not None:
             reading = jnp.where(self.fault.causes("stuck", t), held, reading)
             reading = jnp.where(self.fault.causes("outage", t), self.range[0], reading)
         return {self.signal: reading}
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> Float[Array, " lag"]:
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Float[Array, " lag"]:
         lags, lag = self._response[:2]
-        return _lagging(state.continuous, readings[self.signal], lag) if lags else state.continuous
+        return (
+            _lagging(state.continuous, readings[self.signal], lag)
+            if lags
+            else state.continuous
+        )
 
     def stiffness(self) -> float:
         return _chain_stiffness(*self._response[:2])
 
     def coarse(self, period: float) -> "Sensor":
-        """It gives the mean of a period's noisy readings. A slow one holds that, which stands in for its delay."""
+        """It gives the mean of a period's noisy readings.
+
+        A slow one holds that, which stands in for its delay.
+        """
         own = self._response
         if own.period >= period:
             return self
@@ -135,26 +194,38 @@ class Sensor(AbstractController):
         lag = (1, rest) if rest > period / 4 else (0, math.inf)
         response = _Class(*lag, period, holds, round(period / own.period))
         settings = {"range": self.range, "noise": self.noise, "seed": self.seed}
-        return Sensor(self.signal, self.kind, **settings, fault=self.fault, _response=response)
+        return Sensor(
+            self.signal, self.kind, **settings, fault=self.fault, _response=response
+        )
 
 
 def with_faults(controllers: Controllers, faults: Mapping[str, Fault]) -> Controllers:
-    """The controllers with each fault in the sensor of its signal, where they have such a sensor.
+    """The controllers with each fault in the sensor of its signal, where they have such
+    a sensor.
 
-    The other sensors get a fault of no length, so that all sets of faults share one compiled program.
+    The other sensors get a fault of no length, so that all sets of faults share one
+    compiled program.
     """
 
     def faulty(controller: AbstractController) -> AbstractController:
         if not isinstance(controller, Sensor):
             return controller
-        fault = faults.get(controller.signal, controller.fault or Fault("drift", start=0.0, days=0.0))
-        return eqx.tree_at(lambda sensor: sensor.fault, controller, fault, is_leaf=lambda leaf: leaf is None)
+        fault = faults.get(
+            controller.signal, controller.fault or Fault("drift", start=0.0, days=0.0)
+        )
+        return eqx.tree_at(
+            lambda sensor: sensor.fault,
+            controller,
+            fault,
+            is_leaf=lambda leaf: leaf is None,
+        )
 
     return each_changed(controllers, faulty)
 
 
 class Actuator(AbstractController):
-    """Delays an input, as the controllers before it set it, by `order` first-order lags of `lag` days each.
+    """Delays an input, as the controllers before it set it, by `order` first-order lags
+    of `lag` days each.
 
     Example: `Actuator("KLa5", 2 * MINUTE, order=2)`.
     """
@@ -165,7 +236,10 @@ class Actuator(AbstractController):
 
     def __check_init__(self) -> None:
         if self.lag <= 0 or self.order < 1:
-            raise InputError(f"The actuator of {self.input} needs a positive lag and an order of 1 or more.")
+            raise InputError(
+                f"The actuator of {self.input} needs a positive lag and an order of 1"
+                " or more."
+            )
 
     def _wanted(self, readings: Readings) -> Scalar:
         return clip(readings[self.input], *readings.limits(self.input))
@@ -173,10 +247,14 @@ class Actuator(AbstractController):
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         return ControllerState(jnp.full(self.order, self._wanted(readings)))
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         return {self.input: state.continuous[-1]}
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> Float[Array, " lag"]:
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Float[Array, " lag"]:
         return _lagging(state.continuous, self._wanted(readings), self.lag)
 
     def stiffness(self) -> float:

@@ -1,4 +1,6 @@
-"""Rules by which operators run a plant: one flow in proportion to another, and wasting that holds a sludge age."""
+"""Rules by which operators run a plant: one flow in proportion to another, and wasting
+that holds a sludge age.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -13,7 +15,8 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 
 
 class Ratio(AbstractController):
-    """Outputs in proportion to a signal, or to an input as an earlier controller set it.
+    """Outputs in proportion to a signal, or to an input as an earlier controller set
+    it.
 
     Example, a return of 80 % of the influent: `Ratio("Q_in", {"Qr": 0.8})`.
     """
@@ -21,16 +24,20 @@ class Ratio(AbstractController):
     measured: str = eqx.field(static=True)
     ratios: Mapping[str, Scalar] = eqx.field(converter=as_float_dict)
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         value = readings[self.measured]
         return {name: share * value for name, share in self.ratios.items()}
 
 
 class SludgeAge(AbstractController):
-    """Wastes so much that the plant loses its sludge once in `age` days, what the effluent carries included.
+    """Wastes so much that the plant loses its sludge once in `age` days, what the
+    effluent carries included.
 
-    `manipulated` is the flow of waste sludge. It follows the need with a lag of `lag` days, which evens out the
-    daily cycle. An earlier controller's `sludge_age_setpoint` replaces `age`.
+    `manipulated` is the flow of waste sludge. It follows the need with a lag of `lag`
+    days, which evens out the daily cycle. An earlier controller's `sludge_age_setpoint`
+    replaces `age`.
 
     Example: `SludgeAge(12.0)`.
     """
@@ -40,20 +47,38 @@ class SludgeAge(AbstractController):
     lag: float = eqx.field(static=True, default=1.0)  # d
 
     def __check_init__(self) -> None:
-        if self.lag <= 0 or (is_concrete(self.age) and not (np.asarray(self.age) > 0).all()):
-            raise InputError("Wasting for a sludge age needs a positive `age` and `lag`.")
+        if self.lag <= 0 or (
+            is_concrete(self.age) and not (np.asarray(self.age) > 0).all()
+        ):
+            raise InputError(
+                "Wasting for a sludge age needs a positive `age` and `lag`."
+            )
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         return ControllerState(jnp.asarray(readings[self.manipulated]))
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         return {self.manipulated: state.continuous}
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
-        now = dataclasses.replace(readings, outputs={**readings.outputs, self.manipulated: state.continuous})
-        lacking = now["sludge_mass"] / now.get("sludge_age_setpoint", self.age) - now["sludge_loss"]  # kg/d
-        wanted = state.continuous + ratio(1000 * lacking, now[f"{self.manipulated}.TSS"])
-        return (clip(wanted, *readings.limits(self.manipulated)) - state.continuous) / self.lag
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Scalar:
+        now = dataclasses.replace(
+            readings, outputs={**readings.outputs, self.manipulated: state.continuous}
+        )
+        # kg/d
+        lacking = (
+            now["sludge_mass"] / now.get("sludge_age_setpoint", self.age)
+            - now["sludge_loss"]
+        )
+        wanted = state.continuous + ratio(
+            1000 * lacking, now[f"{self.manipulated}.TSS"]
+        )
+        return (
+            clip(wanted, *readings.limits(self.manipulated)) - state.continuous
+        ) / self.lag
 
     def stiffness(self) -> float:
         return 1 / self.lag

@@ -9,11 +9,13 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 
 
 class PI(AbstractController):
-    """u = offset + gain e + ∫ (gain e / integral_time + (limited u - u) / tracking_time), e = set-point - measured.
+    """u = offset + gain e + ∫ (gain e / integral_time + (limited u - u) /
+    tracking_time), e = set-point - measured.
 
-    An earlier controller's output `<measured>_setpoint` replaces `setpoint`, and `manipulated` may be such a
-    set-point itself, which makes a cascade. `limits` default to the input's; a set-point needs its own.
-    The gain is negative where raising the manipulated value lowers the measured one.
+    An earlier controller's output `<measured>_setpoint` replaces `setpoint`, and
+    `manipulated` may be such a set-point itself, which makes a cascade. `limits`
+    default to the input's; a set-point needs its own. The gain is negative where
+    raising the manipulated value lowers the measured one.
 
     Example: `PI("SO5", "KLa5", setpoint=2.0, gain=25.0, integral_time=0.002)`.
     """
@@ -40,27 +42,46 @@ class PI(AbstractController):
         limits: Numbers | None = None,
     ) -> None:
         self.measured, self.manipulated = measured, manipulated
-        self.setpoint, self.gain, self.offset = as_floats(setpoint), as_floats(gain), as_floats(offset)
+        self.setpoint, self.gain, self.offset = (
+            as_floats(setpoint),
+            as_floats(gain),
+            as_floats(offset),
+        )
         self.integral_time = as_floats(integral_time)
-        self.tracking_time = as_floats(integral_time / 2 if tracking_time is None else tracking_time)
+        self.tracking_time = as_floats(
+            integral_time / 2 if tracking_time is None else tracking_time
+        )
         self.limits = None if limits is None else as_floats(limits)
 
     def _target(self, readings: Readings) -> Scalar:
         return readings.get(f"{self.measured}_setpoint", self.setpoint)
 
-    def _law(self, state: ControllerState, readings: Readings) -> tuple[Scalar, Scalar, Scalar]:
+    def _law(
+        self, state: ControllerState, readings: Readings
+    ) -> tuple[Scalar, Scalar, Scalar]:
         proportional = self.gain * (self._target(readings) - readings[self.measured])
         wanted = self.offset + proportional + state.continuous
-        low, high = readings.limits(self.manipulated) if self.limits is None else self.limits
+        low, high = (
+            readings.limits(self.manipulated) if self.limits is None else self.limits
+        )
         return proportional, wanted, clip(wanted, low, high)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         return ControllerState(continuous=jnp.zeros(()))
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         _, _, limited = self._law(state, readings)
-        return {self.manipulated: limited, f"{self.measured}_setpoint": self._target(readings)}
+        return {
+            self.manipulated: limited,
+            f"{self.measured}_setpoint": self._target(readings),
+        }
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Scalar:
         proportional, wanted, limited = self._law(state, readings)
-        return proportional / self.integral_time + (limited - wanted) / self.tracking_time
+        return (
+            proportional / self.integral_time + (limited - wanted) / self.tracking_time
+        )

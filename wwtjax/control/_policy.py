@@ -20,13 +20,16 @@ _SMOOTHING = (15 * MINUTE, 180 * MINUTE)
 
 
 class Policy(AbstractController):
-    """Every `period`, a network turns smoothed readings into outputs, which it cannot push out of their ranges.
+    """Every `period`, a network turns smoothed readings into outputs, which it cannot
+    push out of their ranges.
 
-    `measured` gives each signal's typical size. The network sees each signal through a low-pass filter for
-    each of the `smoothing` times, in days, as the share by which it is above that size. `manipulated` gives
-    the lowest, usual and highest value of each input or set-point; a network that returns 0 gives the usual.
+    `measured` gives each signal's typical size. The network sees each signal through a
+    low-pass filter for each of the `smoothing` times, in days, as the share by which it
+    is above that size. `manipulated` gives the lowest, usual and highest value of each
+    input or set-point; a network that returns 0 gives the usual.
 
-    Example: `Policy.untrained({"SNH5": 2.0}, {"KLa5": (21, 120, 360)}, key=jax.random.key(0))`.
+    Example:
+    `Policy.untrained({"SNH5": 2.0}, {"KLa5": (21, 120, 360)}, key=jax.random.key(0))`.
     """
 
     measured: tuple[str, ...] = eqx.field(static=True)
@@ -46,18 +49,34 @@ class Policy(AbstractController):
         smoothing: tuple[float, ...] = _SMOOTHING,
         period: float = 15 * MINUTE,
     ) -> None:
-        self.measured, self.typical = tuple(measured), as_floats(list(measured.values()))
-        self.manipulated, self.ranges = tuple(manipulated), as_floats(list(manipulated.values()))
+        self.measured, self.typical = (
+            tuple(measured),
+            as_floats(list(measured.values())),
+        )
+        self.manipulated, self.ranges = (
+            tuple(manipulated),
+            as_floats(list(manipulated.values())),
+        )
         self.network, self.smoothing, self.period = network, tuple(smoothing), period
 
     def __check_init__(self) -> None:
         if not (self.measured and self.smoothing and min(self.smoothing) > 0):
-            raise InputError("A policy needs at least one measured signal, and positive smoothing times.")
+            raise InputError(
+                "A policy needs at least one measured signal, and positive smoothing"
+                " times."
+            )
         known = is_concrete((self.ranges, self.typical))
-        if self.ranges.shape[1:] != (3,) or (known and (np.diff(self.ranges) <= 0).any()):
-            raise InputError("Each of a policy's outputs needs three rising values: lowest, usual and highest.")
+        if self.ranges.shape[1:] != (3,) or (
+            known and (np.diff(self.ranges) <= 0).any()
+        ):
+            raise InputError(
+                "Each of a policy's outputs needs three rising values: lowest, usual"
+                " and highest."
+            )
         if known and not (np.asarray(self.typical) > 0).all():
-            raise InputError("The typical size of each of a policy's signals must be positive.")
+            raise InputError(
+                "The typical size of each of a policy's signals must be positive."
+            )
 
     @classmethod
     def untrained(
@@ -71,14 +90,18 @@ class Policy(AbstractController):
         smoothing: tuple[float, ...] = _SMOOTHING,
         period: float = 15 * MINUTE,
     ) -> Self:
-        """A policy that holds the usual values: one hidden layer of `size` units, or an FNN of as many rules."""
+        """A policy that holds the usual values: one hidden layer of `size` units, or an
+        FNN of as many rules.
+        """
         if kind not in ("mlp", "fnn"):
             raise unknown("kind of network", kind, ("mlp", "fnn"))
         features, outputs = len(measured) * len(smoothing), len(manipulated)
         if kind == "fnn":
             network = FNN.random(features, outputs, size, key=key)
         else:
-            network = eqx.nn.MLP(features, outputs, size, depth=1, activation=jnp.tanh, key=key)
+            network = eqx.nn.MLP(
+                features, outputs, size, depth=1, activation=jnp.tanh, key=key
+            )
             last = jax.tree.map(jnp.zeros_like, network.layers[-1])
             network = eqx.tree_at(lambda each: each.layers[-1], network, last)
         return cls(measured, manipulated, network, smoothing=smoothing, period=period)
@@ -86,22 +109,37 @@ class Policy(AbstractController):
     def _scaled(self, readings: Readings) -> Float[Array, " signal"]:
         return jnp.stack([readings[name] for name in self.measured]) / self.typical - 1
 
-    def decide(self, filtered: Float[Array, "filter signal"]) -> Float[Array, " output"]:
-        """The outputs for these filtered readings, each as the share by which it is above its typical size."""
+    def decide(
+        self, filtered: Float[Array, "filter signal"]
+    ) -> Float[Array, " output"]:
+        """The outputs for these filtered readings, each as the share by which it is
+        above its typical size.
+        """
         low, usual, high = self.ranges.T
-        share = jax.nn.sigmoid(self.network(filtered.ravel()) + jnp.log((usual - low) / (high - usual)))
+        share = jax.nn.sigmoid(
+            self.network(filtered.ravel()) + jnp.log((usual - low) / (high - usual))
+        )
         return low + (high - low) * share
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
-        return ControllerState(jnp.tile(self._scaled(readings), (len(self.smoothing), 1)), self.ranges[:, 1])
+        return ControllerState(
+            jnp.tile(self._scaled(readings), (len(self.smoothing), 1)),
+            self.ranges[:, 1],
+        )
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> Array:
-        return (self._scaled(readings) - state.continuous) / np.array(self.smoothing)[:, None]
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Array:
+        return (self._scaled(readings) - state.continuous) / np.array(self.smoothing)[
+            :, None
+        ]
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> Array:
         return self.decide(state.continuous)
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         return {name: state.held[i] for i, name in enumerate(self.manipulated)}
 
     def stiffness(self) -> float:

@@ -22,11 +22,14 @@ _LONGEST = 24 * 7  # h
 
 
 class Until(eqx.Module):
-    """Ends a phase once a signal is `below` or `above` a threshold, but not before `shortest` hours.
+    """Ends a phase once a signal is `below` or `above` a threshold, but not before
+    `shortest` hours.
 
-    The signal is any of the plant's, as a sensor among the controllers reads it if there is one.
+    The signal is any of the plant's, as a sensor among the controllers reads it if
+    there is one.
 
-    Example: `Until("SNH4", below=1.5, shortest=0.5)`, or `Until("SO2", above=3.0)` for oxygen's jump.
+    Example: `Until("SNH4", below=1.5, shortest=0.5)`, or `Until("SO2", above=3.0)` for
+    oxygen's jump.
     """
 
     signal: str = eqx.field(static=True)
@@ -35,11 +38,18 @@ class Until(eqx.Module):
     shortest: Scalar  # h
 
     def __init__(
-        self, signal: str, *, below: ArrayLike | None = None, above: ArrayLike | None = None, shortest: ArrayLike = 0.0
+        self,
+        signal: str,
+        *,
+        below: ArrayLike | None = None,
+        above: ArrayLike | None = None,
+        shortest: ArrayLike = 0.0,
     ) -> None:
         levels = [level for level in (below, above) if level is not None]
         if len(levels) != 1:
-            raise InputError(f"Give the end on '{signal}' one threshold: either `below` or `above`.")
+            raise InputError(
+                f"Give the end on '{signal}' one threshold: either `below` or `above`."
+            )
         self.signal, self.rising = signal, above is not None
         self.threshold, self.shortest = as_floats(levels[0]), as_floats(shortest)
         if is_concrete(self.threshold) and not math.isfinite(self.threshold):
@@ -54,12 +64,15 @@ class Phase(eqx.Module):
     | waste | taken out | no |
     | mix, aerate, settle, idle | none | mix and aerate |
 
-    An aerate phase without `KLa` leaves the air to the controller that `run_cycle` is given. A fill may have a
-    `KLa` too. `longest` sets the number of steps, so that any length up to it runs the same compiled code.
+    An aerate phase without `KLa` leaves the air to the controller that `run_cycle` is
+    given. A fill may have a `KLa` too. `longest` sets the number of steps, so that any
+    length up to it runs the same compiled code.
 
-    With `until`, a mix or aerate phase ends on a measurement, and `hours` is the most that it lasts.
+    With `until`, a mix or aerate phase ends on a measurement, and `hours` is the most
+    that it lasts.
 
-    Example: `Phase("aerate", 4.0, KLa=240.0, until=Until("SNH4", below=1.5, shortest=1.0))`.
+    Example:
+    `Phase("aerate", 4.0, KLa=240.0, until=Until("SNH4", below=1.5, shortest=1.0))`.
     """
 
     kind: Kind = eqx.field(static=True)
@@ -69,7 +82,8 @@ class Phase(eqx.Module):
     KLa: Scalar | None  # 1/d
     metal: Scalar  # kg/d of hydroxide while the phase lasts
     mixed: bool = eqx.field(static=True)
-    longest: float = eqx.field(static=True)  # h; 1 for a fill and 4 for the rest, doubled until `hours` fits
+    # h; 1 for a fill and 4 for the rest, doubled until `hours` fits
+    longest: float = eqx.field(static=True)
     until: Until | None
 
     def __init__(
@@ -90,31 +104,63 @@ class Phase(eqx.Module):
         self.kind, self.name = kind, name or kind
         self.mixed = kind in _STIRRED if mixed is None else mixed
         if (volume is None) == (kind in MOVING):
-            raise InputError(f"The phase '{self.name}' {'needs a' if kind in MOVING else 'takes no'} volume.")
+            raise InputError(
+                f"The phase '{self.name}' {'needs a' if kind in MOVING else 'takes no'}"
+                " volume."
+            )
         if KLa is not None and kind not in ("fill", "aerate"):
-            raise InputError(f"The phase '{self.name}' takes no KLa; only fill and aerate do.")
+            raise InputError(
+                f"The phase '{self.name}' takes no KLa; only fill and aerate do."
+            )
         if self.mixed and kind in ("settle", "decant"):
-            raise InputError(f"The phase '{self.name}' cannot be mixed, since the sludge must settle.")
+            raise InputError(
+                f"The phase '{self.name}' cannot be mixed, since the sludge must"
+                " settle."
+            )
         if not self.mixed and (KLa is not None or kind == "aerate"):
             raise InputError(f"The phase '{self.name}' has air, which mixes it.")
         if until is not None and not (kind in ("mix", "aerate") and self.mixed):
-            raise InputError(f"The phase '{self.name}' cannot end on a measurement; only mix and aerate can.")
+            raise InputError(
+                f"The phase '{self.name}' cannot end on a measurement; only mix and"
+                " aerate can."
+            )
         self.hours, self.metal, self.until = as_floats(hours), as_floats(metal), until
         self.volume = as_floats(0.0 if volume is None else volume)
         self.KLa = None if KLa is None else as_floats(KLa)
         self.longest = float(longest or (1.0 if kind == "fill" else 4.0))
         for setting in _AMOUNTS:
             value = getattr(self, setting)
-            if value is not None and is_concrete(value) and not 0 <= float(value) < math.inf:
-                raise InputError(f"'{self.name}' has {setting} = {float(value):g}; it must be 0 or more.")
+            if (
+                value is not None
+                and is_concrete(value)
+                and not 0 <= float(value) < math.inf
+            ):
+                raise InputError(
+                    f"'{self.name}' has {setting} = {float(value):g}; it must be 0 or"
+                    " more."
+                )
         if is_concrete(self.hours):
             length = float(self.hours)
-            if max(length, self.longest) > _LONGEST or self.longest <= 0 or (kind in MOVING and not length):
-                raise InputError(f"The phase '{self.name}' must last more than 0 and at most {_LONGEST} h.")
+            if (
+                max(length, self.longest) > _LONGEST
+                or self.longest <= 0
+                or (kind in MOVING and not length)
+            ):
+                raise InputError(
+                    f"The phase '{self.name}' must last more than 0 and at most"
+                    f" {_LONGEST} h."
+                )
             while length > 1.01 * self.longest:
                 self.longest = min(2 * self.longest, _LONGEST)
-            if until is not None and is_concrete(until.shortest) and not 0 <= float(until.shortest) <= length:
-                raise InputError(f"The shortest time of '{self.name}' must lie between 0 and its {length:g} h.")
+            if (
+                until is not None
+                and is_concrete(until.shortest)
+                and not 0 <= float(until.shortest) <= length
+            ):
+                raise InputError(
+                    f"The shortest time of '{self.name}' must lie between 0 and its"
+                    f" {length:g} h."
+                )
 
     @property
     def threshold(self) -> Scalar | None:
@@ -122,10 +168,18 @@ class Phase(eqx.Module):
         return None if self.until is None else self.until.threshold
 
     def replace(self, **changes: Any) -> "Phase":
-        """The phase with other values for some of its arguments, or with another `threshold`."""
-        arguments: dict[str, Any] = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        """The phase with other values for some of its arguments, or with another
+        `threshold`.
+        """
+        arguments: dict[str, Any] = {
+            field.name: getattr(self, field.name) for field in dataclasses.fields(self)
+        }
         if self.until is not None and "threshold" in changes:
-            arguments["until"] = eqx.tree_at(lambda end: end.threshold, self.until, as_floats(changes.pop("threshold")))
+            arguments["until"] = eqx.tree_at(
+                lambda end: end.threshold,
+                self.until,
+                as_floats(changes.pop("threshold")),
+            )
         if self.kind not in MOVING:
             del arguments["volume"]
         return Phase(**arguments | changes)
@@ -134,9 +188,11 @@ class Phase(eqx.Module):
 class Recipe(eqx.Module):
     """The phases of one cycle, in order. Every number in it is differentiable.
 
-    A setting is named `<phase>.volume`, `.KLa`, `.metal` or `.threshold`, and a length in hours just `<phase>`.
+    A setting is named `<phase>.volume`, `.KLa`, `.metal` or `.threshold`, and a length
+    in hours just `<phase>`.
 
-    Example: `Recipe([Phase("fill", 0.5, volume=1000), Phase("mix", 1.5), Phase("decant", 0.5, volume=500)])`.
+    Example:
+    `Recipe([Phase("fill", 0.5, volume=1000), Phase("mix", 1.5), Phase("decant", 0.5, volume=500)])`.
     """
 
     phases: tuple[Phase, ...]
@@ -146,7 +202,9 @@ class Recipe(eqx.Module):
         if not self.phases:
             raise InputError("A recipe needs at least one phase.")
         if repeated := [name for name in self.names if self.names.count(name) > 1]:
-            raise InputError(f"Two phases are called '{repeated[0]}'. Give each a `name` of its own.")
+            raise InputError(
+                f"Two phases are called '{repeated[0]}'. Give each a `name` of its own."
+            )
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -158,7 +216,8 @@ class Recipe(eqx.Module):
             phase.name if field == "hours" else f"{phase.name}.{field}": (index, field)
             for index, phase in enumerate(self.phases)
             for field in _SETTINGS
-            if getattr(phase, field) is not None and (field != "volume" or phase.kind in MOVING)
+            if getattr(phase, field) is not None
+            and (field != "volume" or phase.kind in MOVING)
         }
         if setting not in known:
             raise unknown("setting", setting, known)
@@ -169,7 +228,9 @@ class Recipe(eqx.Module):
         return getattr(self.phases[index], field)
 
     def replace(self, settings: Mapping[str, ArrayLike]) -> Self:
-        """The recipe with other settings: `recipe.replace({"aerobic": 2.0, "waste.volume": 9.0})`."""
+        """The recipe with other settings:
+        `recipe.replace({"aerobic": 2.0, "waste.volume": 9.0})`.
+        """
         phases = list(self.phases)
         for setting, value in settings.items():
             index, field = self.locate(setting)
@@ -179,12 +240,17 @@ class Recipe(eqx.Module):
     def totals(self) -> dict[str, Scalar]:
         """The hours of the whole cycle and those with air, and the metal dosed, in kg.
 
-        A phase that ends on a measurement counts at its longest; `as_run` gives the lengths that a cycle had.
+        A phase that ends on a measurement counts at its longest; `as_run` gives the
+        lengths that a cycle had.
         """
-        aerated = [phase.kind == "aerate" or phase.KLa is not None for phase in self.phases]
+        aerated = [
+            phase.kind == "aerate" or phase.KLa is not None for phase in self.phases
+        ]
         hours = as_floats([phase.hours for phase in self.phases])
         return {
             "t_cycle": hours.sum(),
             "t_aerated": (hours * np.array(aerated)).sum(),
-            "metal": (hours * as_floats([phase.metal for phase in self.phases])).sum() / 24,
+            "metal": (
+                (hours * as_floats([phase.metal for phase in self.phases])).sum() / 24
+            ),
         }

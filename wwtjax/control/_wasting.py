@@ -1,6 +1,7 @@
 """Rules for wasting sludge from a `CompleteMix` plant, as classified by Peng and Wang.
 
-The intermittent ones take sludge out in an instant, at exact moments that are differentiable.
+The intermittent ones take sludge out in an instant, at exact moments that are
+differentiable.
 """
 
 import equinox as eqx
@@ -24,78 +25,109 @@ def _require(holds: Array, message: str) -> None:
 
 def _down_to(level: Scalar, readings: Readings) -> Outputs:
     """The impulse that brings X down to this level, if it is above."""
-    return {"waste": readings["inventory"] * jnp.maximum(1 - ratio(level, readings["X"]), 0)}
+    return {
+        "waste": readings["inventory"] * jnp.maximum(1 - ratio(level, readings["X"]), 0)
+    }
 
 
 class ConstantMLSS(AbstractController):
-    """Waste what grows, which holds X at the set-point for as long as the sludge grows at all.
+    """Waste what grows, which holds X at the set-point for as long as the sludge grows
+    at all.
 
     Example: `ConstantMLSS(2000)`.
     """
 
     setpoint: Parameter = number()  # g/m3
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         surplus = readings["inventory"] * (1 - ratio(self.setpoint, readings["X"]))
-        return {"Qw": 1000 * ratio(readings["growth"] + _RECOVERY * surplus, readings["X"])}
+        return {
+            "Qw": 1000 * ratio(readings["growth"] + _RECOVERY * surplus, readings["X"])
+        }
 
 
 class ConstantMass(AbstractController):
-    """Waste the same mass every moment. Under a constant influent, this is the steady state.
+    """Waste the same mass every moment. Under a constant influent, this is the steady
+    state.
 
     Example: `ConstantMass(600)`.
     """
 
     rate: Parameter = number()  # kg/d
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         return {"Qw": 1000 * ratio(self.rate, readings["X"])}
 
 
 class _Intermittent(AbstractController):
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         return {"Qw": 0.0}
 
 
 class FixedQuantity(_Intermittent):
-    """Whenever X reaches `highest`, waste down to `lowest`. Example: `FixedQuantity(1900, 2300)`."""
+    """Whenever X reaches `highest`, waste down to `lowest`.
+
+    Example: `FixedQuantity(1900, 2300)`.
+    """
 
     lowest: Parameter = number()  # g/m3
     highest: Parameter = number()  # g/m3
 
     def __check_init__(self) -> None:
-        _require((self.lowest > 0) & (self.highest > self.lowest), "Wasting needs 0 < `lowest` < `highest`.")
+        _require(
+            (self.lowest > 0) & (self.highest > self.lowest),
+            "Wasting needs 0 < `lowest` < `highest`.",
+        )
 
     def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
         return readings["X"] / self.highest - 1
 
-    def fire(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple[None, Outputs]:
+    def fire(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> tuple[None, Outputs]:
         return None, _down_to(self.lowest, readings)
 
 
 class FixedInterval(_Intermittent):
-    """At the times `offset` + n `interval`, waste down to `lowest`. Example: `FixedInterval(1900, offset=0.5)`."""
+    """At the times `offset` + n `interval`, waste down to `lowest`.
+
+    Example: `FixedInterval(1900, offset=0.5)`.
+    """
 
     lowest: Parameter = number()  # g/m3
     interval: Parameter = number(1.0)  # d
     offset: Parameter = number(0.0)  # d
 
     def __check_init__(self) -> None:
-        _require((self.lowest > 0) & (self.interval > 0), "Wasting needs a positive `lowest` and `interval`.")
+        _require(
+            (self.lowest > 0) & (self.interval > 0),
+            "Wasting needs a positive `lowest` and `interval`.",
+        )
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         """Holds the next n."""
-        return ControllerState(held=jnp.floor((t - self.offset) / self.interval).astype(int) + 1)
+        return ControllerState(
+            held=jnp.floor((t - self.offset) / self.interval).astype(int) + 1
+        )
 
     def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
         return t - self.offset - state.held * self.interval
 
-    def fire(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple[Array, Outputs]:
+    def fire(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> tuple[Array, Outputs]:
         return state.held + 1, _down_to(self.lowest, readings)
 
 
 class IrregularWasting(_Intermittent):
-    """An unmetered plant: gaps and amounts each vary at random, evenly from 20 % to 180 % of their means.
+    """An unmetered plant: gaps and amounts each vary at random, evenly from 20 % to 180
+    % of their means.
 
     Example: `IrregularWasting(age=8, key=jax.random.key(0))`.
     """
@@ -105,7 +137,10 @@ class IrregularWasting(_Intermittent):
     key: PRNGKeyArray = eqx.field(kw_only=True)
 
     def __check_init__(self) -> None:
-        _require((self.age > 0) & (self.interval > 0), "Wasting needs a positive `age` and `interval`.")
+        _require(
+            (self.age > 0) & (self.interval > 0),
+            "Wasting needs a positive `age` and `interval`.",
+        )
 
     def _draw(self, count: Array | int) -> Array:
         """Factors on the gap before this wasting and on its amount."""
@@ -120,15 +155,20 @@ class IrregularWasting(_Intermittent):
     def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
         return t - state.held[1]
 
-    def fire(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple[tuple, Outputs]:
+    def fire(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> tuple[tuple, Outputs]:
         count, due, amount = state.held
         gap, next_amount = self._draw(count + 1)
         share = -jnp.expm1(-amount * self.interval / self.age)
-        return (count + 1, due + gap * self.interval, next_amount), {"waste": share * readings["inventory"]}
+        return (count + 1, due + gap * self.interval, next_amount), {
+            "waste": share * readings["inventory"]
+        }
 
 
 class LoadResponsive(_Intermittent):
-    """Hold all sludge back until a peak has passed: when the load falls below `threshold`, waste to `lowest`.
+    """Hold all sludge back until a peak has passed: when the load falls below
+    `threshold`, waste to `lowest`.
 
     Example: `LoadResponsive(lowest=1980, threshold=2200)`.
     """
@@ -137,15 +177,24 @@ class LoadResponsive(_Intermittent):
     threshold: Parameter = number()  # kg BOD/d
 
     def __check_init__(self) -> None:
-        _require((self.lowest > 0) & (self.threshold > 0), "Wasting needs a positive `lowest` and `threshold`.")
+        _require(
+            (self.lowest > 0) & (self.threshold > 0),
+            "Wasting needs a positive `lowest` and `threshold`.",
+        )
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         """Holds whether a peak is under way."""
-        return ControllerState(held=readings["load"] > (1 + _HYSTERESIS) * self.threshold)
+        return ControllerState(
+            held=readings["load"] > (1 + _HYSTERESIS) * self.threshold
+        )
 
     def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
         above = readings["load"] / self.threshold - 1
         return jnp.where(state.held, -above, above - _HYSTERESIS)
 
-    def fire(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple[Array, Outputs]:
-        return ~state.held, _down_to(jnp.where(state.held, self.lowest, readings["X"]), readings)
+    def fire(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> tuple[Array, Outputs]:
+        return ~state.held, _down_to(
+            jnp.where(state.held, self.lowest, readings["X"]), readings
+        )

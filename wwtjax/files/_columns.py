@@ -23,11 +23,15 @@ class Rows:
 
     @classmethod
     def of(cls, source: str, numbers: np.ndarray, across: bool = False) -> "Rows":
-        return cls(numbers, np.broadcast_to(np.array(source, object), numbers.shape), across)
+        return cls(
+            numbers, np.broadcast_to(np.array(source, object), numbers.shape), across
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
-        numbers, sheets = zip(*((part.numbers, part.sheets) for part in parts), strict=True)
+        numbers, sheets = zip(
+            *((part.numbers, part.sheets) for part in parts), strict=True
+        )
         return cls(np.concatenate(numbers), np.concatenate(sheets), parts[0].across)
 
     def __getitem__(self, selection: Any) -> "Rows":
@@ -37,7 +41,10 @@ class Rows:
         return f"{'column' if self.across else 'row'} {self.numbers[index]}"
 
     def where(self, index: int, label: str) -> str:
-        return f"{self.sheets[index]}, {self.name(index)}, {'row' if self.across else 'column'} {label}"
+        return (
+            f"{self.sheets[index]}, {self.name(index)},"
+            f" {'row' if self.across else 'column'} {label}"
+        )
 
 
 class Column(NamedTuple):
@@ -59,7 +66,9 @@ class Column(NamedTuple):
 
 
 def distinct(cells: np.ndarray | list[str]) -> tuple[list[str], np.ndarray]:
-    """The different texts in the order in which they come, and which of them each cell holds."""
+    """The different texts in the order in which they come, and which of them each cell
+    holds.
+    """
     texts = cells if isinstance(cells, list) else cells.tolist()
     codes: dict[str, int] = collections.defaultdict(itertools.count().__next__)
     found = np.fromiter(map(codes.__getitem__, texts), int, len(texts))
@@ -67,4 +76,6 @@ def distinct(cells: np.ndarray | list[str]) -> tuple[list[str], np.ndarray]:
 
 
 def listed(headings: Sequence[str]) -> str:
-    return ", ".join(f"'{heading[:40]}'" for heading in headings[:12]) + ", ..." * (len(headings) > 12)
+    return ", ".join(f"'{heading[:40]}'" for heading in headings[:12]) + ", ..." * (
+        len(headings) > 12
+    )

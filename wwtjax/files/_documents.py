@@ -1,4 +1,7 @@
-"""The JSON files that wwtjax writes and reads back. Each names its kind and the version of its format."""
+"""The JSON files that wwtjax writes and reads back.
+
+Each names its kind and the version of its format.
+"""
 
 import json
 import os
@@ -14,11 +17,15 @@ from ._text import PathLike, read_text
 _MAX_BYTES = 200_000_000
 
 
-def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
+def write_document(
+    path: PathLike, kind: str, version: int, content: dict[str, Any]
+) -> None:
     try:
         text = json.dumps({"kind": kind, "format": version, **content}, allow_nan=False)
     except ValueError:
-        raise InputError(f"{path} was not written: some of its numbers are not finite.") from None
+        raise InputError(
+            f"{path} was not written: some of its numbers are not finite."
+        ) from None
     write_whole(path, f"{text}\n".encode())
 
 
@@ -36,20 +43,24 @@ def write_whole(path: PathLike, content: bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
+        raise InputError(
+            f"{path} cannot be written: {error.strerror or error}."
+        ) from None
 
 
 def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     try:
         document = json.loads(read_text(path, max_bytes=_MAX_BYTES))
     except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not a file of {kind}, or it is damaged: {error}.") from None
+        raise InputError(
+            f"{path} is not a file of {kind}, or it is damaged: {error}."
+        ) from None
     if not isinstance(document, dict) or document.get("kind") != kind:
         raise InputError(f"{path} is not a file of {kind}.")
     if document.get("format") != version:
         raise InputError(
-            f"{path} has format {document.get('format')!r}, and this version of wwtjax reads format {version}. "
-            "Upgrade wwtjax to open it."
+            f"{path} has format {document.get('format')!r}, and this version of wwtjax"
+            f" reads format {version}. Upgrade wwtjax to open it."
         )
     return document
 
@@ -61,5 +72,7 @@ def numbers_in(path: PathLike, name: str, value: Any) -> np.ndarray:
     except ValueError:  # rows of unequal length
         array = np.asarray(None)
     if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
-        raise InputError(f"{path} is damaged: '{name}' is not an array of finite numbers.")
+        raise InputError(
+            f"{path} is damaged: '{name}' is not an array of finite numbers."
+        )
     return array

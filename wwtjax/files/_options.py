@@ -29,30 +29,50 @@ class ReaderOptions(TypedDict, total=False):
     sheet: str | Sequence[str] | None
 
 
-def make_request(vocabulary: Vocabulary, options: ReaderOptions, **more: Any) -> Request:
+def make_request(
+    vocabulary: Vocabulary, options: ReaderOptions, **more: Any
+) -> Request:
     for name in options.keys() - ReaderOptions.__annotations__:
         raise unknown("option", name, ReaderOptions.__annotations__)
     for name, value in options.items():
         _check_form(name, value)
     if options.get("decimal") not in (None, ".", ","):
-        raise InputError(f"`decimal` must be '.' or ',', not '{options.get('decimal')}'.")
+        raise InputError(
+            f"`decimal` must be '.' or ',', not '{options.get('decimal')}'."
+        )
     if options.get("date_order") not in (None, "dmy", "mdy", "ymd"):
-        raise InputError(f"`date_order` must be 'dmy', 'mdy' or 'ymd', not '{options.get('date_order')}'.")
+        raise InputError(
+            "`date_order` must be 'dmy', 'mdy' or 'ymd', not"
+            f" '{options.get('date_order')}'."
+        )
     if (year := options.get("year")) is not None and year not in range(1900, 2200):
         raise InputError(f"`year` must be a whole year such as 2024, not {year}.")
-    chosen = {name: as_list(x) for name, x in by_quantity(options.get("columns"), vocabulary).items()}
+    chosen = {
+        name: as_list(x)
+        for name, x in by_quantity(options.get("columns"), vocabulary).items()
+    }
     if empty := [name for name, choices in chosen.items() if not choices]:
         raise InputError(f"`columns` gives no column for {empty[0]}.")
     return Request(
-        vocabulary, chosen, as_list(options.get("ignore") or ()), sheets_named=bool(options.get("sheet")), **more
+        vocabulary,
+        chosen,
+        as_list(options.get("ignore") or ()),
+        sheets_named=bool(options.get("sheet")),
+        **more,
     )
 
 
 def as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return (
+        list(value)
+        if isinstance(value, Iterable) and not isinstance(value, str)
+        else [value]
+    )
 
 
-def by_quantity(option: Mapping[str, _Value] | None, vocabulary: Vocabulary) -> dict[str, _Value]:
+def by_quantity(
+    option: Mapping[str, _Value] | None, vocabulary: Vocabulary
+) -> dict[str, _Value]:
     resolved = {}
     for name, value in (option or {}).items():
         meant = "temperature" if name == "T" and "temp" in vocabulary.names else name
@@ -63,7 +83,9 @@ def by_quantity(option: Mapping[str, _Value] | None, vocabulary: Vocabulary) -> 
 
 
 def typed_options(settings: Iterable[str]) -> ReaderOptions:
-    """From texts such as `units.Q=m3/h` and `ignore=["pH"]`, as they are typed on the command line."""
+    """From texts such as `units.Q=m3/h` and `ignore=["pH"]`, as they are typed on the
+    command line.
+    """
     options: dict[str, Any] = {}
     for setting in settings:
         path, equals, text = (part.strip() for part in setting.partition("="))
@@ -73,21 +95,28 @@ def typed_options(settings: Iterable[str]) -> ReaderOptions:
             value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             value = text
-        name, _, quantity = path.removeprefix("influent.").removeprefix("measurements.").partition(".")
+        name, _, quantity = (
+            path.removeprefix("influent.").removeprefix("measurements.").partition(".")
+        )
         if name not in ReaderOptions.__annotations__:
             raise unknown("option", name, ReaderOptions.__annotations__)
-        if name in ("sheet", "encoding", "timezone") and not isinstance(value, str | list):
+        if name in ("sheet", "encoding", "timezone") and not isinstance(
+            value, str | list
+        ):
             value = text
         if name == "ignore" and isinstance(value, str):
             value = [value]
         if quantity:
             value = {quantity: value}
         _check_form(name, value)
-        options[name] = options.get(name, {}) | value if isinstance(value, dict) else value
+        options[name] = (
+            options.get(name, {}) | value if isinstance(value, dict) else value
+        )
     return cast(ReaderOptions, options)
 
 
-# The types that each option takes, alone or in a list; whether it has them for each quantity; and an example.
+# The types that each option takes, alone or in a list; whether it has them for each
+# quantity; and an example.
 _FORMS: dict[str, tuple[Any, bool, str]] = {
     "columns": (str | int, True, '{ Q = "FIT-101", time = 1 }'),
     "units": (str, True, '{ Q = "m3/h" }'),
@@ -107,5 +136,7 @@ def _check_form(name: str, value: Any) -> None:
     entries = value.values() if isinstance(value, Mapping) else [value]
     if name not in ("units", "timezone", "date_format", "encoding"):
         entries = [each for entry in entries for each in as_list(entry)]
-    if isinstance(value, Mapping) != keyed or not all(isinstance(each, types) for each in entries):
+    if isinstance(value, Mapping) != keyed or not all(
+        isinstance(each, types) for each in entries
+    ):
         raise InputError(f"`{name}` must be like {example}, not {value!r}.")

@@ -16,7 +16,12 @@ from ._match import Layouts, Request
 from ._names import Side, Vocabulary, suggested_units, unit_factor, unit_zero
 from ._numbers import Numbers, parse_numbers, proven_mark
 from ._options import ReaderOptions, as_list, by_quantity, make_request
-from ._plausibility import check_days, check_thousands, temperature_unit, without_negatives
+from ._plausibility import (
+    check_days,
+    check_thousands,
+    temperature_unit,
+    without_negatives,
+)
 from ._rows import Sheet
 from ._series import Series
 from ._sheets import data_sheets, read_table
@@ -36,35 +41,58 @@ def read_series(
     kinds: Mapping[str, str] | None = None,
     **options: Unpack[ReaderOptions],
 ) -> Series:
-    """Read those of the `quantities` that a file, a DataFrame or a mapping of columns holds, under any of their names.
+    """Read those of the `quantities` that a file, a DataFrame or a mapping of columns
+    holds, under any of their names.
 
-    A name that `_names` does not list is a concentration, unless `kinds` gives the model's unit for it. One that
-    starts with `log_` has any unit. `side` tells which of "influent COD" and "effluent COD" is meant. A fault in an
-    `optional` quantity is kept in `Series.faults`.
+    A name that `_names` does not list is a concentration, unless `kinds` gives the
+    model's unit for it. One that starts with `log_` has any unit. `side` tells which of
+    "influent COD" and "effluent COD" is meant. A fault in an `optional` quantity is
+    kept in `Series.faults`.
     """
-    request = make_request(Vocabulary(quantities, side, kinds), options, layouts=layouts or {}, optional=optional)
-    sheets = data_sheets(read_sheets(source, options.get("encoding"), options.get("sheet")), request)
+    request = make_request(
+        Vocabulary(quantities, side, kinds),
+        options,
+        layouts=layouts or {},
+        optional=optional,
+    )
+    sheets = data_sheets(
+        read_sheets(source, options.get("encoding"), options.get("sheet")), request
+    )
     return to_series(read_table(sheets, request), sheets[0], request, options)
 
 
-def to_series(table: Table, sheet: Sheet, request: Request, options: ReaderOptions) -> Series:
+def to_series(
+    table: Table, sheet: Sheet, request: Request, options: ReaderOptions
+) -> Series:
     clock = table.clock
-    units, missing = (by_quantity(options.get(name), request.vocabulary) for name in ("units", "missing"))
+    units, missing = (
+        by_quantity(options.get(name), request.vocabulary)
+        for name in ("units", "missing")
+    )
     for option, names in {"units": units, "missing": missing}.items():
         for name in sorted(names.keys() - {"time", "date", *table.columns}):
-            raise InputError(f"`{option}` names {name}, but {clock.source} has no such column.")
+            raise InputError(
+                f"`{option}` names {name}, but {clock.source} has no such column."
+            )
     parse = number_parser(table, sheet, options.get("decimal"))
-    clock, stamps, time_unit = _timestamps(clock, parse, units.get("time") or units.get("date"), options)
+    clock, stamps, time_unit = _timestamps(
+        clock, parse, units.get("time") or units.get("date"), options
+    )
     if not table.side_by_side:
         check_sheets(clock, stamps.days)
-    order = in_order(clock, stamps, stamped=time_unit is None, interleaved=table.interleaved)
+    order = in_order(
+        clock, stamps, stamped=time_unit is None, interleaved=table.interleaved
+    )
     times = stamps.days[order]
     if time_unit is not None:
         times = evened(times, unit_factor(time_unit, "time") or 1)
         if not time_unit:
             check_days(clock.at(order), times)
 
-    labels = {name: " + ".join(column.label for column in columns) for name, columns in table.columns.items()}
+    labels = {
+        name: " + ".join(column.label for column in columns)
+        for name, columns in table.columns.items()
+    }
     series = Series(
         clock.source,
         times,
@@ -78,25 +106,36 @@ def to_series(table: Table, sheet: Sheet, request: Request, options: ReaderOptio
     )
     daily = bool(times.size > 1 and np.median(np.diff(times)) == 1)
     flow = None
-    for name, columns in sorted(table.columns.items(), key=lambda item: item[0] != "Q"):  # loads need the flow
+    # loads need the flow
+    for name, columns in sorted(table.columns.items(), key=lambda item: item[0] != "Q"):
         kind, gaps = series.kinds[name], as_list(missing.get(name, ()))
-        reading = _Reading(name, kind, units.get(name), gaps, options.get("decimal"), daily, flow)
+        reading = _Reading(
+            name, kind, units.get(name), gaps, options.get("decimal"), daily, flow
+        )
         try:
             meters = [
-                _quantity(column, parse(column, kind in ("concentration", "SALK")), reading) for column in columns
+                _quantity(
+                    column, parse(column, kind in ("concentration", "SALK")), reading
+                )
+                for column in columns
             ]
         except InputError as error:
             if name not in request.optional:
                 raise
             series.faults[name] = error
             continue
-        values, below, above = (np.sum([meter[0][i] for meter in meters], axis=0)[order] for i in range(3))
+        values, below, above = (
+            np.sum([meter[0][i] for meter in meters], axis=0)[order] for i in range(3)
+        )
         if name == "Q":
             flow = np.sum([numbers.values for numbers, _ in meters], axis=0)
         if np.isnan(values).all():
             warn(f"{clock.source}: column {labels[name]} is empty.")
             continue
-        series.values[name], series.units[name] = values, min((unit for _, unit in meters), key=len)
+        series.values[name], series.units[name] = (
+            values,
+            min((unit for _, unit in meters), key=len),
+        )
         for limits, censored in ((below, series.below), (above, series.above)):
             if not np.isnan(limits).all():
                 censored[name] = limits
@@ -104,12 +143,22 @@ def to_series(table: Table, sheet: Sheet, request: Request, options: ReaderOptio
 
 
 def _timestamps(
-    clock: Column, parse: Callable[[Column, bool], Numbers], unit: str | None, options: ReaderOptions
+    clock: Column,
+    parse: Callable[[Column, bool], Numbers],
+    unit: str | None,
+    options: ReaderOptions,
 ) -> tuple[Column, Timestamps, str | None]:
-    """The column as it was read, its times, and the unit in which it counts, which is None for dates."""
+    """The column as it was read, its times, and the unit in which it counts, which is
+    None for dates.
+    """
 
     def dated(column: Column) -> tuple[Column, Timestamps, None]:
-        stamps = parse_timestamps(column, options.get("date_order"), options.get("year"), options.get("timezone"))
+        stamps = parse_timestamps(
+            column,
+            options.get("date_order"),
+            options.get("year"),
+            options.get("timezone"),
+        )
         return column, stamps, None
 
     if form := options.get("date_format"):
@@ -122,19 +171,32 @@ def _timestamps(
     except InputError as error:
         if (guessed := in_guessed_format(clock, options.get("date_order"))) is not None:
             return dated(guessed)
-        if "is not a number" in str(error) and not re.search(r"(?m)^[\d.,]+$", "\n".join(clock.cells[:25].tolist())):
-            raise clock.error(0, 'is no known form of time. Give its `date_format`, as in "%d/%m/%Y %H.%M".') from None
+        if "is not a number" in str(error) and not re.search(
+            r"(?m)^[\d.,]+$", "\n".join(clock.cells[:25].tolist())
+        ):
+            raise clock.error(
+                0,
+                'is no known form of time. Give its `date_format`, as in "%d/%m/%Y'
+                ' %H.%M".',
+            ) from None
         raise
     if np.isnan(numbers).any():
-        raise clock.error(int(np.isnan(numbers).argmax()), "is not a time. Fill it in, or delete the row.")
+        raise clock.error(
+            int(np.isnan(numbers).argmax()),
+            "is not a time. Fill it in, or delete the row.",
+        )
     unit = _unit(clock, "time", "time", unit)
     if not unit and (coded := from_code(clock, numbers)) is not None:
         return dated(coded)
     return clock, Timestamps(numbers * (unit_factor(unit, "time") or 1), None), unit
 
 
-def number_parser(table: Table, sheet: Sheet, decimal: str | None) -> Callable[[Column, bool], Numbers]:
-    """A column's own cells tell its decimal mark or, failing that, those of the other columns."""
+def number_parser(
+    table: Table, sheet: Sheet, decimal: str | None
+) -> Callable[[Column, bool], Numbers]:
+    """A column's own cells tell its decimal mark or, failing that, those of the other
+    columns.
+    """
     columns = [column for several in table.columns.values() for column in several]
     if not stamp_kind(table.clock.cells[:25].tolist()):
         columns.append(table.clock)
@@ -156,21 +218,37 @@ class _Reading(NamedTuple):
     flow: np.ndarray | None  # m3/d, in the file's order
 
 
-def _quantity(column: Column, numbers: Numbers, reading: _Reading) -> tuple[Numbers, str]:
+def _quantity(
+    column: Column, numbers: Numbers, reading: _Reading
+) -> tuple[Numbers, str]:
     """A column's numbers in the project's unit, and the unit in which they were read."""
     name, kind, values = reading.name, reading.kind, numbers.values
     values[np.isin(values, reading.missing)] = np.nan
     if np.isnan(values).all():
         return numbers, ""
-    if kind == "Q" and reading.daily and not reading.unit and unit_key(column.unit) in VOLUMES:
-        warn(f"{column.source}, column {column.label}: each row is read as one day's volume. If not, set `units`.")
+    if (
+        kind == "Q"
+        and reading.daily
+        and not reading.unit
+        and unit_key(column.unit) in VOLUMES
+    ):
+        warn(
+            f"{column.source}, column {column.label}: each row is read as one day's"
+            " volume. If not, set `units`."
+        )
         column = column._replace(unit=f"{column.unit.strip('()[] ')}/d")
     grams = LOADS.get(unit_key(unit := bare(reading.unit or column.unit)))
     if grams and kind == "concentration" and reading.flow is not None:
-        warn(f"{column.source}, column {column.label}: this load is divided by the flow, to give a concentration.")
+        warn(
+            f"{column.source}, column {column.label}: this load is divided by the flow,"
+            " to give a concentration."
+        )
         factor = grams / np.where(reading.flow > 0, reading.flow, np.nan)
         values = without_negatives(column, values, name, "load")
-        return Numbers(values * factor, numbers.below * factor, numbers.above * factor), unit
+        return (
+            Numbers(values * factor, numbers.below * factor, numbers.above * factor),
+            unit,
+        )
     unit = _unit(column, name, kind, reading.unit)
     if kind == "temperature":
         unit = unit or temperature_unit(column, values)
@@ -179,9 +257,18 @@ def _quantity(column: Column, numbers: Numbers, reading: _Reading) -> tuple[Numb
     if reading.decimal is None:
         check_thousands(column, values, is_flow=kind == "Q", unit_known=bool(unit))
     if kind == "SALK" and not unit and (values > 50).any():
-        raise column.error(int((values > 50).argmax()), "is high for mol/m3. Give its unit in `units`.")
+        raise column.error(
+            int((values > 50).argmax()), "is high for mol/m3. Give its unit in `units`."
+        )
     factor = (unit_factor(unit, kind) if unit else None) or 1
-    return Numbers((values - unit_zero(unit, kind)) * factor, numbers.below * factor, numbers.above * factor), unit
+    return (
+        Numbers(
+            (values - unit_zero(unit, kind)) * factor,
+            numbers.below * factor,
+            numbers.above * factor,
+        ),
+        unit,
+    )
 
 
 def _unit(column: Column, name: str, kind: str, given: str | None) -> str:
@@ -191,11 +278,14 @@ def _unit(column: Column, name: str, kind: str, given: str | None) -> str:
     where = f"{column.source}, column {column.label}"
     if (factor := unit_factor(unit, kind)) is None:
         raise InputError(
-            f"{where}: '{bare(unit)}' is not a known unit of {name}. Give one such as {suggested_units(kind)} in "
-            "`units`, or put the column in `ignore`."
+            f"{where}: '{bare(unit)}' is not a known unit of {name}. Give one such as"
+            f" {suggested_units(kind)} in `units`, or put the column in `ignore`."
         )
     if unit_factor(column.unit, kind) not in (None, factor):
-        warn(f"{where}: read in {given}, as `units` says, though the file says {column.unit}.")
+        warn(
+            f"{where}: read in {given}, as `units` says, though the file says"
+            f" {column.unit}."
+        )
     return bare(unit)
 
 

@@ -17,16 +17,25 @@ _SITE = re.compile(
 )
 
 
-def site_column(headings: list[Heading], samples: list[list[str]], count: int, taken: set[int]) -> list[int]:
+def site_column(
+    headings: list[Heading], samples: list[list[str]], count: int, taken: set[int]
+) -> list[int]:
     """One or none. Its heading tells, or its first `count` cells do."""
 
     def names_sides(cells: list[str]) -> bool:
-        plain = [re.sub(r"(?i)\b(in|out)\b", "", cell) for cell in cells]  # which any remark may hold
+        # which any remark may hold
+        plain = [re.sub(r"(?i)\b(in|out)\b", "", cell) for cell in cells]
         many = 3 * sum(bool(side_of(cell)) for cell in plain) >= count
-        return (many and all(any(map(str.isalpha, cell)) for cell in cells)) or set(map(key, cells)) == {"in", "out"}
+        return (many and all(any(map(str.isalpha, cell)) for cell in cells)) or set(
+            map(key, cells)
+        ) == {"in", "out"}
 
-    full = [i for i, cells in enumerate(samples) if i not in taken and len(cells) == count]
-    named = [i for i in full if i < len(headings) and _SITE.fullmatch(key(headings[i].text))]
+    full = [
+        i for i, cells in enumerate(samples) if i not in taken and len(cells) == count
+    ]
+    named = [
+        i for i in full if i < len(headings) and _SITE.fullmatch(key(headings[i].text))
+    ]
     return ([i for i in full if names_sides(samples[i])] or named)[:1]
 
 
@@ -35,14 +44,24 @@ def rows_of_side(source: str, cells: np.ndarray, request: Request) -> np.ndarray
     sites, codes = distinct(cells)
     side = request.vocabulary.side
     wanted = [site for site in sites if not request.ignores(Heading(site))]
-    kept = [site for site in wanted if side_of(site) == side] if any(map(side_of, wanted)) else wanted
+    kept = (
+        [site for site in wanted if side_of(site) == side]
+        if any(map(side_of, wanted))
+        else wanted
+    )
     if not kept:
         raise InputError(
-            f"{source} has no rows of the {side}, only of {listed(sites)}. To use one site, put the others in `ignore`."
+            f"{source} has no rows of the {side}, only of {listed(sites)}. To use one"
+            " site, put the others in `ignore`."
         )
     if len(kept) < len(wanted):
         left = listed([site for site in wanted if side_of(site) != side])
-        warn(f"{source}: only the rows of the {side} are used, and not those of {left}.")
+        warn(
+            f"{source}: only the rows of the {side} are used, and not those of {left}."
+        )
     if len(kept) > 1:
-        warn(f"{source}: the rows of {listed(kept)} are all read as the {side}'s. To leave some out, see `ignore`.")
+        warn(
+            f"{source}: the rows of {listed(kept)} are all read as the {side}'s. To"
+            " leave some out, see `ignore`."
+        )
     return np.isin(sites, kept)[codes]

@@ -1,4 +1,7 @@
-"""The influents of BSM1 (Alex et al., 2008) and BSM2. The data's origin and licence are in data/NOTICE."""
+"""The influents of BSM1 (Alex et al., 2008) and BSM2.
+
+The data's origin and licence are in data/NOTICE.
+"""
 
 import functools
 from importlib import resources
@@ -19,18 +22,22 @@ _STORM = (54061.497, 21043.1, 60000.0)
 
 
 def constant() -> Influent:
-    """The constant influent that brings the plant to its steady state: the mean of dry weather.
+    """The constant influent that brings the plant to its steady state: the mean of dry
+    weather.
 
     Example:
         `constant().mean()["SNH"]`
     """
     organics = {"SI": 30.0, "SS": 69.5, "XI": 51.2, "XS": 202.32, "XBH": 28.17}
     nitrogen = {"SNH": 31.56, "SND": 6.95, "XND": 10.59}
-    return Influent.from_columns([0.0], 18446.0, {**organics, **nitrogen, "SALK": 7.0}, ASM1.names())
+    return Influent.from_columns(
+        [0.0], 18446.0, {**organics, **nitrogen, "SALK": 7.0}, ASM1.names()
+    )
 
 
 def dry() -> Influent:
-    """Dry weather: two equal weeks, from day 0 to day 14, with a sample every 15 minutes.
+    """Dry weather: two equal weeks, from day 0 to day 14, with a sample every 15
+    minutes.
 
     Example:
         `dry().to_pandas()["Q"].max()`
@@ -43,7 +50,11 @@ def dry() -> Influent:
 
 @functools.cache
 def _dry_week() -> dict[str, np.ndarray]:
-    header, *lines = (resources.files("wwtjax.influent") / "data" / "dry_week.csv").read_text("ascii").splitlines()
+    header, *lines = (
+        (resources.files("wwtjax.influent") / "data" / "dry_week.csv")
+        .read_text("ascii")
+        .splitlines()
+    )
     return dict(zip(header.split(","), np.loadtxt(lines, delimiter=",").T, strict=True))
 
 
@@ -53,7 +64,12 @@ def rain() -> Influent:
     Example:
         `rain()(9.0).flow`
     """
-    return with_rain(dry(), np.array(list(_RAIN)) / SAMPLES_A_DAY, list(_RAIN.values()), {"SALK": 7.0})
+    return with_rain(
+        dry(),
+        np.array(list(_RAIN)) / SAMPLES_A_DAY,
+        list(_RAIN.values()),
+        {"SALK": 7.0},
+    )
 
 
 def bsm2() -> Influent:
@@ -66,7 +82,9 @@ def bsm2() -> Influent:
         columns = dict(np.load(file, allow_pickle=False))
     flow, temperature = columns.pop("Q"), columns.pop("T")
     times = np.arange(flow.size) / SAMPLES_A_DAY
-    return Influent.from_columns(times, flow, {**columns, "SALK": 7.0}, ASM1.names(), temperature)
+    return Influent.from_columns(
+        times, flow, {**columns, "SALK": 7.0}, ASM1.names(), temperature
+    )
 
 
 def bsm2_constant() -> Influent:
@@ -75,44 +93,69 @@ def bsm2_constant() -> Influent:
     Example:
         `bsm2_constant().mean().flow`
     """
-    organics = {"SI": 27.226191, "SS": 58.176186, "XI": 92.499001, "XS": 363.94347, "XBH": 50.683288}
+    organics = {
+        "SI": 27.226191,
+        "SS": 58.176186,
+        "XI": 92.499001,
+        "XS": 363.94347,
+        "XBH": 50.683288,
+    }
     nitrogen = {"SNH": 23.859466, "SND": 5.651606, "XND": 16.129816}
-    return Influent.from_columns([0.0], 20648.361, {**organics, **nitrogen, "SALK": 7.0}, ASM1.names(), 14.85808)
+    return Influent.from_columns(
+        [0.0], 20648.361, {**organics, **nitrogen, "SALK": 7.0}, ASM1.names(), 14.85808
+    )
 
 
-def official_weather(influent: AbstractInfluent) -> Literal["dry", "rain", "storm"] | None:
-    """Which of the benchmark's three series this is, if any, so that its official results apply.
+def official_weather(
+    influent: AbstractInfluent,
+) -> Literal["dry", "rain", "storm"] | None:
+    """Which of the benchmark's three series this is, if any, so that its official
+    results apply.
 
-    Dry and rain are compared sample by sample. The storm is not bundled: it is known by its dry first week,
-    and by the quality index, mean flow and peak flow of its second.
+    Dry and rain are compared sample by sample. The storm is not bundled: it is known by
+    its dry first week, and by the quality index, mean flow and peak flow of its second.
 
     Example:
         `official_weather(dry()) == "dry"`
     """
     if not isinstance(influent, Influent) or influent.components != ASM1.names():
         return None
-    if influent.times.size not in (2 * _WEEK, 2 * _WEEK + 1):  # some copies lack the row at day 14
+    # some copies lack the row at day 14
+    if influent.times.size not in (2 * _WEEK, 2 * _WEEK + 1):
         return None
     given, dry_weather = _table(influent), _table(dry())
     if _same(given, dry_weather):
         return "dry"
     if _same(given, _table(rain())):
         return "rain"
-    if not (_same(given[:_WEEK], dry_weather[:_WEEK]) and _same(given[:, 0], dry_weather[:, 0])):
+    if not (
+        _same(given[:_WEEK], dry_weather[:_WEEK])
+        and _same(given[:, 0], dry_weather[:, 0])
+    ):
         return None
     flow, concentrations = given[_WEEK:, 1], given[_WEEK:, 2:]
     # The influent's BOD5 is 0.65 of its degradable COD, where the effluent's is 0.25.
     weights = {"TSS": 2, "COD": 1, "TKN": 30, "SNO": 10, "BOD5": 2 * 0.65 / 0.25}
     model = ASM1()
     sums = {**model.composites(), "SNO": {"SNO": 1.0}}
-    per_gram = sum(weight * np.asarray(model.vector(sums[name])) for name, weight in weights.items())
+    per_gram = sum(
+        weight * np.asarray(model.vector(sums[name]))
+        for name, weight in weights.items()
+    )
     quality = np.mean(flow * (concentrations @ per_gram)) / 1000
-    return "storm" if np.allclose((quality, flow.mean(), flow.max()), _STORM, rtol=1e-4) else None
+    return (
+        "storm"
+        if np.allclose((quality, flow.mean(), flow.max()), _STORM, rtol=1e-4)
+        else None
+    )
 
 
 def _table(influent: Influent) -> np.ndarray:
-    return np.column_stack([influent.times, influent.flow, influent.concentrations])[: 2 * _WEEK]
+    return np.column_stack([influent.times, influent.flow, influent.concentrations])[
+        : 2 * _WEEK
+    ]
 
 
 def _same(given: np.ndarray, official: np.ndarray) -> bool:
-    return np.allclose(given, official, rtol=1e-4, atol=1e-3)  # copies are printed to different precisions
+    # copies are printed to different precisions
+    return np.allclose(given, official, rtol=1e-4, atol=1e-3)

@@ -8,18 +8,23 @@ from .._errors import InputError, unknown
 from ..files import warn
 from ..kinetics import ASM1
 
-# Shares of the total COD in the benchmark's constant influent, which has 381.19 g/m3. XS takes the rest.
+# Shares of the total COD in the benchmark's constant influent, which has 381.19 g/m3.
+# XS takes the rest.
 _SHARES = {"SI": 30.0, "SS": 69.5, "XI": 51.2, "XBH": 28.17, "SND": 6.95, "XND": 10.59}
 FRACTIONS = {name: grams / 381.19 for name, grams in _SHARES.items()} | {"VSS": 1.0}
-# What stands in for a missing measurement, from the same influent: its BOD5 over its COD, and its ammonia over its TKN.
+# What stands in for a missing measurement, from the same influent: its BOD5 over its
+# COD, and its ammonia over its TKN.
 FRACTIONS |= {"BOD5": 0.508, "ammonia": 0.58}
 _SOLIDS = ("XI", "XS", "XBH")
 
 
 def fractionate(
-    measured: Mapping[str, np.ndarray], fractions: Mapping[str, float], where: Callable[[str, int], str]
+    measured: Mapping[str, np.ndarray],
+    fractions: Mapping[str, float],
+    where: Callable[[str, int], str],
 ) -> dict[str, np.ndarray]:
-    """Split COD, and organic nitrogen, so that they add up to the COD, TSS and TKN that were measured.
+    """Split COD, and organic nitrogen, so that they add up to the COD, TSS and TKN that
+    were measured.
 
     `where` names the cell of a quantity and row.
     """
@@ -27,11 +32,16 @@ def fractionate(
     measured = _completed(measured, share, where)
     model, cod = ASM1(), measured["COD"]
     sums = model.composites()
-    parts = {name: share[name] * cod for name in ("SI", "SS", *_SOLIDS, "SND", "XND")} | {"SNH": measured["SNH"]}
+    parts = {
+        name: share[name] * cod for name in ("SI", "SS", *_SOLIDS, "SND", "XND")
+    } | {"SNH": measured["SNH"]}
 
     def at_least_zero(values: np.ndarray, name: str, problem: str) -> np.ndarray:
         if (short := values < -1e-3).any():
-            warn(f"{where(name, int(short.argmax()))}: in {short.sum()} row(s), from here on, {problem}")
+            warn(
+                f"{where(name, int(short.argmax()))}: in {short.sum()} row(s), from"
+                f" here on, {problem}"
+            )
         return np.maximum(values, 0)
 
     if "TSS" in measured:
@@ -39,20 +49,29 @@ def fractionate(
         parts["SS"] = at_least_zero(
             cod - parts["SI"] - solids,
             "TSS",
-            "the solids would hold more COD than there is, so SS is 0. If they are partly mineral, lower VSS "
-            "in `fractions`.",
+            "the solids would hold more COD than there is, so SS is 0. If they are"
+            " partly mineral, lower VSS in `fractions`.",
         )
         solids = cod - parts["SI"] - parts["SS"]
-        parts |= {name: solids * share[name] / sum(share[x] for x in _SOLIDS) for name in _SOLIDS}
+        parts |= {
+            name: solids * share[name] / sum(share[x] for x in _SOLIDS)
+            for name in _SOLIDS
+        }
 
     if total := _total_nitrogen(measured):
-        bound = sum(float(np.asarray(sums["TKN"][name])) * parts[name] for name in ("XI", "XBH"))
+        bound = sum(
+            float(np.asarray(sums["TKN"][name])) * parts[name] for name in ("XI", "XBH")
+        )
         organic = at_least_zero(
             _kjeldahl(measured, total) - measured["SNH"] - bound,
             total,
-            "ammonia and the nitrogen in XI and XBH exceed this total, so SND and XND are 0.",
+            "ammonia and the nitrogen in XI and XBH exceed this total, so SND and XND"
+            " are 0.",
         )
-        parts |= {name: organic * share[name] / (share["SND"] + share["XND"]) for name in ("SND", "XND")}
+        parts |= {
+            name: organic * share[name] / (share["SND"] + share["XND"])
+            for name in ("SND", "XND")
+        }
     return parts
 
 
@@ -61,27 +80,33 @@ def _total_nitrogen(measured: Mapping[str, np.ndarray]) -> str | None:
 
 
 def _kjeldahl(measured: Mapping[str, np.ndarray], total: str) -> np.ndarray:
-    return np.maximum(measured[total] - (measured.get("SNO", 0) if total == "Ntot" else 0), 0)
+    return np.maximum(
+        measured[total] - (measured.get("SNO", 0) if total == "Ntot" else 0), 0
+    )
 
 
 def _completed(
-    measured: Mapping[str, np.ndarray], share: Mapping[str, float], where: Callable[[str, int], str]
+    measured: Mapping[str, np.ndarray],
+    share: Mapping[str, float],
+    where: Callable[[str, int], str],
 ) -> dict[str, np.ndarray]:
     """With COD and ammonia, estimated where they were not measured."""
     values = dict(measured)
     if "COD" not in values:
         values["COD"] = values["BOD5"] / share["BOD5"]
         warn(
-            f"{where('BOD5', 0)}: there is no COD, so it is estimated as {1 / share['BOD5']:.3g} times this BOD5. "
-            f"Set your sewage's ratio of BOD5 to COD as in fractions = {{ BOD5 = {share['BOD5']:g} }}."
+            f"{where('BOD5', 0)}: there is no COD, so it is estimated as"
+            f" {1 / share['BOD5']:.3g} times this BOD5. Set your sewage's ratio of BOD5"
+            f" to COD as in fractions = {{ BOD5 = {share['BOD5']:g} }}."
         )
     if "SNH" in values or "SNH" in share:
         values.setdefault("SNH", share.get("SNH", 0.0) * values["COD"])
     elif total := _total_nitrogen(values):
         values["SNH"] = share["ammonia"] * _kjeldahl(values, total)
         warn(
-            f"{where(total, 0)}: there is no ammonia, so it is estimated as {100 * share['ammonia']:g} % of this "
-            f"nitrogen. Set your sewage's share as in fractions = {{ ammonia = {share['ammonia']:g} }}."
+            f"{where(total, 0)}: there is no ammonia, so it is estimated as"
+            f" {100 * share['ammonia']:g} % of this nitrogen. Set your sewage's share"
+            f" as in fractions = {{ ammonia = {share['ammonia']:g} }}."
         )
     return values
 
@@ -91,11 +116,16 @@ def _checked(fractions: Mapping[str, float]) -> dict[str, float]:
         if name not in (known := (*FRACTIONS, "SNH")):
             raise unknown("fraction", name, known)
         if not 0 <= value <= 1:
-            raise InputError(f"The fraction {name} must be between 0 and 1, not {value}.")
+            raise InputError(
+                f"The fraction {name} must be between 0 and 1, not {value}."
+            )
     share = {**FRACTIONS, **fractions}
     share["XS"] = 1 - sum(share[name] for name in ("SI", "SS", "XI", "XBH"))
     if share["XS"] <= 0:
-        raise InputError("The fractions SI, SS, XI and XBH must add up to less than 1, since XS is the rest.")
+        raise InputError(
+            "The fractions SI, SS, XI and XBH must add up to less than 1, since XS is"
+            " the rest."
+        )
     if share["BOD5"] == 0:
         raise InputError("The fraction BOD5 cannot be 0.")
     if share["SND"] + share["XND"] == 0:

@@ -19,8 +19,10 @@ _MAX_FACTOR = 100
 _LEAST_DAYS = 14
 _UNSCORED = 245  # the days of BSM2 before those that its results are of
 _PER_DAY = np.array([96, 48, 24, 12, 8, 6, 4, 3, 2, 1])
-_KELVIN = 273.15  # so that temperature can be a channel like the loads, which are positive
-_HEADROOM = 1.2  # the factor by which a concentration, or a low flow, may pass the recorded range
+# so that temperature can be a channel like the loads, which are positive
+_KELVIN = 273.15
+# the factor by which a concentration, or a low flow, may pass the recorded range
+_HEADROOM = 1.2
 
 
 def generate(
@@ -34,10 +36,12 @@ def generate(
     first_flush: float = 1.0,
     variability: float = 1.0,
 ) -> Influent:
-    """A new series with the daily, weekly and yearly patterns, the noise, the rain and the temperature of another.
+    """A new series with the daily, weekly and yearly patterns, the noise, the rain and
+    the temperature of another.
 
-    The same seed gives the same series, and a longer one starts with the shorter. For a colder year or a greater
-    load, pass the result to `scaled`. It runs in NumPy, so call it outside `jit`. See docs/influent.md.
+    The same seed gives the same series, and a longer one starts with the shorter. For a
+    colder year or a greater load, pass the result to `scaled`. It runs in NumPy, so
+    call it outside `jit`. See docs/influent.md.
 
     Args:
         days: The length, from day 0.
@@ -54,20 +58,38 @@ def generate(
         `hard = scaled(generate(609, seed=3, storm_size=1.3), strength=1.1, temperature_shift=-2)`
     """
     if not 0 < days <= MAX_DAYS:
-        raise InputError(f"`days` must be positive and at most {MAX_DAYS:,}, not {days}.")
+        raise InputError(
+            f"`days` must be positive and at most {MAX_DAYS:,}, not {days}."
+        )
     if not (isinstance(seed, int | np.integer) and seed >= 0):
-        raise InputError(f"`seed` must be a whole number that is not negative, not {seed!r}.")
+        raise InputError(
+            f"`seed` must be a whole number that is not negative, not {seed!r}."
+        )
     if not abs(start_day) <= MAX_DAYS:
-        raise InputError(f"`start_day` must be within {MAX_DAYS:,} days of 0, not {start_day}.")
-    factors = {"rain_frequency": rain_frequency, "storm_size": storm_size, "first_flush": first_flush}
+        raise InputError(
+            f"`start_day` must be within {MAX_DAYS:,} days of 0, not {start_day}."
+        )
+    factors = {
+        "rain_frequency": rain_frequency,
+        "storm_size": storm_size,
+        "first_flush": first_flush,
+    }
     for name, factor in (factors | {"variability": variability}).items():
         if not 0 <= factor <= _MAX_FACTOR:
-            raise InputError(f"`{name}` must be between 0 and {_MAX_FACTOR}, not {factor}.")
+            raise InputError(
+                f"`{name}` must be between 0 and {_MAX_FACTOR}, not {factor}."
+            )
     model = _bsm2_model() if like is None else _Model.fit(like)
     if days > 2 * model.days and model.days < SEASONAL:
-        warn(f"The record has {model.days:.0f} days, and seasons take {SEASONAL}, so the generated influent has none.")
+        warn(
+            f"The record has {model.days:.0f} days, and seasons take {SEASONAL}, so the"
+            " generated influent has none."
+        )
     if not model.spells.flows and rain_frequency:
-        warn("The record shows no rain, so BSM2's is added, scaled to its flow. For none, set `rain_frequency` to 0.")
+        warn(
+            "The record shows no rain, so BSM2's is added, scaled to its flow. For"
+            " none, set `rain_frequency` to 0."
+        )
         model = model.with_rain_of(_bsm2_model())
 
     steps = np.arange(int(np.ceil(days * model.per_day - 1e-6)) + 1)
@@ -80,11 +102,19 @@ def generate(
     loads = dry[:, 2:] + model.sewer(rain, usual[:, 2:], first_flush)
     lowest = model.lowest / _HEADROOM * (1 - quotient(rain, flow))[:, None]
     highest = model.highest * _HEADROOM * max(first_flush, variability, 1)
-    concentrations = np.where(model.constant, model.highest, np.clip(quotient(loads, flow[:, None]), lowest, highest))
+    concentrations = np.where(
+        model.constant,
+        model.highest,
+        np.clip(quotient(loads, flow[:, None]), lowest, highest),
+    )
     temperature = None
     if model.cooling is not None:
-        temperature = np.maximum(dry[:, 1] - _KELVIN - model.cooling * quotient(rain, flow), 0)
-    return Influent(steps / model.per_day, flow, concentrations, model.components, temperature)
+        temperature = np.maximum(
+            dry[:, 1] - _KELVIN - model.cooling * quotient(rain, flow), 0
+        )
+    return Influent(
+        steps / model.per_day, flow, concentrations, model.components, temperature
+    )
 
 
 class _Model(NamedTuple):
@@ -97,7 +127,8 @@ class _Model(NamedTuple):
     noise: Noise
     spells: Spells
     sewer: Sewer
-    cooling: float | None  # °C by which rain is colder than sewage; None without temperatures
+    # °C by which rain is colder than sewage; None without temperatures
+    cooling: float | None
     least_flow: float  # m3/d
     lowest: np.ndarray  # recorded concentrations
     highest: np.ndarray
@@ -121,8 +152,14 @@ class _Model(NamedTuple):
             cycle,
             Noise.fit(departures, ~wet, per_day),
             Spells.fit(rain, wet),
-            Sewer.fit(rain, usual[:, 2:], departures[:, 2:], usual[:, 0].mean(), per_day),
-            None if series.temperature is None else float(quotient(-share @ departures[:, 1], share @ share)),
+            Sewer.fit(
+                rain, usual[:, 2:], departures[:, 2:], usual[:, 0].mean(), per_day
+            ),
+            (
+                None
+                if series.temperature is None
+                else float(quotient(-share @ departures[:, 1], share @ share))
+            ),
             flow.min() / _HEADROOM,
             lowest,
             highest,
@@ -130,7 +167,9 @@ class _Model(NamedTuple):
         )
 
     def with_rain_of(self, other: "_Model") -> "_Model":
-        """Rain then dilutes every component but those that the other's rain holds too, such as alkalinity."""
+        """Rain then dilutes every component but those that the other's rain holds too,
+        such as alkalinity.
+        """
         size, rate = self.sewer.flow / other.sewer.flow, self.per_day / other.per_day
         flows = [size * _averaged(flow, round(1 / rate)) for flow in other.spells.flows]
         known = dict(zip(other.components, other.sewer.gains, strict=True))
@@ -138,7 +177,9 @@ class _Model(NamedTuple):
         held = np.array(other.components)[other.constant & (other.highest > 0)]
         return self._replace(
             spells=Spells(flows, other.spells.interval * rate),
-            sewer=self.sewer._replace(washout=other.sewer.washout, buildup=other.sewer.buildup, gains=gains),
+            sewer=self.sewer._replace(
+                washout=other.sewer.washout, buildup=other.sewer.buildup, gains=gains
+            ),
             constant=self.constant & np.isin(self.components, held),
         )
 
@@ -148,18 +189,32 @@ def _averaged(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _resampled(series: Influent) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Samples a day, as near to the record's as divides the day; and its flow, kelvins and concentrations."""
+    """Samples a day, as near to the record's as divides the day; and its flow, kelvins
+    and concentrations.
+    """
     if not isinstance(series, Influent):
-        raise InputError(f"`like` must be an Influent, as `read` gives, not {type(series).__name__}.")
+        raise InputError(
+            f"`like` must be an Influent, as `read` gives, not {type(series).__name__}."
+        )
     times = np.asarray(series.times, float)
-    if (days := times[-1] - times[0]) < _LEAST_DAYS - 1:  # the last row of a daily record stands for a day
-        raise InputError(f"A generator needs a record of at least {_LEAST_DAYS} days, and this has {days:.3g}.")
-    per_day = int(_PER_DAY[np.abs(np.log(_PER_DAY * np.median(np.diff(np.unique(times))))).argmin()])
+    # the last row of a daily record stands for a day
+    if (days := times[-1] - times[0]) < _LEAST_DAYS - 1:
+        raise InputError(
+            f"A generator needs a record of at least {_LEAST_DAYS} days, and this has"
+            f" {days:.3g}."
+        )
+    per_day = int(
+        _PER_DAY[
+            np.abs(np.log(_PER_DAY * np.median(np.diff(np.unique(times))))).argmin()
+        ]
+    )
     grid = times[0] + np.arange(int(days * per_day + 1e-3) + 1) / per_day
     celsius = np.zeros(times.size) if series.temperature is None else series.temperature
     table = np.column_stack([series.flow, celsius, series.concentrations]).astype(float)
     if not (np.isfinite(table).all() and table[:, 0].any()):
-        raise InputError("A generator needs a record of finite numbers, with some flow.")
+        raise InputError(
+            "A generator needs a record of finite numbers, with some flow."
+        )
     table = np.column_stack([np.interp(grid, times, column) for column in table.T])
     return per_day, table[:, 0], table[:, 1] + _KELVIN, table[:, 2:]
 

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .._errors import InputError
-from ..files import BENCHMARK_LAYOUTS, LABORATORY, DateOrder, PathLike, Series, check_records, read_series, warn
+from ..files import (
+    BENCHMARK_LAYOUTS,
+    LABORATORY,
+    DateOrder,
+    PathLike,
+    Series,
+    check_records,
+    read_series,
+    warn,
+)
 from ..kinetics import ASM1
 from ._fractionation import fractionate
 from ._series import Influent
@@ -38,11 +47,13 @@ def read(
     encoding: str | None = None,
     sheet: str | Sequence[str] | None = None,
 ) -> Influent:
-    """Read a text file, a workbook, a MATLAB file, or a pandas table in place of a file. Its earliest time is day 0.
+    """Read a text file, a workbook, a MATLAB file, or a pandas table in place of a
+    file. Its earliest time is day 0.
 
-    The file holds time, flow, and either the model's components or a laboratory's COD (or BOD5) and ammonia (or
-    TKN). What is damaged or ambiguous raises `InputError`; what had to be assumed, or looks wrong, gives an
-    `InputWarning`. See docs/records.md.
+    The file holds time, flow, and either the model's components or a laboratory's COD
+    (or BOD5) and ammonia (or TKN). What is damaged or ambiguous raises `InputError`;
+    what had to be assumed, or looks wrong, gives an `InputWarning`. See
+    docs/records.md.
 
     Args:
         days: The length of the run, which the series must cover. It ends early at a long gap after that.
@@ -88,15 +99,31 @@ def read(
         sheet=sheet,
     )
     series.require("Q")
-    from_laboratory = asm1 and not series.values.keys() & {"SI", "XI", "XS", "XBH", "SND", "XND"}
+    from_laboratory = asm1 and not series.values.keys() & {
+        "SI",
+        "XI",
+        "XS",
+        "XBH",
+        "SND",
+        "XND",
+    }
     if fractions and not from_laboratory:
-        raise InputError(f"{series.source} holds the model's components, so `fractions` has no use. Remove it.")
-    series = _laboratory_columns(series, fractions or {}) if from_laboratory else _only(series, ("Q", *components))
+        raise InputError(
+            f"{series.source} holds the model's components, so `fractions` has no use."
+            " Remove it."
+        )
+    series = (
+        _laboratory_columns(series, fractions or {})
+        if from_laboratory
+        else _only(series, ("Q", *components))
+    )
     series = _before_late_gaps(series, days, max_gap)
     check_records(series, "influent")
     flow = series.filled("Q", max_gap)
     if not flow.any():
-        raise InputError(f"{series.source}: the flow in column {series.labels['Q']} is 0 throughout.")
+        raise InputError(
+            f"{series.source}: the flow in column {series.labels['Q']} is 0 throughout."
+        )
     if from_laboratory:
         values = _from_laboratory(series, fractions or {}, max_gap)
     else:
@@ -117,19 +144,33 @@ def read(
 
 
 def _only(series: Series, names: Collection[str]) -> Series:
-    values = {name: column for name, column in series.values.items() if name in (*names, "temperature")}
+    values = {
+        name: column
+        for name, column in series.values.items()
+        if name in (*names, "temperature")
+    }
     return dataclasses.replace(series, values=values)
 
 
-def _before_late_gaps(series: Series, days: float | None, max_gap: float | None) -> Series:
+def _before_late_gaps(
+    series: Series, days: float | None, max_gap: float | None
+) -> Series:
     """An outage after the run must not stop it."""
     if days is None:
         return series
     needed = np.searchsorted(series.times - series.times[0], days * (1 - 1e-9))
-    starts = [series.long_gaps(name, max_gap)[0] for name in series.values if name != "temperature"]
+    starts = [
+        series.long_gaps(name, max_gap)[0]
+        for name in series.values
+        if name != "temperature"
+    ]
     late = [int(row) for row in np.concatenate(starts) if row > needed]
     kept = series.at(slice(min(late, default=None)))
-    emptied = any(np.isnan(column).all() for name, column in kept.values.items() if name != "temperature")
+    emptied = any(
+        np.isnan(column).all()
+        for name, column in kept.values.items()
+        if name != "temperature"
+    )
     return series if emptied else kept
 
 
@@ -141,8 +182,8 @@ def _covering(series: Series, days: float | None) -> tuple[np.ndarray, np.ndarra
         end = times[-1] + np.median(np.diff(times))
         if end < days * (1 - 1e-6):
             raise InputError(
-                f"{series.where('time', -1)}: the series ends after {times[-1]:.6g} days, but the run takes "
-                f"{days:g}. Shorten the run, or add rows."
+                f"{series.where('time', -1)}: the series ends after {times[-1]:.6g}"
+                f" days, but the run takes {days:g}. Shorten the run, or add rows."
             )
         if times[-1] < days * (1 - 1e-9):
             times, rows = np.append(times, max(end, days)), np.append(rows, rows[-1])
@@ -165,15 +206,30 @@ def _temperature(series: Series, max_gap: float | None) -> np.ndarray | None:
 def _from_components(
     series: Series, components: Sequence[str], asm1: bool, max_gap: float | None
 ) -> dict[str, np.ndarray]:
-    missing = [name for name in components if name not in series.values and name not in _USUAL]
-    # Beside an unknown or empty column, a missing component is more likely a mistake than a zero.
+    missing = [
+        name for name in components if name not in series.values and name not in _USUAL
+    ]
+    # Beside an unknown or empty column, a missing component is more likely a mistake
+    # than a zero.
     if series.unknown or len(missing) == len(components):
-        series.require(*missing, hint="If the component is 0, put the unknown columns in `ignore`.")
-    series.require(*(name for name in missing if name in series.labels or (asm1 and name in ("SS", "XS", "SNH"))))
+        series.require(
+            *missing, hint="If the component is 0, put the unknown columns in `ignore`."
+        )
+    series.require(
+        *(
+            name
+            for name in missing
+            if name in series.labels or (asm1 and name in ("SS", "XS", "SNH"))
+        )
+    )
     if missing:
         warn(f"{series.source} has no column for {', '.join(missing)}: taken as 0.")
     series.warn_of_unused()
-    return {name: series.filled(name, max_gap) for name in components if name in series.values}
+    return {
+        name: series.filled(name, max_gap)
+        for name in components
+        if name in series.values
+    }
 
 
 def _laboratory_columns(series: Series, fractions: Mapping[str, float]) -> Series:
@@ -184,18 +240,38 @@ def _laboratory_columns(series: Series, fractions: Mapping[str, float]) -> Serie
         if "BOD5" not in series.values:
             series.require("COD", hint="BOD5 can stand in for it.")
     if not (series.values.keys() & {"TKN", "Ntot"} or "SNH" in fractions):
-        hint = "TKN can stand in for ammonia, or else its share of the COD, as in fractions = { SNH = 0.08 }."
+        hint = (
+            "TKN can stand in for ammonia, or else its share of the COD, as in"
+            " fractions = { SNH = 0.08 }."
+        )
         series.require("SNH", hint=hint)
     if "SS" in series.values and "TSS" not in series.values:
-        warn(f"{series.source}: {series.labels['SS']} is read as suspended solids, not as ASM1's SS.")
+        warn(
+            f"{series.source}: {series.labels['SS']} is read as suspended solids, not"
+            " as ASM1's SS."
+        )
         series = series.renamed("SS", "TSS")
-    spare = ("SS", "XBA", "XP", *["BOD5"] * ("COD" in series.values), *["Ntot"] * ("TKN" in series.values))
+    spare = (
+        "SS",
+        "XBA",
+        "XP",
+        *["BOD5"] * ("COD" in series.values),
+        *["Ntot"] * ("TKN" in series.values),
+    )
     unused = [name for name in spare if name in series.values]
     series.warn_of_unused(*(name for name in unused if name != "Ntot"))
     return _only(series, series.values.keys() - set(unused))
 
 
-def _from_laboratory(series: Series, fractions: Mapping[str, float], max_gap: float | None) -> dict[str, np.ndarray]:
-    measured = {name: series.filled(name, max_gap) for name in series.values if name not in ("Q", "temperature")}
-    direct = {name: column for name, column in measured.items() if name not in LABORATORY}
+def _from_laboratory(
+    series: Series, fractions: Mapping[str, float], max_gap: float | None
+) -> dict[str, np.ndarray]:
+    measured = {
+        name: series.filled(name, max_gap)
+        for name in series.values
+        if name not in ("Q", "temperature")
+    }
+    direct = {
+        name: column for name, column in measured.items() if name not in LABORATORY
+    }
     return direct | fractionate(measured, fractions, series.where)

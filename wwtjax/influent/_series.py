@@ -1,4 +1,6 @@
-"""What a plant is fed: the influent interface, and a series that is interpolated linearly."""
+"""What a plant is fed: the influent interface, and a series that is interpolated
+linearly.
+"""
 
 import abc
 import datetime
@@ -19,7 +21,8 @@ if TYPE_CHECKING:
 
 
 class Stream(eqx.Module):
-    """Water at one instant, or at many along leading axes. `stream["SNH"]`, `["Q"]` and `["T"]` read it.
+    """Water at one instant, or at many along leading axes. `stream["SNH"]`, `["Q"]` and
+    `["T"]` read it.
 
     Example:
         `dry()(0.5)["SNH"]`
@@ -35,7 +38,9 @@ class Stream(eqx.Module):
             return self.flow
         if name == "T" and name not in self.components:
             if self.temperature is None:
-                raise InputError("This water has no temperature. Give the influent one.")
+                raise InputError(
+                    "This water has no temperature. Give the influent one."
+                )
             return self.temperature
         if name not in self.components:
             raise unknown("component", name, ("Q", *self.components))
@@ -68,11 +73,12 @@ class AbstractInfluent(eqx.Module):
 
 
 class Influent(AbstractInfluent):
-    """Samples of flow and concentrations, interpolated linearly. A single sample is a constant influent.
+    """Samples of flow and concentrations, interpolated linearly. A single sample is a
+    constant influent.
 
-    Two samples at the same time make a step. `temperature` is in °C, one number or one for each time.
-    `start` is the date and time of day 0, and `first_day` is what a file that counts days calls day 0. Other files
-    are aligned by them.
+    Two samples at the same time make a step. `temperature` is in °C, one number or one
+    for each time. `start` is the date and time of day 0, and `first_day` is what a file
+    that counts days calls day 0. Other files are aligned by them.
 
     Example:
         `Influent.from_columns([0, 1], [18000, 20000], {"SS": 70, "SNH": [30, 35]}, ASM1.names())`
@@ -84,7 +90,8 @@ class Influent(AbstractInfluent):
     components: tuple[str, ...] = eqx.field(static=True)
     evenly_sampled: bool = eqx.field(static=True)  # if so, a lookup needs no search
     temperature: Float[Array, " time"] | None  # °C, if known
-    # `start` and `first_day` as numbers: a static date would compile anew for each file, and would not stack.
+    # `start` and `first_day` as numbers: a static date would compile anew for each
+    # file, and would not stack.
     _start: Float[Array, "4"] = eqx.field(repr=False)
 
     def __init__(
@@ -104,19 +111,26 @@ class Influent(AbstractInfluent):
         rows = (self.times.size,)
         shapes = self.times.shape, self.flow.shape, self.concentrations.shape
         if not self.times.size or shapes != (rows, rows, (*rows, len(self.components))):
-            raise InputError("An influent needs one flow and one row of concentrations for each time.")
+            raise InputError(
+                "An influent needs one flow and one row of concentrations for each"
+                " time."
+            )
         self.temperature, self._start = None, as_floats([*_encoded(start), first_day])
         if temperature is not None:
             xp = np if is_concrete(temperature) else jnp
             degrees = xp.asarray(temperature, dtype=float)
             if degrees.shape not in ((), rows):
-                raise InputError("An influent needs one temperature, or one for each time.")
+                raise InputError(
+                    "An influent needs one temperature, or one for each time."
+                )
             self.temperature = as_floats(xp.broadcast_to(degrees, rows))
         self.evenly_sampled = False
         if is_concrete(self.times):
             known = np.asarray(self.times)
             if not np.isfinite(known).all() or (np.diff(known) < 0).any():
-                raise InputError("An influent's times must be finite and must increase.")
+                raise InputError(
+                    "An influent's times must be finite and must increase."
+                )
             even, spacing = np.linspace(known[0], known[-1], known.size, retstep=True)
             self.evenly_sampled = bool(np.abs(known - even).max() < 1e-4 * spacing)
 
@@ -132,7 +146,10 @@ class Influent(AbstractInfluent):
         start: datetime.datetime | None = None,
         first_day: float = 0.0,
     ) -> "Influent":
-        """Build an influent from named columns or constants. Components that are left out are 0."""
+        """Build an influent from named columns or constants.
+
+        Components that are left out are 0.
+        """
         for name in columns:
             if name not in components:
                 raise unknown("component", name, components)
@@ -141,12 +158,27 @@ class Influent(AbstractInfluent):
             xp.broadcast_to(xp.asarray(column, dtype=float), np.shape(times))  # pyright: ignore[reportArgumentType]
             for column in (flow, *(columns.get(name, 0.0) for name in components))
         )
-        return cls(times, flows, xp.stack(filled, axis=1), components, temperature, start=start, first_day=first_day)  # pyright: ignore[reportCallIssue, reportArgumentType]
+        return cls(
+            times,
+            flows,
+            xp.stack(filled, axis=1),
+            components,
+            temperature,
+            start=start,
+            first_day=first_day,
+        )  # pyright: ignore[reportCallIssue, reportArgumentType]
 
     @property
     def start(self) -> datetime.datetime | None:
-        """The date and time of day 0. None if it is unknown, and under a JAX transformation."""
-        return _decoded(*np.asarray(self._start)[:3].tolist()) if is_concrete(self._start) else None
+        """The date and time of day 0.
+
+        None if it is unknown, and under a JAX transformation.
+        """
+        return (
+            _decoded(*np.asarray(self._start)[:3].tolist())
+            if is_concrete(self._start)
+            else None
+        )
 
     @property
     def first_day(self) -> float:
@@ -154,17 +186,32 @@ class Influent(AbstractInfluent):
         return float(np.asarray(self._start)[3]) if is_concrete(self._start) else 0.0
 
     def to_pandas(self) -> "pd.DataFrame":
-        """Columns Q (m3/d), the components (g/m3) and, if known, temperature (°C), by date or else by time (d)."""
+        """Columns Q (m3/d), the components (g/m3) and, if known, temperature (°C), by
+        date or else by time (d).
+        """
         import pandas as pd
 
         index = pd.Index(np.asarray(self.times), name="time (d)")
         if self.start:
-            index = pd.DatetimeIndex(self.start + pd.to_timedelta(index, "D").round("s"), name="date")
-        table = pd.DataFrame(np.column_stack([self.flow, self.concentrations]), index, ["Q", *self.components])
-        return table if self.temperature is None else table.assign(temperature=np.asarray(self.temperature))
+            index = pd.DatetimeIndex(
+                self.start + pd.to_timedelta(index, "D").round("s"), name="date"
+            )
+        table = pd.DataFrame(
+            np.column_stack([self.flow, self.concentrations]),
+            index,
+            ["Q", *self.components],
+        )
+        return (
+            table
+            if self.temperature is None
+            else table.assign(temperature=np.asarray(self.temperature))
+        )
 
     def _stream(self, of: Callable[[Array], Array] = lambda column: column) -> Stream:
-        return jax.tree.map(of, Stream(self.flow, self.concentrations, self.components, self.temperature))
+        return jax.tree.map(
+            of,
+            Stream(self.flow, self.concentrations, self.components, self.temperature),
+        )
 
     def __getitem__(self, name: str) -> Float[Array, " time"]:
         return self._stream()[name]
@@ -173,7 +220,9 @@ class Influent(AbstractInfluent):
         if self.times.size == 1:
             return self._stream(lambda column: column[0])
         row, share = self._locate(jnp.asarray(t))
-        return self._stream(lambda column: column[row] + share * (column[row + 1] - column[row]))
+        return self._stream(
+            lambda column: column[row] + share * (column[row + 1] - column[row])
+        )
 
     def _locate(self, t: Scalar) -> tuple[Array, Scalar]:
         """The row at or before `t`, and how far `t` lies toward the next."""
@@ -183,36 +232,71 @@ class Influent(AbstractInfluent):
             row = jnp.clip(position.astype(jnp.int32), 0, last - 1)
             return row, position - row
         row = jnp.clip(jnp.searchsorted(self.times, t, side="right") - 1, 0, last - 1)
-        return row, (t - self.times[row]) / jnp.maximum(self.times[row + 1] - self.times[row], 1e-12)
+        return row, (t - self.times[row]) / jnp.maximum(
+            self.times[row + 1] - self.times[row], 1e-12
+        )
 
     def mean(self) -> Stream:
         if self.times.size == 1:
             return self(0.0)
         volume = jnp.trapezoid(self.flow, self.times)
-        loads = jnp.trapezoid(self.flow[:, None] * self.concentrations, self.times, axis=0)
-        degrees = None if self.temperature is None else jnp.trapezoid(self.flow * self.temperature, self.times) / volume
-        return Stream(volume / (self.times[-1] - self.times[0]), loads / volume, self.components, degrees)
+        loads = jnp.trapezoid(
+            self.flow[:, None] * self.concentrations, self.times, axis=0
+        )
+        degrees = (
+            None
+            if self.temperature is None
+            else jnp.trapezoid(self.flow * self.temperature, self.times) / volume
+        )
+        return Stream(
+            volume / (self.times[-1] - self.times[0]),
+            loads / volume,
+            self.components,
+            degrees,
+        )
 
     def span(self) -> tuple[ArrayLike, ArrayLike]:
-        return super().span() if self.times.size == 1 else (self.times[0], self.times[-1])
+        return (
+            super().span() if self.times.size == 1 else (self.times[0], self.times[-1])
+        )
 
 
 def unchanging(stream: Stream) -> Influent:
     """The influent that is this stream at all times."""
-    return Influent([0.0], stream.flow[None], stream.concentrations[None], stream.components, stream.temperature)
+    return Influent(
+        [0.0],
+        stream.flow[None],
+        stream.concentrations[None],
+        stream.components,
+        stream.temperature,
+    )
 
 
 def _encoded(date: datetime.datetime | None) -> list[float]:
-    """The day, the second and the zone, each small enough for single precision. 0 stands for none."""
+    """The day, the second and the zone, each small enough for single precision. 0
+    stands for none.
+    """
     if date is None:
         return [0, 0, 0]
     offset = date.utcoffset()
     second = 3600 * date.hour + 60 * date.minute + date.second
-    return [date.toordinal(), second, 0 if offset is None else 86400 + offset.total_seconds()]
+    return [
+        date.toordinal(),
+        second,
+        0 if offset is None else 86400 + offset.total_seconds(),
+    ]
 
 
 def _decoded(day: float, second: float, zone: float) -> datetime.datetime | None:
     if day < 1:
         return None
-    date = datetime.datetime.fromordinal(round(day)) + datetime.timedelta(seconds=round(second))
-    return date.replace(tzinfo=datetime.timezone(datetime.timedelta(seconds=zone - 86400)) if zone else None)
+    date = datetime.datetime.fromordinal(round(day)) + datetime.timedelta(
+        seconds=round(second)
+    )
+    return date.replace(
+        tzinfo=(
+            datetime.timezone(datetime.timedelta(seconds=zone - 86400))
+            if zone
+            else None
+        )
+    )

@@ -10,9 +10,11 @@ from ._series import AbstractInfluent, Stream
 
 
 class Sinusoid(AbstractInfluent):
-    """Q = flow + flow_amplitude sin 2πt and BOD5 = bod + bod_amplitude sin 2πt + bod_drift (t - 1/2).
+    """Q = flow + flow_amplitude sin 2πt and BOD5 = bod + bod_amplitude sin 2πt +
+    bod_drift (t - 1/2).
 
-    With a drift it covers the first day only. The defaults are those of Table 1 of Peng et al. (1998).
+    With a drift it covers the first day only. The defaults are those of Table 1 of Peng
+    et al. (1998).
 
     Example:
         `Sinusoid(flow=10000.0)(0.25).flow`
@@ -29,11 +31,17 @@ class Sinusoid(AbstractInfluent):
     def __call__(self, t: ArrayLike) -> Stream:
         wave = jnp.sin(2 * jnp.pi * t)
         bod = self.bod + self.bod_amplitude * wave + self.bod_drift * (t - 0.5)
-        return Stream(self.flow + self.flow_amplitude * wave, bod[None], self.components)
+        return Stream(
+            self.flow + self.flow_amplitude * wave, bod[None], self.components
+        )
 
     def mean(self) -> Stream:
-        in_step = self.flow_amplitude * (self.bod_amplitude - self.bod_drift / jnp.pi) / 2
-        return Stream(self.flow, (self.bod + in_step / self.flow)[None], self.components)
+        in_step = (
+            self.flow_amplitude * (self.bod_amplitude - self.bod_drift / jnp.pi) / 2
+        )
+        return Stream(
+            self.flow, (self.bod + in_step / self.flow)[None], self.components
+        )
 
     def span(self) -> tuple[ArrayLike, ArrayLike]:
         periodic = self.bod_drift == 0

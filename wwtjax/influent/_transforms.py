@@ -16,10 +16,12 @@ MAX_SAMPLES = 10_000_000
 
 
 def repeat(influent: Influent, days: float) -> Influent:
-    """Repeat a series, or cut it, so that it ends at the first sample at or after `days` from its start.
+    """Repeat a series, or cut it, so that it ends at the first sample at or after
+    `days` from its start.
 
-    The period is the series' span, so its last sample gives way to the first of the next round. A constant
-    influent becomes a series with a sample every 15 minutes. The times must be known outside `jit`.
+    The period is the series' span, so its last sample gives way to the first of the
+    next round. A constant influent becomes a series with a sample every 15 minutes. The
+    times must be known outside `jit`.
 
     Example:
         `repeat(dry(), days=84)`
@@ -29,18 +31,26 @@ def repeat(influent: Influent, days: float) -> Influent:
     period, per_round = offsets[-1], offsets.size - 1
     if not (period > 0 and 0 < days * per_round <= MAX_SAMPLES * period):
         raise InputError(
-            f"Cannot repeat the influent for {days:g} days: give a positive time that takes at most "
-            f"{MAX_SAMPLES:,} samples."
+            f"Cannot repeat the influent for {days:g} days: give a positive time that"
+            f" takes at most {MAX_SAMPLES:,} samples."
         )
     days *= 1 - 1e-7  # so that rounding never adds a sample
-    rounds, rows = np.divmod(np.arange(int(np.ceil(days / period)) * per_round + 1), per_round)
+    rounds, rows = np.divmod(
+        np.arange(int(np.ceil(days / period)) * per_round + 1), per_round
+    )
     if days <= period and times.size > 1:
         rounds[-1], rows[-1] = 0, per_round
     elapsed = rounds * period + offsets[rows]
     count = np.searchsorted(elapsed, days) + 1
     xp = np if is_concrete(influent) else jnp
-    flow, concentrations = (xp.asarray(x)[rows[:count]] for x in (influent.flow, influent.concentrations))
-    temperature = None if influent.temperature is None else xp.asarray(influent.temperature)[rows[:count]]
+    flow, concentrations = (
+        xp.asarray(x)[rows[:count]] for x in (influent.flow, influent.concentrations)
+    )
+    temperature = (
+        None
+        if influent.temperature is None
+        else xp.asarray(influent.temperature)[rows[:count]]
+    )
     times = times[0] + elapsed[:count]
     return Influent(
         times,
@@ -60,11 +70,12 @@ def scaled(
     strength: ArrayLike | Mapping[str, ArrayLike] = 1.0,
     temperature_shift: ArrayLike | None = None,
 ) -> Influent:
-    """Multiply the flow, and the concentrations of all components or of those named. Differentiable.
+    """Multiply the flow, and the concentrations of all components or of those named.
+    Differentiable.
 
-    The load grows with both: `strength=2` doubles it at the same flow, and `flow=2` at the same
-    concentrations. `strength={"SNH": 1.3}` adds 30 % of ammonia. `temperature_shift`, in °C, is added to the
-    temperature.
+    The load grows with both: `strength=2` doubles it at the same flow, and `flow=2` at
+    the same concentrations. `strength={"SNH": 1.3}` adds 30 % of ammonia.
+    `temperature_shift`, in °C, is added to the temperature.
 
     Example:
         `scaled(bsm2(), strength=1.1, temperature_shift=-2)`
@@ -72,14 +83,28 @@ def scaled(
     xp = np if is_concrete((influent, flow, strength, temperature_shift)) else jnp
     if temperature_shift is not None:
         if influent.temperature is None:
-            raise InputError("This influent has no temperature to shift. Set the plant's temperature instead.")
+            raise InputError(
+                "This influent has no temperature to shift. Set the plant's temperature"
+                " instead."
+            )
         degrees = xp.asarray(influent.temperature) + xp.asarray(temperature_shift)
         if xp is np and not np.all((degrees >= 0) & (degrees < 100)):
-            raise InputError(f"With a `temperature_shift` of {temperature_shift} °C the water would freeze or boil.")
-        influent = eqx.tree_at(lambda series: series.temperature, influent, as_floats(degrees))
-    factors = _row(influent, strength, 1.0) if isinstance(strength, Mapping) else strength
-    if xp is np and not all(np.all(np.isfinite(x) & (np.asarray(x) >= 0)) for x in (flow, factors)):
-        raise InputError("The factors that scale an influent must be finite and not negative.")
+            raise InputError(
+                f"With a `temperature_shift` of {temperature_shift} °C the water would"
+                " freeze or boil."
+            )
+        influent = eqx.tree_at(
+            lambda series: series.temperature, influent, as_floats(degrees)
+        )
+    factors = (
+        _row(influent, strength, 1.0) if isinstance(strength, Mapping) else strength
+    )
+    if xp is np and not all(
+        np.all(np.isfinite(x) & (np.asarray(x) >= 0)) for x in (flow, factors)
+    ):
+        raise InputError(
+            "The factors that scale an influent must be finite and not negative."
+        )
     return _with(
         influent,
         xp.asarray(influent.flow) * xp.asarray(flow),
@@ -88,13 +113,16 @@ def scaled(
 
 
 def with_rain(
-    influent: Influent, times: Numbers, flow: Numbers, composition: Mapping[str, ArrayLike] | None = None
+    influent: Influent,
+    times: Numbers,
+    flow: Numbers,
+    composition: Mapping[str, ArrayLike] | None = None,
 ) -> Influent:
     """Mix in rain at each of the influent's samples. Differentiable.
 
-    The rain's `flow` (m3/d) is linear between its `times` (d) and 0 outside them. It is clean water, but
-    for the concentrations in `composition`. The benchmark's rain has `{"SALK": 7}`. It leaves the
-    temperature as it is.
+    The rain's `flow` (m3/d) is linear between its `times` (d) and 0 outside them. It is
+    clean water, but for the concentrations in `composition`. The benchmark's rain has
+    `{"SALK": 7}`. It leaves the temperature as it is.
 
     Example:
         `with_rain(dry(), times=[3, 3.1, 5, 5.5], flow=[0, 15000, 15000, 0])`
@@ -106,10 +134,13 @@ def with_rain(
     added = xp.interp(xp.asarray(influent.times), times, flow, left=0.0, right=0.0)
     if xp is np:
         if not ((np.diff(times) >= 0).all() and (flow >= 0).all()):
-            raise InputError("The times of rain must increase, and its flows must not be negative.")
+            raise InputError(
+                "The times of rain must increase, and its flows must not be negative."
+            )
         if flow.any() and not added.any():
             raise InputError(
-                "The rain falls on none of the influent's samples. Move it, or lengthen the influent with `repeat`."
+                "The rain falls on none of the influent's samples. Move it, or lengthen"
+                " the influent with `repeat`."
             )
     total = xp.asarray(influent.flow) + added
     share = (added / xp.where(total > 0, total, 1.0))[:, None]
@@ -118,7 +149,9 @@ def with_rain(
     return _with(influent, total, sewage + share * (rainwater - sewage))
 
 
-def _row(influent: Influent, values: Mapping[str, ArrayLike], default: float) -> ArrayLike:
+def _row(
+    influent: Influent, values: Mapping[str, ArrayLike], default: float
+) -> ArrayLike:
     for name in values:
         if name not in influent.components:
             raise unknown("component", name, influent.components)
@@ -128,5 +161,7 @@ def _row(influent: Influent, values: Mapping[str, ArrayLike], default: float) ->
 def _with(influent: Influent, flow: ArrayLike, concentrations: ArrayLike) -> Influent:
     # Not the constructor, which cannot tell under `jit` that the samples are even.
     return eqx.tree_at(
-        lambda series: (series.flow, series.concentrations), influent, (as_floats(flow), as_floats(concentrations))
+        lambda series: (series.flow, series.concentrations),
+        influent,
+        (as_floats(flow), as_floats(concentrations)),
     )

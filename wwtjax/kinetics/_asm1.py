@@ -1,4 +1,6 @@
-"""Activated Sludge Model No. 1 (Henze et al., 1987), with the parameters of BSM1 (Alex et al., 2008)."""
+"""Activated Sludge Model No. 1 (Henze et al., 1987), with the parameters of BSM1 (Alex
+et al., 2008).
+"""
 
 from typing import ClassVar
 
@@ -51,20 +53,46 @@ class ASM1(AbstractKinetics):
     )
     reference_temperature: ClassVar[float] = 15.0
 
-    muH: Parameter = parameter(4.0, "1/d", "Maximum growth rate of heterotrophs", theta=_theta(4.0, 3.0))
-    KS: Parameter = parameter(10.0, "g COD/m3", "Half-saturation of heterotrophs for substrate")
-    KOH: Parameter = parameter(0.2, "g O2/m3", "Half-saturation of heterotrophs for oxygen")
-    KNO: Parameter = parameter(0.5, "g N/m3", "Half-saturation of heterotrophs for nitrate")
-    bH: Parameter = parameter(0.3, "1/d", "Decay rate of heterotrophs", theta=_theta(0.3, 0.2))
+    muH: Parameter = parameter(
+        4.0, "1/d", "Maximum growth rate of heterotrophs", theta=_theta(4.0, 3.0)
+    )
+    KS: Parameter = parameter(
+        10.0, "g COD/m3", "Half-saturation of heterotrophs for substrate"
+    )
+    KOH: Parameter = parameter(
+        0.2, "g O2/m3", "Half-saturation of heterotrophs for oxygen"
+    )
+    KNO: Parameter = parameter(
+        0.5, "g N/m3", "Half-saturation of heterotrophs for nitrate"
+    )
+    bH: Parameter = parameter(
+        0.3, "1/d", "Decay rate of heterotrophs", theta=_theta(0.3, 0.2)
+    )
     eta_g: Parameter = parameter(0.8, "-", "Anoxic growth as a share of aerobic")
     eta_h: Parameter = parameter(0.8, "-", "Anoxic hydrolysis as a share of aerobic")
-    kh: Parameter = parameter(3.0, "1/d", "Maximum rate of hydrolysis", theta=_theta(3.0, 2.5))
-    KX: Parameter = parameter(0.1, "g COD/g COD", "Half-saturation of hydrolysis for substrate per heterotroph")
-    muA: Parameter = parameter(0.5, "1/d", "Maximum growth rate of nitrifiers", theta=_theta(0.5, 0.3))
-    KNH: Parameter = parameter(1.0, "g N/m3", "Half-saturation of nitrifiers for ammonia")
-    bA: Parameter = parameter(0.05, "1/d", "Decay rate of nitrifiers", theta=_theta(0.05, 0.03))
-    KOA: Parameter = parameter(0.4, "g O2/m3", "Half-saturation of nitrifiers for oxygen")
-    ka: Parameter = parameter(0.05, "m3/g COD/d", "Rate of ammonification", theta=_theta(0.05, 0.04))
+    kh: Parameter = parameter(
+        3.0, "1/d", "Maximum rate of hydrolysis", theta=_theta(3.0, 2.5)
+    )
+    KX: Parameter = parameter(
+        0.1,
+        "g COD/g COD",
+        "Half-saturation of hydrolysis for substrate per heterotroph",
+    )
+    muA: Parameter = parameter(
+        0.5, "1/d", "Maximum growth rate of nitrifiers", theta=_theta(0.5, 0.3)
+    )
+    KNH: Parameter = parameter(
+        1.0, "g N/m3", "Half-saturation of nitrifiers for ammonia"
+    )
+    bA: Parameter = parameter(
+        0.05, "1/d", "Decay rate of nitrifiers", theta=_theta(0.05, 0.03)
+    )
+    KOA: Parameter = parameter(
+        0.4, "g O2/m3", "Half-saturation of nitrifiers for oxygen"
+    )
+    ka: Parameter = parameter(
+        0.05, "m3/g COD/d", "Rate of ammonification", theta=_theta(0.05, 0.04)
+    )
     YH: Parameter = parameter(0.67, "g COD/g COD", "Yield of heterotrophs")
     YA: Parameter = parameter(0.24, "g COD/g N", "Yield of nitrifiers")
     fP: Parameter = parameter(0.08, "-", "Share of decayed biomass that is inert")
@@ -75,12 +103,22 @@ class ASM1(AbstractKinetics):
         aerobic = saturation(c.SO, self.KOH)
         anoxic = inhibition(c.SO, self.KOH) * saturation(c.SNO, self.KNO)
         growth = self.muH * saturation(c.SS, self.KS) * c.XBH
-        # Per gram of XS, so that the nitrogen bound in it follows without a division by XS.
-        hydrolysis = self.kh * ratio(c.XBH, self.KX * c.XBH + c.XS) * (aerobic + self.eta_h * anoxic)
+        # Per gram of XS, so that the nitrogen bound in it follows without a division by
+        # XS.
+        hydrolysis = (
+            self.kh
+            * ratio(c.XBH, self.KX * c.XBH + c.XS)
+            * (aerobic + self.eta_h * anoxic)
+        )
         return {
             "aerobic growth": growth * aerobic,
             "anoxic growth": growth * self.eta_g * anoxic,
-            "nitrification": self.muA * saturation(c.SNH, self.KNH) * saturation(c.SO, self.KOA) * c.XBA,
+            "nitrification": (
+                self.muA
+                * saturation(c.SNH, self.KNH)
+                * saturation(c.SO, self.KOA)
+                * c.XBA
+            ),
             "decay of heterotrophs": self.bH * c.XBH,
             "decay of autotrophs": self.bA * c.XBA,
             "ammonification": self.ka * c.SND * c.XBH,
@@ -95,7 +133,12 @@ class ASM1(AbstractKinetics):
         decay = {"XS": 1 - fP, "XP": fP, "XND": iXB - fP * self.iXP}
         return {
             "aerobic growth": {**growth, "SO": -(1 - YH) / YH, "SALK": -iXB / 14},
-            "anoxic growth": {**growth, "SNO": -denitrified, "N2": denitrified, "SALK": (denitrified - iXB) / 14},
+            "anoxic growth": {
+                **growth,
+                "SNO": -denitrified,
+                "N2": denitrified,
+                "SALK": (denitrified - iXB) / 14,
+            },
             "nitrification": {
                 "XBA": 1.0,
                 "SO": -(OXYGEN_TO_NITRIFY - YA) / YA,
@@ -112,7 +155,11 @@ class ASM1(AbstractKinetics):
 
     def conserved(self) -> dict[str, Row]:
         sums = self.composites()
-        oxidised = {"SO": -1.0, "SNO": -OXYGEN_TO_NITRIFY, "N2": OXYGEN_IN_NITRATE - OXYGEN_TO_NITRIFY}
+        oxidised = {
+            "SO": -1.0,
+            "SNO": -OXYGEN_TO_NITRIFY,
+            "N2": OXYGEN_IN_NITRATE - OXYGEN_TO_NITRIFY,
+        }
         return {
             "COD": {**sums["COD"], **oxidised},
             "N": {**sums["Ntot"], "N2": 1.0},
@@ -133,5 +180,21 @@ class ASM1(AbstractKinetics):
         }
 
     def seed_sludge(self) -> Row:
-        solubles = {"SI": 30.0, "SS": 2.0, "SO": 1.0, "SNO": 5.0, "SNH": 5.0, "SND": 1.0, "SALK": 5.0}
-        return {**solubles, "XI": 1100.0, "XS": 70.0, "XBH": 2500.0, "XBA": 150.0, "XP": 450.0, "XND": 5.0}
+        solubles = {
+            "SI": 30.0,
+            "SS": 2.0,
+            "SO": 1.0,
+            "SNO": 5.0,
+            "SNH": 5.0,
+            "SND": 1.0,
+            "SALK": 5.0,
+        }
+        return {
+            **solubles,
+            "XI": 1100.0,
+            "XS": 70.0,
+            "XBH": 2500.0,
+            "XBA": 150.0,
+            "XP": 450.0,
+            "XND": 5.0,
+        }

@@ -6,13 +6,23 @@ from typing import ClassVar
 from jaxtyping import Array
 
 from .._arrays import Parameter
-from ._petersen import AbstractKinetics, Component, Concentrations, Row, parameter, saturation, solid, soluble
+from ._petersen import (
+    AbstractKinetics,
+    Component,
+    Concentrations,
+    Row,
+    parameter,
+    saturation,
+    solid,
+    soluble,
+)
 
 
 class AbstractBODKinetics(AbstractKinetics):
     """Uptake r = q(S) X DO / (Ko + DO), growth Y r and decay Kd X.
 
-    The defaults are identified from the tables of Peng et al. (1998); see docs/periodic-control.md.
+    The defaults are identified from the tables of Peng et al. (1998); see
+    docs/periodic-control.md.
 
     Example: `class Haldane(AbstractBODKinetics)`, with its own parameters and `uptake`.
     """
@@ -36,11 +46,18 @@ class AbstractBODKinetics(AbstractKinetics):
         """q, the BOD that a unit of biomass takes up in a day when oxygen is plentiful."""
 
     def rates(self, c: Concentrations) -> dict[str, Array]:
-        return {"uptake": self.uptake(c.S) * saturation(c.DO, self.Ko) * c.X, "decay": self.Kd * c.X}
+        return {
+            "uptake": self.uptake(c.S) * saturation(c.DO, self.Ko) * c.X,
+            "decay": self.Kd * c.X,
+        }
 
     def stoichiometry(self) -> dict[str, Row]:
         return {
-            "uptake": {"S": -1.0, "X": self.Y, "DO": self.Y * self.biomass_cod - self.substrate_cod},
+            "uptake": {
+                "S": -1.0,
+                "X": self.Y,
+                "DO": self.Y * self.biomass_cod - self.substrate_cod,
+            },
             "decay": {"X": -1.0, "DO": -self.biomass_cod},
         }
 

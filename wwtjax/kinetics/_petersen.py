@@ -1,4 +1,6 @@
-"""Biochemical models as Petersen matrices: named components, and processes with a rate and a row each."""
+"""Biochemical models as Petersen matrices: named components, and processes with a rate
+and a row each.
+"""
 
 import abc
 import dataclasses
@@ -16,11 +18,15 @@ from .._errors import InputError, nearest, unknown
 Row = Mapping[str, ArrayLike]
 """Coefficients by component name. Components that are left out have 0."""
 
-OXYGEN_TO_NITRIFY, OXYGEN_IN_NITRATE = 64 / 14, 40 / 14  # g O2/g N; often rounded to 4.57 and 2.86
+# g O2/g N; often rounded to 4.57 and 2.86
+OXYGEN_TO_NITRIFY, OXYGEN_IN_NITRATE = 64 / 14, 40 / 14
 
 
 class Term(NamedTuple):
-    """What a name of a model stands for. Example: `ASM1().glossary()["SNH"]` is `Term("Ammonia", "g N/m3")`."""
+    """What a name of a model stands for.
+
+    Example: `ASM1().glossary()["SNH"]` is `Term("Ammonia", "g N/m3")`.
+    """
 
     description: str
     unit: str
@@ -40,7 +46,10 @@ _COMPOSITES = {
 
 
 class Component(NamedTuple):
-    """Something that the water carries. Example: `Component("SNH", "g N/m3", description="Ammonia")`."""
+    """Something that the water carries.
+
+    Example: `Component("SNH", "g N/m3", description="Ammonia")`.
+    """
 
     name: str
     unit: str
@@ -57,7 +66,10 @@ def solid(name: str, unit: str, description: str) -> Component:
 
 
 class Concentrations:
-    """The argument of a rate: the concentration of each component, by name. Example: `c.SNH`."""
+    """The argument of a rate: the concentration of each component, by name.
+
+    Example: `c.SNH`.
+    """
 
     def __init__(self, values: Mapping[str, Array]) -> None:
         self._values = values
@@ -68,8 +80,11 @@ class Concentrations:
         return self._values[name]
 
 
-def parameter(default: float, unit: str, description: str = "", *, theta: float = 1.0) -> Any:
-    """A kinetic or stoichiometric parameter. At temperature T it is `default * theta ** (T - reference)`.
+def parameter(
+    default: float, unit: str, description: str = "", *, theta: float = 1.0
+) -> Any:
+    """A kinetic or stoichiometric parameter. At temperature T it is
+    `default * theta ** (T - reference)`.
 
     Example: `mu: jax.Array = parameter(4.0, "1/d", "Maximum growth rate", theta=1.07)`.
     """
@@ -82,13 +97,21 @@ def rate(at_20: float, at_10: float, description: str) -> Any:
     return parameter(at_20, "1/d", description, theta=(at_20 / at_10) ** (1 / 10))
 
 
-def closed(rows: Mapping[str, Row], conserved: Mapping[str, Row], closers: Mapping[str, str]) -> dict[str, Row]:
-    """The rows with the coefficient of each closer that its quantity's conservation dictates, in turn."""
+def closed(
+    rows: Mapping[str, Row], conserved: Mapping[str, Row], closers: Mapping[str, str]
+) -> dict[str, Row]:
+    """The rows with the coefficient of each closer that its quantity's conservation
+    dictates, in turn.
+    """
 
     def close(row: Row) -> Row:
         for quantity, name in closers.items():
             content: Any = conserved[quantity]
-            made = sum(amount * content[part] for part, amount in row.items() if part in content)
+            made = sum(
+                amount * content[part]
+                for part, amount in row.items()
+                if part in content
+            )
             row = {**row, name: -made / content[name]}
         return row
 
@@ -114,21 +137,26 @@ def ratio_saturation(x: ArrayLike, biomass: ArrayLike, half: ArrayLike) -> Array
 
 
 class AbstractKinetics(eqx.Module):
-    """A model in Petersen form. Subclasses list components and parameters, and fill in three tables.
+    """A model in Petersen form. Subclasses list components and parameters, and fill in
+    three tables.
 
-    Concentrations are arrays with the components along the last axis, in the order of `components`.
+    Concentrations are arrays with the components along the last axis, in the order of
+    `components`.
 
-    Example: `ASM1().at_temperature(10.0).conversion(run.states.tanks)` is what each tank would make at 10 °C.
+    Example: `ASM1().at_temperature(10.0).conversion(run.states.tanks)` is what each
+    tank would make at 10 °C.
     """
 
     if TYPE_CHECKING:
         components: ClassVar[tuple[Component, ...]]
     else:
         components: eqx.AbstractClassVar[tuple[Component, ...]]
-    reference_temperature: ClassVar[float] = 20.0  # °C, at which the parameters are stated
+    # °C, at which the parameters are stated
+    reference_temperature: ClassVar[float] = 20.0
     oxygen: ClassVar[str] = "SO"  # the component that aeration adds to
     substrate: ClassVar[str] = "SS"  # the component that carbon dosing adds to
-    stiffness: ClassVar[float] = 4000.0  # 1/d, a bound on how fast any component but oxygen is used up
+    # 1/d, a bound on how fast any component but oxygen is used up
+    stiffness: ClassVar[float] = 4000.0
 
     @abc.abstractmethod
     def rates(self, c: Concentrations) -> dict[str, Array]:
@@ -138,20 +166,31 @@ class AbstractKinetics(eqx.Module):
     def stoichiometry(self) -> dict[str, Row]:
         """For each process, what one unit of it makes (+) and uses (-).
 
-        A row may name a product that is not simulated, such as nitrogen gas, so that its balances close.
+        A row may name a product that is not simulated, such as nitrogen gas, so that
+        its balances close.
         """
 
     @abc.abstractmethod
     def conserved(self) -> dict[str, Row]:
-        """For each conserved quantity (COD, N, P, charge), how much one unit of each component holds."""
+        """For each conserved quantity (COD, N, P, charge), how much one unit of each
+        component holds.
+        """
 
     def composites(self) -> dict[str, Row]:
-        """Sums that a laboratory would measure. A settler needs TSS; the effluent indices need more."""
+        """Sums that a laboratory would measure.
+
+        A settler needs TSS; the effluent indices need more.
+        """
         return {}
 
     def seed_sludge(self) -> Row:
-        """Rough concentrations in a working plant, from which the search for a steady state starts."""
-        return {component.name: 500.0 if component.particulate else 1.0 for component in self.components}
+        """Rough concentrations in a working plant, from which the search for a steady
+        state starts.
+        """
+        return {
+            component.name: 500.0 if component.particulate else 1.0
+            for component in self.components
+        }
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
@@ -159,41 +198,79 @@ class AbstractKinetics(eqx.Module):
 
     @classmethod
     def parameter_units(cls) -> dict[str, str]:
-        return {f.name: f.metadata["unit"] for f in dataclasses.fields(cls) if "theta" in f.metadata}
+        return {
+            f.name: f.metadata["unit"]
+            for f in dataclasses.fields(cls)
+            if "theta" in f.metadata
+        }
 
     def glossary(self) -> dict[str, Term]:
-        """The words and the unit for each component, composite and parameter. One without words gets its name."""
-        terms = {each.name: Term(each.description or each.name, each.unit) for each in self.components}
-        terms |= {name: _COMPOSITES.get(name, Term(name, "g/m3")) for name in self.composites() if name not in terms}
-        stated = {f.name: f.metadata for f in dataclasses.fields(self) if "theta" in f.metadata}
-        return {name: Term(of["description"] or name, of["unit"]) for name, of in stated.items()} | terms
+        """The words and the unit for each component, composite and parameter.
+
+        One without words gets its name.
+        """
+        terms = {
+            each.name: Term(each.description or each.name, each.unit)
+            for each in self.components
+        }
+        terms |= {
+            name: _COMPOSITES.get(name, Term(name, "g/m3"))
+            for name in self.composites()
+            if name not in terms
+        }
+        stated = {
+            f.name: f.metadata
+            for f in dataclasses.fields(self)
+            if "theta" in f.metadata
+        }
+        return {
+            name: Term(of["description"] or name, of["unit"])
+            for name, of in stated.items()
+        } | terms
 
     def with_solids(self, concentrations: Row) -> Row:
-        """These concentrations with the XTSS that their particulate components add up to, if the model has it."""
+        """These concentrations with the XTSS that their particulate components add up
+        to, if the model has it.
+        """
         content: Any = self.conserved().get("solids", {})
         parts = (name for name in concentrations if name in content and name != "XTSS")
         solids = {"XTSS": sum(content[name] * concentrations[name] for name in parts)}
         return {**concentrations, **solids} if "XTSS" in content else concentrations
 
     def at_temperature(self, celsius: ArrayLike) -> Self:
-        """The model with its parameters moved from the reference temperature to `celsius`."""
-        thetas = {f.name: f.metadata["theta"] for f in dataclasses.fields(self) if f.metadata.get("theta", 1) != 1}
+        """The model with its parameters moved from the reference temperature to
+        `celsius`.
+        """
+        thetas = {
+            f.name: f.metadata["theta"]
+            for f in dataclasses.fields(self)
+            if f.metadata.get("theta", 1) != 1
+        }
         warming = jnp.subtract(celsius, self.reference_temperature)
-        moved = [getattr(self, name) * jnp.exp(math.log(theta) * warming) for name, theta in thetas.items()]
-        return eqx.tree_at(lambda model: [getattr(model, name) for name in thetas], self, moved)
+        moved = [
+            getattr(self, name) * jnp.exp(math.log(theta) * warming)
+            for name, theta in thetas.items()
+        ]
+        return eqx.tree_at(
+            lambda model: [getattr(model, name) for name in thetas], self, moved
+        )
 
     def vector(self, row: Row) -> Float[Array, " component"]:
         """A row as an array in the order of the components."""
         return as_floats([row.get(name, 0.0) for name in self.names()])
 
-    def measure(self, name: str, concentrations: Float[Array, "... component"]) -> Float[Array, "..."]:
+    def measure(
+        self, name: str, concentrations: Float[Array, "... component"]
+    ) -> Float[Array, "..."]:
         """One component or composite."""
         names = self.names()
         if name in names:
             return concentrations[..., names.index(name)]
         composites = self.composites()
         if name not in composites:
-            raise unknown(f"{type(self).__name__} component", name, (*names, *composites))
+            raise unknown(
+                f"{type(self).__name__} component", name, (*names, *composites)
+            )
         return (concentrations * self.vector(composites[name])).sum(axis=-1)
 
     def matrix(self) -> Float[Array, "process component"]:
@@ -201,34 +278,70 @@ class AbstractKinetics(eqx.Module):
         return jnp.stack([self.vector(row) for row in self._checked_rows().values()])
 
     def _checked_rows(self) -> dict[str, Row]:
-        """The stoichiometry. A name in it or in a composite that is neither simulated nor in a balance is mistyped."""
-        known = {*self.names(), *(name for content in self.conserved().values() for name in content)}
+        """The stoichiometry.
+
+        A name in it or in a composite that is neither simulated nor in a balance is
+        mistyped.
+        """
+        known = {
+            *self.names(),
+            *(name for content in self.conserved().values() for name in content),
+        }
         rows = self.stoichiometry()
-        for name in {name for row in (*rows.values(), *self.composites().values()) for name in row} - known:
+        for name in {
+            name
+            for row in (*rows.values(), *self.composites().values())
+            for name in row
+        } - known:
             raise unknown("component", name, known)
         return rows
 
-    def process_rates(self, concentrations: Float[Array, "... component"]) -> dict[str, Array]:
-        """The rates, with negative concentrations counted as 0. States themselves are never clamped."""
-        present = jnp.unstack(jnp.where(concentrations < 0, 0.0, concentrations), axis=-1)
+    def process_rates(
+        self, concentrations: Float[Array, "... component"]
+    ) -> dict[str, Array]:
+        """The rates, with negative concentrations counted as 0.
+
+        States themselves are never clamped.
+        """
+        present = jnp.unstack(
+            jnp.where(concentrations < 0, 0.0, concentrations), axis=-1
+        )
         return self.rates(Concentrations(dict(zip(self.names(), present, strict=True))))
 
     def conversion(
-        self, concentrations: Float[Array, "... component"], matrix: Float[Array, "process component"] | None = None
+        self,
+        concentrations: Float[Array, "... component"],
+        matrix: Float[Array, "process component"] | None = None,
     ) -> Float[Array, "... component"]:
-        """The net production of each component, in g/m3/d. Inside a loop, pass a `matrix()` made ahead of it."""
+        """The net production of each component, in g/m3/d.
+
+        Inside a loop, pass a `matrix()` made ahead of it.
+        """
         rates, processes = self.process_rates(concentrations), self.stoichiometry()
         for process in processes.keys() - rates.keys():
-            raise InputError(f"The process '{process}' has a row but no rate. {nearest(process, rates)}")
-        rows = zip(processes, jnp.unstack(self.matrix() if matrix is None else matrix), strict=True)
-        return jnp.asarray(sum(rates[process][..., None] * row for process, row in rows))
+            raise InputError(
+                f"The process '{process}' has a row but no rate."
+                f" {nearest(process, rates)}"
+            )
+        rows = zip(
+            processes,
+            jnp.unstack(self.matrix() if matrix is None else matrix),
+            strict=True,
+        )
+        return jnp.asarray(
+            sum(rates[process][..., None] * row for process, row in rows)
+        )
 
     def imbalances(self) -> dict[str, dict[str, Array]]:
-        """How much of each conserved quantity each process creates: 0 throughout in a sound model."""
+        """How much of each conserved quantity each process creates: 0 throughout in a
+        sound model.
+        """
         conserved, rows = self.conserved(), self._checked_rows()
         return {
             process: {
-                quantity: as_floats(sum(amount * content.get(name, 0.0) for name, amount in row.items()))  # pyright: ignore
+                quantity: as_floats(
+                    sum(amount * content.get(name, 0.0) for name, amount in row.items())
+                )  # pyright: ignore
                 for quantity, content in conserved.items()
             }
             for process, row in rows.items()

@@ -1,4 +1,7 @@
-"""Metrics: pure, differentiable functions of a run. Each scores the whole run that it is given."""
+"""Metrics: pure, differentiable functions of a run.
+
+Each scores the whole run that it is given.
+"""
 
 from ..plants import RAW_BOD5 as RAW_BOD5
 from ._averages import integral, mean

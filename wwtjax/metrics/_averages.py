@@ -1,4 +1,6 @@
-"""Statistics over time as the benchmark takes them: each sample stands for the interval that it starts."""
+"""Statistics over time as the benchmark takes them: each sample stands for the interval
+that it starts.
+"""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -18,7 +20,9 @@ def integral(run: Run, values: Series) -> Scalar:
 
     Example: `integral(run, run["Qw"])`, the m3 wasted.
     """
-    return jnp.vecdot(jnp.diff(run.times), values[..., :-1].astype(run.times.dtype)) * jnp.where(run.ok, 1.0, jnp.nan)
+    return jnp.vecdot(
+        jnp.diff(run.times), values[..., :-1].astype(run.times.dtype)
+    ) * jnp.where(run.ok, 1.0, jnp.nan)
 
 
 def mean(run: Run, values: Series) -> Scalar:
@@ -34,4 +38,6 @@ def percentile(values: Series, percent: float) -> Scalar:
     ordered = jnp.sort(values[..., :-1], axis=-1)
     count = ordered.shape[-1]
     below, share = divmod(min(max(percent / 100 * count - 0.5, 0), count - 1), 1)
-    return (1 - share) * ordered[..., int(below)] + share * ordered[..., min(int(below) + 1, count - 1)]
+    return (1 - share) * ordered[..., int(below)] + share * ordered[
+        ..., min(int(below) + 1, count - 1)
+    ]

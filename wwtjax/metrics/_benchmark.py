@@ -26,7 +26,8 @@ _PERCENTILES = ("SNH", "Ntot", "TSS")
 
 
 def tracking(run: Run) -> dict[str, Scalar]:
-    """`<signal>_IAE` and `<signal>_ISE` for each signal with a set-point, from its true value.
+    """`<signal>_IAE` and `<signal>_ISE` for each signal with a set-point, from its true
+    value.
 
     Example: `tracking(run)["SO5_IAE"]`.
     """
@@ -34,14 +35,21 @@ def tracking(run: Run) -> dict[str, Scalar]:
     for output in run.outputs:
         if (name := output.removesuffix("_setpoint")) != output:
             error = run.outputs[output] - run[name]
-            figures |= {f"{name}_IAE": integral(run, jnp.abs(error)), f"{name}_ISE": integral(run, error**2)}
+            figures |= {
+                f"{name}_IAE": integral(run, jnp.abs(error)),
+                f"{name}_ISE": integral(run, error**2),
+            }
     return figures
 
 
-def benchmark(run: Run, permit: Permit = BSM1_PERMIT, weights: Weights = WEIGHTS) -> dict[str, Scalar]:
-    """The benchmark's figures over the whole of `run`; the official ones are those of `run.last(7)`.
+def benchmark(
+    run: Run, permit: Permit = BSM1_PERMIT, weights: Weights = WEIGHTS
+) -> dict[str, Scalar]:
+    """The benchmark's figures over the whole of `run`; the official ones are those of
+    `run.last(7)`.
 
-    Means and percentiles cover the benchmark's quantities and whatever else the permit names.
+    Means and percentiles cover the benchmark's quantities and whatever else the permit
+    names.
 
     Example: `benchmark(run.last(7))["EQI"]`.
     """
@@ -54,7 +62,11 @@ def benchmark(run: Run, permit: Permit = BSM1_PERMIT, weights: Weights = WEIGHTS
 
 def benchmark_signals(run: Run, permit: Permit, weights: Weights) -> list[str]:
     """What `benchmark` reads."""
-    tracked = (name.removesuffix("_setpoint") for name in run.outputs if name.endswith("_setpoint"))
+    tracked = (
+        name.removesuffix("_setpoint")
+        for name in run.outputs
+        if name.endswith("_setpoint")
+    )
     return [
         *(f"{name}_in" for name in ("Q", *weights)),
         *(f"{name}_eff" for name in ("Q", *_MEANS, *weights, *permit)),
@@ -76,8 +88,14 @@ def _figures(run: Run, limits: tuple, weighting: tuple) -> list[tuple[str, Scala
         "OCI": operating_cost(run),
         **cost_parts(run),
         **{f"{name}_mean": effluent_mean(run, name) for name in (*_MEANS, *extra)},
-        **{f"{name}_p95": percentile(run[f"{name}_eff"], 95) for name in (*_PERCENTILES, *extra)},
-        **{f"{name}_violation_pct": share for name, share in violations(run, permit).items()},
+        **{
+            f"{name}_p95": percentile(run[f"{name}_eff"], 95)
+            for name in (*_PERCENTILES, *extra)
+        },
+        **{
+            f"{name}_violation_pct": share
+            for name, share in violations(run, permit).items()
+        },
         **tracking(run),
     }
     return list(figures.items())

@@ -1,4 +1,6 @@
-"""Costs and effluent figures of the complete-mix plant, from the totals that its runs keep."""
+"""Costs and effluent figures of the complete-mix plant, from the totals that its runs
+keep.
+"""
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,9 +11,14 @@ from ._averages import duration
 
 
 class Prices(eqx.Module):
-    """In yuan. The defaults are identified from the tables of Peng et al. (1998). Example: `Prices(sludge=1)`."""
+    """In yuan.
 
-    aeration: Parameter = number(0.6449)  # a kg of oxygen, as it would dissolve in water without any
+    The defaults are identified from the tables of Peng et al. (1998). Example:
+    `Prices(sludge=1)`.
+    """
+
+    # a kg of oxygen, as it would dissolve in water without any
+    aeration: Parameter = number(0.6449)
     sludge: Parameter = number(0.51266)  # a kg wasted
     pumping: Parameter = number(0.067742)  # a m3 returned
     fixed: Parameter = number(181.77)  # a day
@@ -24,7 +31,8 @@ def daily(run: Run, total: str) -> Scalar:
 
 
 def daily_costs(run: Run, prices: Prices) -> dict[str, Scalar]:
-    """The items of the operating cost of a `CompleteMix` run, and their sum `JC`, in yuan/d.
+    """The items of the operating cost of a `CompleteMix` run, and their sum `JC`, in
+    yuan/d.
 
     Example: `daily_costs(run, Prices())["JC"]`.
     """

@@ -1,4 +1,6 @@
-"""Effluent quality: the benchmark's index, means and percentiles, and violations of a permit."""
+"""Effluent quality: the benchmark's index, means and percentiles, and violations of a
+permit.
+"""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -14,9 +16,13 @@ Weights = Mapping[str, ArrayLike]
 Permit = Mapping[str, ArrayLike]
 """The highest effluent concentration, in g/m3, of any components or composites."""
 
-WEIGHTS: Weights = MappingProxyType({"TSS": 2.0, "COD": 1.0, "TKN": 30.0, "SNO": 10.0, "BOD5": 2.0})
+WEIGHTS: Weights = MappingProxyType(
+    {"TSS": 2.0, "COD": 1.0, "TKN": 30.0, "SNO": 10.0, "BOD5": 2.0}
+)
 OLDER_WEIGHTS: Weights = MappingProxyType({**WEIGHTS, "TKN": 20.0, "SNO": 20.0})
-BSM1_PERMIT: Permit = MappingProxyType({"Ntot": 18.0, "COD": 100.0, "SNH": 4.0, "TSS": 30.0, "BOD5": 10.0})
+BSM1_PERMIT: Permit = MappingProxyType(
+    {"Ntot": 18.0, "COD": 100.0, "SNH": 4.0, "TSS": 30.0, "BOD5": 10.0}
+)
 
 
 def pollution_load(run: Run, weights: Weights, place: str) -> Series:
@@ -38,7 +44,10 @@ def influent_quality(run: Run, weights: Weights = WEIGHTS) -> Scalar:
 
     Example: `influent_quality(run.last(7))`.
     """
-    raw = {name: weight * RAW_BOD5 if name == "BOD5" else weight for name, weight in weights.items()}
+    raw = {
+        name: weight * RAW_BOD5 if name == "BOD5" else weight
+        for name, weight in weights.items()
+    }
     return mean(run, pollution_load(run, raw, "in"))
 
 
@@ -52,9 +61,13 @@ def effluent_mean(run: Run, name: str) -> Scalar:
 
 
 def violations(run: Run, permit: Permit = BSM1_PERMIT) -> dict[str, Scalar]:
-    """The share of the time, in per cent, for which each limit is exceeded. Its gradient is zero.
+    """The share of the time, in per cent, for which each limit is exceeded. Its
+    gradient is zero.
 
     Example: `violations(run, {"SNH": 2.0})`.
     """
     series = run.signals(f"{name}_eff" for name in permit)
-    return {name: 100 * mean(run, series[f"{name}_eff"] > limit) for name, limit in permit.items()}
+    return {
+        name: 100 * mean(run, series[f"{name}_eff"] > limit)
+        for name, limit in permit.items()
+    }

@@ -1,11 +1,18 @@
-"""Optimisers, which see only functions of arrays, and the problems that are posed to them."""
+"""Optimisers, which see only functions of arrays, and the problems that are posed to
+them.
+"""
 
 from . import periodic, phases
 from ._calibrate import Calibration, calibrate
 from ._cases import CaseBase
 from ._episodes import Episodes, Saving, Tracking
 from ._fleet import Fleet, FleetTraining as FleetTraining
-from ._gradients import GradientComparison, compare_gradients, gradient_methods, relative_error as relative_error
+from ._gradients import (
+    GradientComparison,
+    compare_gradients,
+    gradient_methods,
+    relative_error as relative_error,
+)
 from ._methods import SQP, AugmentedLagrangian
 from ._minimize import Iterate, Solution, minimize
 from ._mopso import Search, Swarm, mopso

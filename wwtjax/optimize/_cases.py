@@ -1,4 +1,6 @@
-"""A case base: solutions of past problems, found again by the conditions under which they arose."""
+"""A case base: solutions of past problems, found again by the conditions under which
+they arose.
+"""
 
 from collections.abc import Sequence
 from typing import Self
@@ -16,13 +18,16 @@ _KIND, _FORMAT = "wwtjax cases", 1
 
 
 class CaseBase(eqx.Module):
-    """Cases that each pair a condition, the values of `features`, with `points` good values of `variables`.
+    """Cases that each pair a condition, the values of `features`, with `points` good
+    values of `variables`.
 
-    A condition x matches case k if 1 - Σ w_i |x_i - x_ki| / max(|x_i|, |x_ki|) is at least `threshold`. The
-    `weights` w are equal unless given, and are scaled to sum to 1. The arrays have room for `capacity` cases,
-    so the base grows inside a compiled loop; when it is full it takes no more.
+    A condition x matches case k if 1 - Σ w_i |x_i - x_ki| / max(|x_i|, |x_ki|) is at
+    least `threshold`. The `weights` w are equal unless given, and are scaled to sum to
+    1. The arrays have room for `capacity` cases, so the base grows inside a compiled
+    loop; when it is full it takes no more.
 
-    Example: `CaseBase(["Q_in"], ["SO5"]).grown([18000.0], [1.5]).matches([18500.0])` is 1.
+    Example: `CaseBase(["Q_in"], ["SO5"]).grown([18000.0], [1.5]).matches([18500.0])` is
+    1.
     """
 
     features: tuple[str, ...] = eqx.field(static=True)
@@ -44,19 +49,36 @@ class CaseBase(eqx.Module):
     ) -> None:
         self.features, self.variables = tuple(features), tuple(variables)
         if min(len(self.features), len(self.variables), points, capacity) < 1:
-            raise InputError("A case base needs at least one feature, variable and point, and room for a case.")
+            raise InputError(
+                "A case base needs at least one feature, variable and point, and room"
+                " for a case."
+            )
         self.threshold = as_floats(threshold)
-        self.weights = as_floats(np.ones(len(self.features)) if weights is None else weights)
+        self.weights = as_floats(
+            np.ones(len(self.features)) if weights is None else weights
+        )
         self.conditions = as_floats(np.full((capacity, len(self.features)), np.nan))
-        self.solutions = as_floats(np.full((capacity, points, len(self.variables)), np.nan))
+        self.solutions = as_floats(
+            np.full((capacity, points, len(self.variables)), np.nan)
+        )
 
     def __check_init__(self) -> None:
         if self.weights.shape != (len(self.features),):
-            raise InputError(f"The case base needs one weight for each of {', '.join(self.features)}.")
+            raise InputError(
+                "The case base needs one weight for each of"
+                f" {', '.join(self.features)}."
+            )
         if is_concrete((self.weights, self.threshold)):
             weights = np.asarray(self.weights)
-            if not ((weights >= 0).all() and 0 < weights.sum() < np.inf and 0 <= float(self.threshold) <= 1):
-                raise InputError("The case base needs a threshold from 0 to 1, and weights of 0 or more, not all 0.")
+            if not (
+                (weights >= 0).all()
+                and 0 < weights.sum() < np.inf
+                and 0 <= float(self.threshold) <= 1
+            ):
+                raise InputError(
+                    "The case base needs a threshold from 0 to 1, and weights of 0 or"
+                    " more, not all 0."
+                )
 
     @property
     def size(self) -> Int[Array, ""]:
@@ -66,7 +88,10 @@ class CaseBase(eqx.Module):
     def similarity(self, condition: Numbers) -> Float[Array, " case"]:
         """To each case: 1 if the conditions are equal. It is NaN for the free rows."""
         x = as_floats(condition)
-        distances = ratio(jnp.abs(x - self.conditions), jnp.maximum(jnp.abs(x), jnp.abs(self.conditions)))
+        distances = ratio(
+            jnp.abs(x - self.conditions),
+            jnp.maximum(jnp.abs(x), jnp.abs(self.conditions)),
+        )
         return 1 - (self.weights * distances).sum(-1) / self.weights.sum()
 
     def matches(self, condition: Numbers) -> Int[Array, ""]:
@@ -74,24 +99,43 @@ class CaseBase(eqx.Module):
         return (self.similarity(condition) >= self.threshold).sum()
 
     def seeds(self, condition: Numbers, most: int) -> Float[Array, "seed variable"]:
-        """For `mopso`: up to `most` points of the matching cases, the closest first, and then rows of NaN."""
+        """For `mopso`: up to `most` points of the matching cases, the closest first,
+        and then rows of NaN.
+        """
         similarity = self.similarity(condition)
         closest = jnp.argsort(-similarity)[:most]  # NaN sorts last
-        points = jnp.where((similarity[closest] >= self.threshold)[:, None, None], self.solutions[closest], jnp.nan)
+        points = jnp.where(
+            (similarity[closest] >= self.threshold)[:, None, None],
+            self.solutions[closest],
+            jnp.nan,
+        )
         return points.reshape(-1, len(self.variables))[:most]
 
     def grown(self, condition: Numbers, solution: Numbers) -> Self:
-        """The base with this case added, if no case matches it, it is finite, and there is room."""
-        condition, solution = as_floats(condition), as_floats(solution).reshape(self.solutions.shape[1:])
-        new = (self.matches(condition) == 0) & jnp.isfinite(condition).all() & jnp.isfinite(solution).all()
+        """The base with this case added, if no case matches it, it is finite, and there
+        is room.
+        """
+        condition, solution = (
+            as_floats(condition),
+            as_floats(solution).reshape(self.solutions.shape[1:]),
+        )
+        new = (
+            (self.matches(condition) == 0)
+            & jnp.isfinite(condition).all()
+            & jnp.isfinite(solution).all()
+        )
         new &= self.threshold <= 1  # or the base is `closed`
         row = new & (jnp.arange(len(self.conditions)) == self.size)
         return self._holding(
-            jnp.where(row[:, None], condition, self.conditions), jnp.where(row[:, None, None], solution, self.solutions)
+            jnp.where(row[:, None], condition, self.conditions),
+            jnp.where(row[:, None, None], solution, self.solutions),
         )
 
     def closed(self) -> Self:
-        """This base, matching nothing and taking no cases. A loop around it shares the open base's compiled code."""
+        """This base, matching nothing and taking no cases.
+
+        A loop around it shares the open base's compiled code.
+        """
         return eqx.tree_at(lambda base: base.threshold, self, as_floats(np.inf))
 
     def _holding(self, conditions: Numbers, solutions: Numbers) -> Self:
@@ -101,27 +145,51 @@ class CaseBase(eqx.Module):
     def save(self, path: PathLike) -> None:
         """Store the cases as JSON."""
         size = int(self.size)
-        cases = {key: np.asarray(getattr(self, key))[:size].tolist() for key in ("conditions", "solutions")}
-        write_document(path, _KIND, _FORMAT, {"features": self.features, "variables": self.variables, **cases})
+        cases = {
+            key: np.asarray(getattr(self, key))[:size].tolist()
+            for key in ("conditions", "solutions")
+        }
+        write_document(
+            path,
+            _KIND,
+            _FORMAT,
+            {"features": self.features, "variables": self.variables, **cases},
+        )
 
     def load(self, path: PathLike) -> Self:
-        """This base with the cases of a file in place of its own. Its threshold, weights and capacity stay."""
+        """This base with the cases of a file in place of its own.
+
+        Its threshold, weights and capacity stay.
+        """
         document = read_document(path, _KIND, _FORMAT)
         for key in ("features", "variables"):
             if document.get(key) != list(getattr(self, key)):
                 raise InputError(
-                    f"{path} has the {key} {document.get(key)}, and this case base has {list(getattr(self, key))}."
+                    f"{path} has the {key} {document.get(key)}, and this case base has"
+                    f" {list(getattr(self, key))}."
                 )
-        conditions, solutions = (numbers_in(path, key, document.get(key)) for key in ("conditions", "solutions"))
-        size, (capacity, points, _) = len(np.atleast_1d(conditions)), self.solutions.shape
+        conditions, solutions = (
+            numbers_in(path, key, document.get(key))
+            for key in ("conditions", "solutions")
+        )
+        size, (capacity, points, _) = (
+            len(np.atleast_1d(conditions)),
+            self.solutions.shape,
+        )
         if size > capacity:
-            raise InputError(f"{path} holds {size} cases. Raise `capacity` from {capacity} to make room.")
-        filled = np.full(self.conditions.shape, np.nan), np.full(self.solutions.shape, np.nan)
+            raise InputError(
+                f"{path} holds {size} cases. Raise `capacity` from {capacity} to make"
+                " room."
+            )
+        filled = (
+            np.full(self.conditions.shape, np.nan),
+            np.full(self.solutions.shape, np.nan),
+        )
         for array, stored in zip(filled, (conditions, solutions), strict=True):
             if size and stored.shape != array[:size].shape:
                 raise InputError(
-                    f"{path} does not hold one condition and {points} point(s) for each case. Set `points` "
-                    "as in the run that wrote it."
+                    f"{path} does not hold one condition and {points} point(s) for each"
+                    " case. Set `points` as in the run that wrote it."
                 )
             array[:size] = stored.reshape(array[:size].shape)
         return self._holding(*filled)

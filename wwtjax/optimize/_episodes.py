@@ -1,4 +1,6 @@
-"""Training controllers by backpropagation through a plant whose influent and kinetics are randomised."""
+"""Training controllers by backpropagation through a plant whose influent and kinetics
+are randomised.
+"""
 
 import math
 from collections.abc import Mapping
@@ -22,10 +24,12 @@ Figures = dict[str, Scalar]
 
 
 class Saving(eqx.Module):
-    """The goal of spending less than the baseline, with EQI and the time above each of `limits` no higher.
+    """The goal of spending less than the baseline, with EQI and the time above each of
+    `limits` no higher.
 
-    The loss is the ratio of the spending, plus a soft penalty on each of the others. The margins leave room for
-    what an episode is too short to show, such as a slow loss of nitrifiers.
+    The loss is the ratio of the spending, plus a soft penalty on each of the others.
+    The margins leave room for what an episode is too short to show, such as a slow loss
+    of nitrifiers.
 
     Example: `Saving(Economics("OCI"), limits=("SNH",))`.
     """
@@ -38,21 +42,31 @@ class Saving(eqx.Module):
     def figures(self, run: Run) -> Figures:
         run = self.economics.reading(run)
         violations = {name: self.economics.violation(run, name) for name in self.limits}
-        return {"spent": self.economics.spent(run), "EQI": self.economics.quality(run), **violations}
+        return {
+            "spent": self.economics.spent(run),
+            "EQI": self.economics.quality(run),
+            **violations,
+        }
 
     def loss(self, ours: Figures, baseline: Figures) -> Scalar:
         quality = 100 * (ours["EQI"] / baseline["EQI"] - 1) + self.quality_margin
-        violations = (ours[name] - baseline[name] + self.violation_margin for name in self.limits)
-        # One per cent too much EQI outweighs 15 % of the spending, and a point of violation 6 %.
-        fines = 0.15 * _hinge(quality, 0.15) + sum(0.06 * _hinge(excess, 0.3) for excess in violations)
+        violations = (
+            ours[name] - baseline[name] + self.violation_margin for name in self.limits
+        )
+        # One per cent too much EQI outweighs 15 % of the spending, and a point of
+        # violation 6 %.
+        fines = 0.15 * _hinge(quality, 0.15) + sum(
+            0.06 * _hinge(excess, 0.3) for excess in violations
+        )
         return ours["spent"] / baseline["spent"] + fines
 
 
 class Tracking(eqx.Module):
-    """The goal of following the set-points: each loop's IAE as a ratio to the baseline's, plus a cost of moving.
+    """The goal of following the set-points: each loop's IAE as a ratio to the
+    baseline's, plus a cost of moving.
 
-    `movement` weighs the mean move between samples of each input, as a share of its range or, if it has no
-    upper limit, of its highest value.
+    `movement` weighs the mean move between samples of each input, as a share of its
+    range or, if it has no upper limit, of its highest value.
 
     Example: `Tracking(movement=0.5)`.
     """
@@ -60,21 +74,32 @@ class Tracking(eqx.Module):
     movement: Parameter = number(1.0)
 
     def figures(self, run: Run) -> Figures:
-        errors = {name: value for name, value in metrics.tracking(run).items() if name.endswith("_IAE")}
+        errors = {
+            name: value
+            for name, value in metrics.tracking(run).items()
+            if name.endswith("_IAE")
+        }
         if not errors:
             raise InputError("Training for tracking needs controllers with set-points.")
 
         def size(name: str) -> Scalar:
             width = jnp.ptp(run.plant.limits[name])
-            return jnp.where(jnp.isfinite(width), width, jax.lax.stop_gradient(run[name].max()) + 1e-9)
+            return jnp.where(
+                jnp.isfinite(width),
+                width,
+                jax.lax.stop_gradient(run[name].max()) + 1e-9,
+            )
 
         moves = [
-            travel * run.sample / size(name.removesuffix("_travel")) for name, travel in metrics.travel(run).items()
+            travel * run.sample / size(name.removesuffix("_travel"))
+            for name, travel in metrics.travel(run).items()
         ]
         return errors | {"moved": jnp.asarray(sum(moves), float)}
 
     def loss(self, ours: Figures, baseline: Figures) -> Scalar:
-        ratios = [ours[name] / baseline.get(name, 1.0) for name in ours if name != "moved"]
+        ratios = [
+            ours[name] / baseline.get(name, 1.0) for name in ours if name != "moved"
+        ]
         return sum(ratios) / len(ratios) + self.movement * ours["moved"]
 
 
@@ -96,9 +121,11 @@ class Episodes(eqx.Module):
         episodes = Episodes.randomised(plant, influent, baseline=bsm1_pi(), key=key)
         trained = train(Episodes.loss, controller, episodes, steps=200, key=key).model
 
-    Each starts at the baseline's steady state, and is judged against the baseline's run of the same episode.
+    Each starts at the baseline's steady state, and is judged against the baseline's run
+    of the same episode.
 
-    Example: `Episodes.randomised(plant, influent, controller, key=jax.random.key(0), days=4)`.
+    Example:
+    `Episodes.randomised(plant, influent, controller, key=jax.random.key(0), days=4)`.
     """
 
     plant: AbstractFlowsheet
@@ -124,51 +151,99 @@ class Episodes(eqx.Module):
         count: int = 32,
         batch: int = 2,
     ) -> Self:
-        """`spread` gives the share by which "flow", "strength" and any kinetic parameters vary, either way.
+        """`spread` gives the share by which "flow", "strength" and any kinetic
+        parameters vary, either way.
 
-        An episode starts a whole number of days into the influent. Its last `scored_days` count: by default 70 %.
+        An episode starts a whole number of days into the influent. Its last
+        `scored_days` count: by default 70 %.
         """
         spread = {"flow": 0.05, "strength": 0.05} if spread is None else spread
-        for name in spread.keys() - (known := {"flow", "strength", *plant.kinetics.parameter_units()}):
+        for name in spread.keys() - (
+            known := {"flow", "strength", *plant.kinetics.parameter_units()}
+        ):
             raise unknown("quantity to vary", name, sorted(known))
-        if not (1 <= batch <= count and all(0 <= share < 1 for share in spread.values())):
-            raise InputError("Episodes need a batch of 1 to `count`, and spreads of at least 0 and below 1.")
-        first, last = map(float, np.nan_to_num(np.array(influent.span()), posinf=days, neginf=0.0))
+        if not (
+            1 <= batch <= count and all(0 <= share < 1 for share in spread.values())
+        ):
+            raise InputError(
+                "Episodes need a batch of 1 to `count`, and spreads of at least 0 and"
+                " below 1."
+            )
+        first, last = map(
+            float, np.nan_to_num(np.array(influent.span()), posinf=days, neginf=0.0)
+        )
         if last - first < days - 1e-6:
-            raise InputError(f"Episodes of {days:g} d need a longer influent than {last - first:g} d.")
+            raise InputError(
+                f"Episodes of {days:g} d need a longer influent than"
+                f" {last - first:g} d."
+            )
         random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
-        # Each factor takes evenly spaced values in a random order, so that even a small pool is centred.
+        # Each factor takes evenly spaced values in a random order, so that even a small
+        # pool is centred.
         levels = (np.arange(count) + 0.5) / count * 2 - 1
         pool = _Episode(
-            as_float_dict({name: 1 + share * random.permutation(levels) for name, share in spread.items()}),
-            as_floats(first + random.integers(0, int(last - first - days + 1e-6) + 1, count)),
+            as_float_dict(
+                {
+                    name: 1 + share * random.permutation(levels)
+                    for name, share in spread.items()
+                }
+            ),
+            as_floats(
+                first + random.integers(0, int(last - first - days + 1e-6) + 1, count)
+            ),
             jax.device_put(random.integers(0, 2**31, count)),
         )
         scored_days = scored_days or math.ceil(0.7 * days * 4) / 4
-        episodes = cls(plant, influent, goal or Saving(), days, min(scored_days, days), batch, pool)
+        episodes = cls(
+            plant, influent, goal or Saving(), days, min(scored_days, days), batch, pool
+        )
         pool = in_batch(_with_baseline, pool, episodes, baseline)
-        if not all(np.isfinite(figure).all() for figure in jax.tree.leaves(pool.baseline)):
-            raise NumericalError("The baseline failed in some episodes. Narrow their spread.")
+        if not all(
+            np.isfinite(figure).all() for figure in jax.tree.leaves(pool.baseline)
+        ):
+            raise NumericalError(
+                "The baseline failed in some episodes. Narrow their spread."
+            )
         return eqx.tree_at(lambda each: each.pool, episodes, pool)
 
     @staticmethod
-    def loss(controller: Controllers, episodes: "Episodes", key: PRNGKeyArray) -> Scalar:
-        """The goal's loss on the mean figures of a random batch, in the form that `train` takes."""
-        chosen = jax.random.choice(key, episodes.pool.seed.size, (episodes.batch,), replace=False)
+    def loss(
+        controller: Controllers, episodes: "Episodes", key: PRNGKeyArray
+    ) -> Scalar:
+        """The goal's loss on the mean figures of a random batch, in the form that
+        `train` takes.
+        """
+        chosen = jax.random.choice(
+            key, episodes.pool.seed.size, (episodes.batch,), replace=False
+        )
         members = jax.tree.map(lambda column: column[chosen], episodes.pool)
         figures = in_batch(_figures, members, episodes, controller), members.baseline
         return episodes.goal.loss(*jax.tree.map(jnp.mean, figures))
 
     def _setting(self, episode: _Episode) -> tuple[AbstractFlowsheet, Influent]:
         factors = dict(episode.factors)
-        influent = scaled(self.influent, flow=factors.pop("flow", 1.0), strength=factors.pop("strength", 1.0))
+        influent = scaled(
+            self.influent,
+            flow=factors.pop("flow", 1.0),
+            strength=factors.pop("strength", 1.0),
+        )
         return self.plant.scaled(factors), influent
 
 
-def _with_baseline(episode: _Episode, episodes: Episodes, baseline: Controllers) -> _Episode:
-    state = steady_state(*episodes._setting(episode), baseline, time=episode.start).state.plant
+def _with_baseline(
+    episode: _Episode, episodes: Episodes, baseline: Controllers
+) -> _Episode:
+    state = steady_state(
+        *episodes._setting(episode), baseline, time=episode.start
+    ).state.plant
     started = _Episode(episode.factors, episode.start, episode.seed, state)
-    return _Episode(episode.factors, episode.start, episode.seed, state, _figures(started, episodes, baseline))
+    return _Episode(
+        episode.factors,
+        episode.start,
+        episode.seed,
+        state,
+        _figures(started, episodes, baseline),
+    )
 
 
 def _figures(episode: _Episode, episodes: Episodes, controller: Controllers) -> Figures:

@@ -16,7 +16,8 @@ from .._errors import InputError, unknown
 
 Gradient = Callable[[PyTree], PyTree]
 
-# The step of a central difference, as a share of the array's largest entry. It balances truncation and rounding.
+# The step of a central difference, as a share of the array's largest entry. It balances
+# truncation and rounding.
 _SHIFT = 3e-6
 
 
@@ -27,12 +28,17 @@ class GradientComparison(NamedTuple):
     """
 
     gradients: dict[str, PyTree]
-    errors: dict[str, float]  # by `relative_error` against the reference; infinite if not finite
-    seconds: dict[str, float]  # of the quickest call; with `repeats`, that leaves out compiling
+    # by `relative_error` against the reference; infinite if not finite
+    errors: dict[str, float]
+    # of the quickest call; with `repeats`, that leaves out compiling
+    seconds: dict[str, float]
 
 
-def gradient_methods(function: Callable[..., Scalar], *args: Any) -> dict[str, Gradient]:
-    """The gradient of `function(point, *args)` by "reverse" mode, "forward" mode and central "differences".
+def gradient_methods(
+    function: Callable[..., Scalar], *args: Any
+) -> dict[str, Gradient]:
+    """The gradient of `function(point, *args)` by "reverse" mode, "forward" mode and
+    central "differences".
 
     Example: `gradient_methods(jnp.sin)["differences"](jnp.array(1.0))`.
     """
@@ -44,9 +50,14 @@ def gradient_methods(function: Callable[..., Scalar], *args: Any) -> dict[str, G
 
 
 def compare_gradients(
-    methods: Mapping[str, Gradient], point: PyTree, *, reference: str | None = None, repeats: int = 0
+    methods: Mapping[str, Gradient],
+    point: PyTree,
+    *,
+    reference: str | None = None,
+    repeats: int = 0,
 ) -> GradientComparison:
-    """Call each method at `point`, and `repeats` more times to time it. The first is the default reference.
+    """Call each method at `point`, and `repeats` more times to time it. The first is
+    the default reference.
 
     To check an adjoint of your own:
 
@@ -64,16 +75,30 @@ def compare_gradients(
             gradients[name] = jax.block_until_ready(method(point))
             seconds[name] = min(seconds[name], time.perf_counter() - began)
         if jax.tree.map(np.shape, gradients[name]) != jax.tree.map(np.shape, point):
-            raise InputError(f"The gradient '{name}' must have the structure and the shapes of the point.")
-    errors = {name: relative_error(gradient, gradients[reference]) for name, gradient in gradients.items()}
+            raise InputError(
+                f"The gradient '{name}' must have the structure and the shapes of the"
+                " point."
+            )
+    errors = {
+        name: relative_error(gradient, gradients[reference])
+        for name, gradient in gradients.items()
+    }
     return GradientComparison(gradients, errors, seconds)
 
 
 def relative_error(tree: PyTree, reference: PyTree) -> float:
-    """The largest ‖a - b‖ / ‖b‖ among the arrays, so that one with large entries hides no error in another."""
+    """The largest ‖a - b‖ / ‖b‖ among the arrays, so that one with large entries hides
+    no error in another.
+    """
     pairs = zip(jax.tree.leaves(tree), jax.tree.leaves(reference), strict=True)
     gaps, sizes = np.array(
-        [(np.linalg.norm(np.subtract(np.asarray(a), np.asarray(b))), np.linalg.norm(b)) for a, b in pairs]
+        [
+            (
+                np.linalg.norm(np.subtract(np.asarray(a), np.asarray(b))),
+                np.linalg.norm(b),
+            )
+            for a, b in pairs
+        ]
     ).T
     if not np.isfinite(gaps).all():
         return np.inf
@@ -93,11 +118,15 @@ def _forward(function: Callable[..., Scalar], point: PyTree, args: tuple) -> PyT
 @eqx.filter_jit
 def _differences(function: Callable[..., Scalar], point: PyTree, args: tuple) -> PyTree:
     flat, unravel = jax.flatten_util.ravel_pytree(point)
-    sizes, _ = jax.flatten_util.ravel_pytree(jax.tree.map(lambda x: jnp.full(jnp.shape(x), jnp.abs(x).max()), point))
+    sizes, _ = jax.flatten_util.ravel_pytree(
+        jax.tree.map(lambda x: jnp.full(jnp.shape(x), jnp.abs(x).max()), point)
+    )
     shifts = _SHIFT * jnp.where(sizes > 0, sizes, 1.0)
 
     def shifted(shift: Array) -> Scalar:
         return function(unravel(flat + shift), *args)
 
-    above, below = jax.vmap(shifted)(jnp.concatenate([jnp.diag(shifts), -jnp.diag(shifts)])).reshape(2, -1)
+    above, below = jax.vmap(shifted)(
+        jnp.concatenate([jnp.diag(shifts), -jnp.diag(shifts)])
+    ).reshape(2, -1)
     return unravel((above - below) / (2 * shifts))

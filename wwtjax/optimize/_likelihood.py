@@ -1,4 +1,6 @@
-"""How far a model's series are from measured ones that have gaps, limits, unknown noise and a memory."""
+"""How far a model's series are from measured ones that have gaps, limits, unknown noise
+and a memory.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -18,7 +20,8 @@ class Sample:
     known: dict[str, np.ndarray]  # of each series, where it has a value
     series: np.ndarray  # the number of each value's series
     values: np.ndarray  # a censored one is at its limit
-    sides: np.ndarray  # -1 where the truth is below the value, +1 where above, and otherwise 0
+    # -1 where the truth is below the value, +1 where above, and otherwise 0
+    sides: np.ndarray
 
     @classmethod
     def of(cls, measured: Columns, censored: Columns) -> Self:
@@ -28,20 +31,36 @@ class Sample:
         if not data:
             raise InputError("Give at least one measured series.")
         if few := [name for name, count in zip(data, counts, strict=True) if count < 3]:
-            raise InputError(f"Each series needs at least 3 values, and there are fewer in {', '.join(few)}.")
-        sides = [np.sign(np.broadcast_to(censored.get(name, 0), mask.shape))[mask] for name, mask in known.items()]
+            raise InputError(
+                "Each series needs at least 3 values, and there are fewer in"
+                f" {', '.join(few)}."
+            )
+        sides = [
+            np.sign(np.broadcast_to(censored.get(name, 0), mask.shape))[mask]
+            for name, mask in known.items()
+        ]
         values = np.concatenate([data[name][mask] for name, mask in known.items()])
-        return cls(known, np.repeat(np.arange(len(data)), counts), values, np.concatenate(sides))
+        return cls(
+            known,
+            np.repeat(np.arange(len(data)), counts),
+            values,
+            np.concatenate(sides),
+        )
 
     def check(self, predicted: Columns) -> None:
         for name, mask in self.known.items():
             if name not in predicted:
                 raise unknown("series of the model", name, predicted)
             if (shape := np.shape(predicted[name])) != mask.shape:
-                raise InputError(f"The model gives {name} the shape {shape}, but its measurements have {mask.shape}.")
+                raise InputError(
+                    f"The model gives {name} the shape {shape}, but its measurements"
+                    f" have {mask.shape}."
+                )
 
     def flat(self, columns: Columns) -> np.ndarray:
-        return np.concatenate([columns[name][mask] for name, mask in self.known.items()])
+        return np.concatenate(
+            [columns[name][mask] for name, mask in self.known.items()]
+        )
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.series, values)
@@ -50,39 +69,61 @@ class Sample:
     def counts(self) -> np.ndarray:
         return np.bincount(self.series)
 
-    def standardised(self, errors: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Residuals whose squares are twice the negative log-likelihood, and their slopes in the errors.
+    def standardised(
+        self, errors: np.ndarray, noise: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Residuals whose squares are twice the negative log-likelihood, and their
+        slopes in the errors.
 
-        A censored value counts by the probability of a reading beyond its limit (Tobin, 1958).
+        A censored value counts by the probability of a reading beyond its limit (Tobin,
+        1958).
         """
         scale = noise[self.series]
         _, log_chance, hazard = self._beyond(errors / scale)
         root = np.sqrt(np.maximum(-2 * log_chance, 1e-300))
         plain = self.sides == 0
-        return np.where(plain, errors / scale, root), np.where(plain, 1.0, -self.sides * hazard / root) / scale
+        return (
+            np.where(plain, errors / scale, root),
+            np.where(plain, 1.0, -self.sides * hazard / root) / scale,
+        )
 
     def _beyond(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         import scipy.special
 
         past = np.clip(self.sides * scores, -1e4, 30)
         log_chance = scipy.special.log_ndtr(past)
-        return past, log_chance, np.exp(-(past**2) / 2 - np.log(2 * np.pi) / 2 - log_chance)
+        return (
+            past,
+            log_chance,
+            np.exp(-(past**2) / 2 - np.log(2 * np.pi) / 2 - log_chance),
+        )
 
     def noise(self, errors: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-        """Each series' standard deviation. What a censored value's error would have been is filled in by iteration."""
+        """Each series' standard deviation.
+
+        What a censored value's error would have been is filled in by iteration.
+        """
         floor = 1e-9 * (1 + np.abs(self.values).max())
         noise = np.maximum(np.sqrt(self.sums(errors**2) / freedom), floor)
         for _ in range(30 * self.sides.any()):
             past, _, hazard = self._beyond(errors / noise[self.series])
-            squares = np.where(self.sides == 0, errors**2, noise[self.series] ** 2 * (1 - past * hazard))
+            squares = np.where(
+                self.sides == 0,
+                errors**2,
+                noise[self.series] ** 2 * (1 - past * hazard),
+            )
             noise = np.maximum(np.sqrt(self.sums(squares) / freedom), floor)
         return noise
 
     def memory(self, errors: np.ndarray) -> np.ndarray:
-        """For each series the correlation of successive errors, or 0 if chance would give as much."""
+        """For each series the correlation of successive errors, or 0 if chance would
+        give as much.
+        """
         found = []
         for number in range(len(self.known)):
             own = errors[(self.series == number) & (self.sides == 0)]
             correlation = own[1:] @ own[:-1] / max(own @ own, 1e-300)
-            found.append(min(correlation, 0.99) if correlation * np.sqrt(own.size) > 3 else 0.0)
+            found.append(
+                min(correlation, 0.99) if correlation * np.sqrt(own.size) > 3 else 0.0
+            )
         return np.array(found)

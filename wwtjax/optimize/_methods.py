@@ -1,4 +1,6 @@
-"""Two routes to a constrained optimum, both through SciPy's solvers with exact derivatives."""
+"""Two routes to a constrained optimum, both through SciPy's solvers with exact
+derivatives.
+"""
 
 import abc
 import dataclasses
@@ -30,26 +32,37 @@ def broken(program: Program, point: Vector) -> float:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class AbstractMethod(abc.ABC):
     max_iterations: int
-    feasibility: float  # the violation, as a share of a constraint's scale, that still counts as none
-    optimality: float  # the `Solution.stationarity` below which a feasible point is optimal
+    # the violation, as a share of a constraint's scale, that still counts as none
+    feasibility: float
+    # the `Solution.stationarity` below which a feasible point is optimal
+    optimality: float
 
     def __post_init__(self) -> None:
-        if not (self.max_iterations > 0 and self.feasibility > 0 and self.optimality > 0):
-            raise InputError("An optimiser's `max_iterations` and tolerances must be positive.")
+        if not (
+            self.max_iterations > 0 and self.feasibility > 0 and self.optimality > 0
+        ):
+            raise InputError(
+                "An optimiser's `max_iterations` and tolerances must be positive."
+            )
 
     @abc.abstractmethod
     def solve(self, program: Program, start: Vector, record: Record) -> Attempt:
         """Descend from `start`, and call `record` with each iterate."""
 
     def converged(self, program: Program, attempt: Attempt) -> bool:
-        return attempt.stationarity <= self.optimality and broken(program, attempt.point) <= self.feasibility
+        return (
+            attempt.stationarity <= self.optimality
+            and broken(program, attempt.point) <= self.feasibility
+        )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SQP(AbstractMethod):
-    """Sequential quadratic programming (SciPy's SLSQP), for up to a few hundred variables and constraints.
+    """Sequential quadratic programming (SciPy's SLSQP), for up to a few hundred
+    variables and constraints.
 
-    Each iteration takes the whole Jacobian: in forward mode, or in reverse if there are few constraints.
+    Each iteration takes the whole Jacobian: in forward mode, or in reverse if there are
+    few constraints.
 
     Example: `minimize(problem, variables, method=SQP(max_iterations=50))`.
     """
@@ -77,7 +90,11 @@ class SQP(AbstractMethod):
             return latest[key]
 
         def constraint(kind: str, which: Vector) -> dict:
-            return {"type": kind, "fun": lambda x: -rows(x)[which], "jac": lambda x: -slopes(x)[which] * moving}
+            return {
+                "type": kind,
+                "fun": lambda x: -rows(x)[which],
+                "jac": lambda x: -slopes(x)[which] * moving,
+            }
 
         def watch(x: Vector) -> None:
             record(x)
@@ -87,9 +104,20 @@ class SQP(AbstractMethod):
             if min(violations) > max(100 * self.feasibility, 0.9 * earlier):
                 raise _LostError
 
-        equal, below = (np.flatnonzero(kind & ~program.goal.soft) for kind in (program.equality, ~program.equality))
-        point, left, accuracy = start, self.max_iterations, min(self.feasibility, self.optimality**2)
-        prices, moving, refined = np.zeros(program.equality.size), np.ones(start.size, bool), False
+        equal, below = (
+            np.flatnonzero(kind & ~program.goal.soft)
+            for kind in (program.equality, ~program.equality)
+        )
+        point, left, accuracy = (
+            start,
+            self.max_iterations,
+            min(self.feasibility, self.optimality**2),
+        )
+        prices, moving, refined = (
+            np.zeros(program.equality.size),
+            np.ones(start.size, bool),
+            False,
+        )
         while True:
             try:
                 result = scipy.optimize.minimize(
@@ -98,31 +126,56 @@ class SQP(AbstractMethod):
                     jac=lambda x: slopes(x)[0] * moving,
                     method="SLSQP",
                     bounds=np.column_stack([program.lower, program.upper]),
-                    constraints=[constraint("eq", equal + 1), constraint("ineq", below + 1)],
+                    constraints=[
+                        constraint("eq", equal + 1),
+                        constraint("ineq", below + 1),
+                    ],
                     callback=watch,
                     options={"maxiter": left, "ftol": accuracy},
                 )
             except _LostError:
-                return Attempt(points[int(np.argmin(violations))], prices * np.nan, np.nan, False)
-            point, left = np.clip(result.x, program.lower, program.upper), left - max(result.nit, 1)
+                return Attempt(
+                    points[int(np.argmin(violations))], prices * np.nan, np.nan, False
+                )
+            point, left = (
+                np.clip(result.x, program.lower, program.upper),
+                left - max(result.nit, 1),
+            )
             prices[np.concatenate([equal, below])] = np.nan_to_num(result.multipliers)
             slope = slopes(point)[0] + prices @ slopes(point)[1:]
-            attempt = Attempt(point, prices, program.stationarity(point, slope), left <= 0)
+            attempt = Attempt(
+                point, prices, program.stationarity(point, slope), left <= 0
+            )
             if self.converged(program, attempt) or left <= 0:
                 return attempt
             if result.success and accuracy >= 1e-11:
-                accuracy /= 100  # SLSQP also reports success when the objective merely moves slowly
-            elif result.status == _NO_DESCENT and not refined and broken(program, point) <= self.feasibility:
-                # Steep slopes against the bounds drown the others in rounding, so those variables now stay put.
+                # SLSQP also reports success when the objective merely moves slowly
+                accuracy /= 100
+            elif (
+                result.status == _NO_DESCENT
+                and not refined
+                and broken(program, point) <= self.feasibility
+            ):
+                # Steep slopes against the bounds drown the others in rounding, so those
+                # variables now stay put.
                 room = np.where(slope > 0, point - program.lower, program.upper - point)
                 moving[:], refined = room >= 1e-6 * np.abs(slope), True
             else:
                 return attempt
 
 
-def goes_forward(program: Program, chosen: Literal["forward", "reverse"] | None = None) -> bool:
-    """Whether Jacobians do. A reverse pass costs about three forward ones, and takes longer to compile."""
-    return chosen == "forward" if chosen else program.start.size <= max(8, 3 * program.weights.size)
+def goes_forward(
+    program: Program, chosen: Literal["forward", "reverse"] | None = None
+) -> bool:
+    """Whether Jacobians do.
+
+    A reverse pass costs about three forward ones, and takes longer to compile.
+    """
+    return (
+        chosen == "forward"
+        if chosen
+        else program.start.size <= max(8, 3 * program.weights.size)
+    )
 
 
 _NO_DESCENT = 8  # SLSQP's status when its step does not lead downhill
@@ -130,24 +183,31 @@ _PATIENCE = 8  # iterations in which the violation must fall by a tenth
 
 
 class _LostError(Exception):
-    """SLSQP has no test for constraints that cannot be met: it wanders on, or its steps become NaN."""
+    """SLSQP has no test for constraints that cannot be met: it wanders on, or its steps
+    become NaN.
+    """
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class AugmentedLagrangian(AbstractMethod):
-    """The method of multipliers around SciPy's L-BFGS-B, for many variables or many constraints.
+    """The method of multipliers around SciPy's L-BFGS-B, for many variables or many
+    constraints.
 
-    Each evaluation is one reverse pass, however many constraints there are. After each round of at most
-    `inner_iterations`, the multipliers are updated, and the penalty grows on constraints that lag.
+    Each evaluation is one reverse pass, however many constraints there are. After each
+    round of at most `inner_iterations`, the multipliers are updated, and the penalty
+    grows on constraints that lag.
 
-    Example: `minimize(problem, variables, method=AugmentedLagrangian(feasibility=1e-3))`.
+    Example:
+    `minimize(problem, variables, method=AugmentedLagrangian(feasibility=1e-3))`.
     """
 
     max_iterations: int = 2000
     feasibility: float = 1e-4
     optimality: float = 1e-3
     inner_iterations: int = 100
-    penalty: float = 30.0  # at first, a violation v throughout a constraint costs penalty v² / 2 of the objective
+    # at first, a violation v throughout a constraint costs penalty v² / 2 of the
+    # objective
+    penalty: float = 30.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -179,14 +239,21 @@ class AugmentedLagrangian(AbstractMethod):
             point, left = result.x, left - max(result.nit, 1)
             updated = prices + penalties * program.rows(point)[1:]
             updated = np.where(program.equality, updated, np.maximum(updated, 0))
-            # A multiplier moves for a violation, and for a price on a constraint with room to spare.
+            # A multiplier moves for a violation, and for a price on a constraint with
+            # room to spare.
             lag = np.zeros(group.max(initial=-1) + 1)
             np.maximum.at(lag, group, np.abs(updated - prices) / penalties)
-            attempt = Attempt(point, updated, program.stationarity(point, result.jac), left <= 0)
+            attempt = Attempt(
+                point, updated, program.stationarity(point, result.jac), left <= 0
+            )
             settled = lag.max(initial=0.0) <= self.feasibility
             idle = idle + 1 if settled and result.nit < 2 else 0
             hopeless = idle > 1 or (penalties > 1e7 * first).any()
             if (settled and self.converged(program, attempt)) or left <= 0 or hopeless:
                 return attempt
             lagging = (lag > self.feasibility) & (lag > before / 2)
-            prices, penalties, before = updated, np.where(lagging[group], 5, 1) * penalties, lag
+            prices, penalties, before = (
+                updated,
+                np.where(lagging[group], 5, 1) * penalties,
+                lag,
+            )

@@ -35,9 +35,9 @@ class Iterate(NamedTuple):
 class Solution:
     """Where an optimiser ended. Only the status "optimal" claims a (local) optimum.
 
-    A multiplier is the rise of the objective for each unit by which its limit is tightened; for an equality,
-    by which its target is lowered. Sum those of a path constraint to tighten it all along. They are NaN
-    unless the point is feasible.
+    A multiplier is the rise of the objective for each unit by which its limit is
+    tightened; for an equality, by which its target is lowered. Sum those of a path
+    constraint to tighten it all along. They are NaN unless the point is feasible.
 
     Example: `solution.values if solution.status == "optimal" else solution.message`.
     """
@@ -49,10 +49,12 @@ class Solution:
     feasible: bool
     violation: float  # the worst, as a share of its constraint's scale
     stationarity: float  # the scaled slope of the Lagrangian, 0 at an exact optimum
-    residuals: dict[str, np.ndarray]  # in each constraint's unit; an inequality is broken where positive
+    # in each constraint's unit; an inequality is broken where positive
+    residuals: dict[str, np.ndarray]
     multipliers: dict[str, np.ndarray]
     aux: PyTree
-    evaluations: dict[str, int]  # of "values", reverse-mode "gradients" and whole "jacobians"
+    # of "values", reverse-mode "gradients" and whole "jacobians"
+    evaluations: dict[str, int]
     path: tuple[Iterate, ...]  # the initial point, then each iterate
 
     @property
@@ -69,7 +71,8 @@ def minimize(
     callback: Callable[[Iterate], Any] | None = None,
     throw: bool = True,
 ) -> Solution:
-    """Minimise `problem(values, args).objective` under its constraints, over each `Variable` in `variables`.
+    """Minimise `problem(values, args).objective` under its constraints, over each
+    `Variable` in `variables`.
 
         def problem(values, limit):
             run = simulate(plant, influent, Profile(values, period=1 / 24), days=1, state=state)
@@ -77,14 +80,17 @@ def minimize(
 
         solution = minimize(problem, {"KLa5": Variable(np.full(24, 84.0), 0, 360)}, 4.0)
 
-    Arrays and floats in `args` are traced, so the same function with other numbers compiles nothing new.
-    `method` is `SQP()`, the default, or `AugmentedLagrangian()`. `callback` sees each iterate.
+    Arrays and floats in `args` are traced, so the same function with other numbers
+    compiles nothing new. `method` is `SQP()`, the default, or `AugmentedLagrangian()`.
+    `callback` sees each iterate.
 
-    If the constraints cannot be met, the status is "infeasible" and the point is the cheapest of those that
-    break the inequalities least, in the sum of squares, while the equalities hold if they can. A value or
-    gradient that is not finite raises `NumericalError` or, without `throw`, gives the last finite iterate.
+    If the constraints cannot be met, the status is "infeasible" and the point is the
+    cheapest of those that break the inequalities least, in the sum of squares, while
+    the equalities hold if they can. A value or gradient that is not finite raises
+    `NumericalError` or, without `throw`, gives the last finite iterate.
 
-    Example: `minimize(lambda x, _: Outcome((x - 2) ** 2), Variable(0.0, -1, 1)).values` is 1.
+    Example: `minimize(lambda x, _: Outcome((x - 2) ** 2), Variable(0.0, -1, 1)).values`
+    is 1.
     """
     began, method = time.perf_counter(), method or SQP()
     program = Program(problem, variables, args)
@@ -93,7 +99,14 @@ def minimize(
     def record(point: Vector) -> None:
         objective = float(program.raw(point)[0])
         points.append(point.copy())
-        path.append(Iterate(program.values(point), objective, _violation(program, point), time.perf_counter() - began))
+        path.append(
+            Iterate(
+                program.values(point),
+                objective,
+                _violation(program, point),
+                time.perf_counter() - began,
+            )
+        )
         shown.advance(status=f"iteration {len(path) - 1}, objective {objective:.6g}")
         if callback is not None:
             callback(path[-1])
@@ -106,17 +119,34 @@ def minimize(
     except NumericalError as error:
         if throw:
             raise
-        attempt = Attempt(points[-1], np.full(program.group.size, np.nan), np.nan, False)
-        status, message, violation = "not_finite", str(error), path[-1].violation if path else np.nan
+        attempt = Attempt(
+            points[-1], np.full(program.group.size, np.nan), np.nan, False
+        )
+        status, message, violation = (
+            "not_finite",
+            str(error),
+            path[-1].violation if path else np.nan,
+        )
 
-    outcome, feasible = program.outcome(attempt.point), bool(violation <= method.feasibility)
+    outcome, feasible = (
+        program.outcome(attempt.point),
+        bool(violation <= method.feasibility),
+    )
     names = sorted(outcome.constraints)
     residuals = {name: np.asarray(outcome.constraints[name].residual) for name in names}
-    prices = attempt.prices * program.weights[1:] / program.weights[0] * (1.0 if feasible else np.nan)
+    prices = (
+        attempt.prices
+        * program.weights[1:]
+        / program.weights[0]
+        * (1.0 if feasible else np.nan)
+    )
     if not feasible and status != "not_finite":
         row = int(np.abs(program.excess(attempt.point)).argmax())
         amount = violation / program.weights[1 + row]
-        message += f" '{names[program.group[row]]}' is broken by {amount:.4g} ({100 * violation:.3g} %)."
+        message += (
+            f" '{names[program.group[row]]}' is broken by {amount:.4g}"
+            f" ({100 * violation:.3g} %)."
+        )
     return Solution(
         values=jax.tree.map(_on_device, program.values(attempt.point)),
         objective=float(outcome.objective),
@@ -127,7 +157,8 @@ def minimize(
         stationarity=attempt.stationarity,
         residuals=residuals,
         multipliers={
-            name: prices[program.group == index].reshape(residuals[name].shape) for index, name in enumerate(names)
+            name: prices[program.group == index].reshape(residuals[name].shape)
+            for index, name in enumerate(names)
         },
         aux=outcome.aux,
         evaluations=dict(program.counts),
@@ -135,7 +166,9 @@ def minimize(
     )
 
 
-def _search(program: Program, method: AbstractMethod, record: Record) -> tuple[Attempt, Verdict]:
+def _search(
+    program: Program, method: AbstractMethod, record: Record
+) -> tuple[Attempt, Verdict]:
     def feasible(attempt: Attempt) -> bool:
         return _violation(program, attempt.point) <= method.feasibility
 
@@ -152,30 +185,63 @@ def _search(program: Program, method: AbstractMethod, record: Record) -> tuple[A
         if soft.any():
             program.goal = stated._replace(soft=soft)
             least = method.solve(program, least.point, record)
-            if broken(program, least.point) <= method.feasibility or not program.equality.any():
+            if (
+                broken(program, least.point) <= method.feasibility
+                or not program.equality.any()
+            ):
                 break
-    # Close to zero the norm of the violation has a kink, so a small one is no proof that none can be reached.
-    proved = method.converged(program, least) and _violation(program, least.point) > 10 * method.feasibility
+    # Close to zero the norm of the violation has a kink, so a small one is no proof
+    # that none can be reached.
+    proved = (
+        method.converged(program, least)
+        and _violation(program, least.point) > 10 * method.feasibility
+    )
     if not proved:
         program.goal = stated
-        restored = first._replace(point=least.point, stationarity=np.nan, exhausted=first.exhausted or least.exhausted)
+        restored = first._replace(
+            point=least.point,
+            stationarity=np.nan,
+            exhausted=first.exhausted or least.exhausted,
+        )
         if first.exhausted and feasible(restored):
-            return judged(restored._replace(point=_nearest_feasible(program, first.point, least.point, method)))
+            return judged(
+                restored._replace(
+                    point=_nearest_feasible(program, first.point, least.point, method)
+                )
+            )
         again = method.solve(program, least.point, record)
-        better = feasible(again) or _violation(program, again.point) < _violation(program, least.point)
+        better = feasible(again) or _violation(program, again.point) < _violation(
+            program, least.point
+        )
         return judged(again if better else restored)
 
-    # A little more slack than the least leaves the solver room in which to lower the objective.
-    program.goal = stated._replace(slack=program.excess(least.point) * np.where(program.equality, 1, 1.001))
+    # A little more slack than the least leaves the solver room in which to lower the
+    # objective.
+    program.goal = stated._replace(
+        slack=program.excess(least.point) * np.where(program.equality, 1, 1.001)
+    )
     cheapest = method.solve(program, least.point, record)
-    return cheapest if broken(program, cheapest.point) <= 10 * method.feasibility else least, "infeasible"
+    return (
+        cheapest
+        if broken(program, cheapest.point) <= 10 * method.feasibility
+        else least
+    ), "infeasible"
 
 
-def _nearest_feasible(program: Program, outside: Vector, inside: Vector, method: AbstractMethod) -> Vector:
-    """By bisection. A search for the least violation overshoots, since it pays no heed to the objective."""
+def _nearest_feasible(
+    program: Program, outside: Vector, inside: Vector, method: AbstractMethod
+) -> Vector:
+    """By bisection.
+
+    A search for the least violation overshoots, since it pays no heed to the objective.
+    """
     for _ in range(10):
         middle = (outside + inside) / 2
-        outside, inside = (outside, middle) if _violation(program, middle) <= method.feasibility else (middle, inside)
+        outside, inside = (
+            (outside, middle)
+            if _violation(program, middle) <= method.feasibility
+            else (middle, inside)
+        )
     return inside
 
 
@@ -189,7 +255,14 @@ def _on_device(leaf: Any) -> Any:
 
 _MESSAGES = {
     "optimal": "A local optimum was found.",
-    "infeasible": "The constraints cannot be met: no nearby point breaks them less than this one.",
-    "iteration_limit": "The iterations ran out before an optimum was reached; raise `max_iterations`.",
-    "stalled": "The optimiser stalled short of an optimum; check the scales, and that the problem is smooth.",
+    "infeasible": (
+        "The constraints cannot be met: no nearby point breaks them less than this one."
+    ),
+    "iteration_limit": (
+        "The iterations ran out before an optimum was reached; raise `max_iterations`."
+    ),
+    "stalled": (
+        "The optimiser stalled short of an optimum; check the scales, and that the"
+        " problem is smooth."
+    ),
 }

@@ -13,8 +13,10 @@ from .._arrays import Numbers, Parameter, as_floats, is_concrete, number
 from .._errors import InputError, NumericalError
 from ._pareto import Front, best_of, choose, dominates
 
-_MOST_POINTS = 10_000  # in the swarm and the archive together: every pair of them is compared
-_MUTATION_INDEX = 20.0  # of the polynomial mutation (Deb and Goyal, 1996); higher makes smaller changes
+# in the swarm and the archive together: every pair of them is compared
+_MOST_POINTS = 10_000
+# of the polynomial mutation (Deb and Goyal, 1996); higher makes smaller changes
+_MUTATION_INDEX = 20.0
 
 
 class Swarm(eqx.Module):
@@ -22,36 +24,47 @@ class Swarm(eqx.Module):
 
         v ← inertia v + personal r1 (pb - x) + social r2 (gb - x) + contrast r3 (pb - gb)        x ← x + v
 
-    pb is the particle's own best, gb the less crowded of two points from the archive, and r1 to r3 are uniform
-    in [0, 1]. The paper has no `mutation`, which frees a swarm that has gathered in one spot.
+    pb is the particle's own best, gb the less crowded of two points from the archive,
+    and r1 to r3 are uniform in [0, 1]. The paper has no `mutation`, which frees a swarm
+    that has gathered in one spot.
 
     Example: `Swarm(particles=20, iterations=10, archive=20, mutation=0.0)`.
     """
 
     particles: int = eqx.field(static=True, default=100)
     iterations: int = eqx.field(static=True, default=100)
-    archive: int = eqx.field(static=True, default=100)  # the most points that the front holds
+    # the most points that the front holds
+    archive: int = eqx.field(static=True, default=100)
     inertia: Parameter = number(0.5)
     personal: Parameter = number(1.1)
     social: Parameter = number(1.3)
     contrast: Parameter = number(0.7)
-    mutation: Parameter = number(0.05)  # the share of the particles that mutate in an iteration
+    # the share of the particles that mutate in an iteration
+    mutation: Parameter = number(0.05)
 
     def __check_init__(self) -> None:
         if min(self.particles, self.iterations, self.archive) < 1:
-            raise InputError("A swarm needs at least one particle, one iteration and one place in its archive.")
+            raise InputError(
+                "A swarm needs at least one particle, one iteration and one place in"
+                " its archive."
+            )
         if self.particles + self.archive > _MOST_POINTS:
-            raise InputError(f"A swarm's particles and archive together may number at most {_MOST_POINTS}.")
+            raise InputError(
+                "A swarm's particles and archive together may number at most"
+                f" {_MOST_POINTS}."
+            )
 
 
 class Search(NamedTuple):
     """What `mopso` returns. The `history` is None unless it was asked for.
 
-    Example: `front, history = mopso(lambda x: jnp.stack([x[0], -x[0]]), [0.0], [1.0], key=key, history=True)`.
+    Example:
+    `front, history = mopso(lambda x: jnp.stack([x[0], -x[0]]), [0.0], [1.0], key=key, history=True)`.
     """
 
     front: Front
-    history: Float[Array, "iteration point objective"] | None  # the front's values after each iteration
+    # the front's values after each iteration
+    history: Float[Array, "iteration point objective"] | None
 
 
 def mopso(
@@ -64,30 +77,44 @@ def mopso(
     seeds: Numbers | None = None,
     history: bool = False,
 ) -> Search:
-    """Find the Pareto front of `objective(x, *args)`, an array of values to minimise, for x within bounds.
+    """Find the Pareto front of `objective(x, *args)`, an array of values to minimise,
+    for x within bounds.
 
-    The objective may also return a pair: that array, and one of constraints that are met at or below 0. A point
-    with less violation dominates one with more, so the front is feasible if any point that was tried is. A
-    point with a value that is not finite is dropped. If all are, the front is empty inside a JAX
-    transformation, and `NumericalError` is raised outside one.
+    The objective may also return a pair: that array, and one of constraints that are
+    met at or below 0. A point with less violation dominates one with more, so the front
+    is feasible if any point that was tried is. A point with a value that is not finite
+    is dropped. If all are, the front is empty inside a JAX transformation, and
+    `NumericalError` is raised outside one.
 
-    The rows of `seeds` start the first particles. The others, and those with a row of NaN, start at random.
+    The rows of `seeds` start the first particles. The others, and those with a row of
+    NaN, start at random.
 
-    Example: `mopso(lambda x: jnp.stack([x[0], 1 / x[0]]), [0.5], [2.0], key=key).front.compromise()`.
+    Example:
+    `mopso(lambda x: jnp.stack([x[0], 1 / x[0]]), [0.5], [2.0], key=key).front.compromise()`.
     """
     swarm, lower, upper = swarm or Swarm(), as_floats(lower), as_floats(upper)
     if lower.ndim != 1 or not lower.size or lower.shape != upper.shape:
-        raise InputError("A swarm needs one lower and one upper bound for each variable.")
+        raise InputError(
+            "A swarm needs one lower and one upper bound for each variable."
+        )
     if is_concrete((lower, upper)):
         spans = np.asarray(upper) - np.asarray(lower)
         if not (np.isfinite(spans) & (spans >= 0)).all():
-            raise InputError("A swarm's bounds must be finite, and no lower one may exceed its upper one.")
+            raise InputError(
+                "A swarm's bounds must be finite, and no lower one may exceed its upper"
+                " one."
+            )
     seeds = as_floats(np.empty((0, lower.size)) if seeds is None else seeds)
     if seeds.ndim != 2 or seeds.shape[1] != lower.size or len(seeds) > swarm.particles:
-        raise InputError(f"`seeds` needs at most {swarm.particles} rows of {lower.size} numbers each.")
+        raise InputError(
+            f"`seeds` needs at most {swarm.particles} rows of {lower.size} numbers"
+            " each."
+        )
     search = _fly(objective, lower, upper, args, key, swarm, seeds, history)
     if is_concrete(search) and np.isnan(search.front.violation).all():
-        raise NumericalError("The objective was not finite at any point that the swarm tried.")
+        raise NumericalError(
+            "The objective was not finite at any point that the swarm tried."
+        )
     return search
 
 
@@ -104,36 +131,68 @@ def _fly(
 ) -> Search:
     @jax.jit  # traced once, for its shapes and for the loop
     def evaluate(positions: Float[Array, "particle variable"]) -> Front:
-        result = jax.vmap(lambda x: jax.tree.map(jnp.asarray, objective(x, *args)))(positions)
-        values, constraints = result if isinstance(result, tuple) else (result, jnp.zeros(len(positions)))
-        values, constraints = (jnp.asarray(x, float).reshape(len(positions), -1) for x in (values, constraints))
+        result = jax.vmap(lambda x: jax.tree.map(jnp.asarray, objective(x, *args)))(
+            positions
+        )
+        values, constraints = (
+            result if isinstance(result, tuple) else (result, jnp.zeros(len(positions)))
+        )
+        values, constraints = (
+            jnp.asarray(x, float).reshape(len(positions), -1)
+            for x in (values, constraints)
+        )
         violation = jnp.maximum(constraints, 0).sum(-1)
-        return choose(jnp.isfinite(values).all(-1) & jnp.isfinite(violation), Front(positions, values, violation))
+        return choose(
+            jnp.isfinite(values).all(-1) & jnp.isfinite(violation),
+            Front(positions, values, violation),
+        )
 
     def iterate(carry: tuple, key: PRNGKeyArray) -> tuple[tuple, Array | None]:
         x, v, own, archive = carry
         now = evaluate(x)
         own = choose(dominates(own, now), own, now)
-        archive, room = best_of(jax.tree.map(lambda *both: jnp.concatenate(both), archive, now), swarm.archive)
+        archive, room = best_of(
+            jax.tree.map(lambda *both: jnp.concatenate(both), archive, now),
+            swarm.archive,
+        )
 
-        r1, r2, r3, first, second, mutant, which, size = jax.random.uniform(key, (8, swarm.particles, 1), x.dtype)
-        first, second = ((r[:, 0] * archive.filled.sum()).astype(int) for r in (first, second))
+        r1, r2, r3, first, second, mutant, which, size = jax.random.uniform(
+            key, (8, swarm.particles, 1), x.dtype
+        )
+        first, second = (
+            (r[:, 0] * archive.filled.sum()).astype(int) for r in (first, second)
+        )
         guides = archive[jnp.where(room[first] >= room[second], first, second)]
         gb = jnp.where(guides.filled[:, None], guides.positions, x)
         pb = jnp.where(own.filled[:, None], own.positions, x)
-        v = swarm.inertia * v + swarm.personal * r1 * (pb - x) + swarm.social * r2 * (gb - x)
+        v = (
+            swarm.inertia * v
+            + swarm.personal * r1 * (pb - x)
+            + swarm.social * r2 * (gb - x)
+        )
         v += swarm.contrast * r3 * (pb - gb)
-        mutates = (mutant < swarm.mutation) & ((which * lower.size).astype(int) == jnp.arange(lower.size))
+        mutates = (mutant < swarm.mutation) & (
+            (which * lower.size).astype(int) == jnp.arange(lower.size)
+        )
         x = x + v + mutates * (upper - lower) * _polynomial(size)
-        return (jnp.clip(x, lower, upper), v, own, archive), archive.values if history else None
+        return (jnp.clip(x, lower, upper), v, own, archive), (
+            archive.values if history else None
+        )
 
     keys = jax.random.split(key, swarm.iterations + 1)
-    x = jax.random.uniform(keys[0], (swarm.particles, lower.size), lower.dtype, lower, upper)
-    seeds = jnp.pad(seeds, ((0, swarm.particles - len(seeds)), (0, 0)), constant_values=jnp.nan)
+    x = jax.random.uniform(
+        keys[0], (swarm.particles, lower.size), lower.dtype, lower, upper
+    )
+    seeds = jnp.pad(
+        seeds, ((0, swarm.particles - len(seeds)), (0, 0)), constant_values=jnp.nan
+    )
     x = jnp.where(jnp.isnan(seeds), x, jnp.clip(seeds, lower, upper))
 
     def nothing(rows: int) -> Front:
-        return jax.tree.map(lambda like: jnp.full((rows, *like.shape[1:]), jnp.nan), jax.eval_shape(evaluate, x))
+        return jax.tree.map(
+            lambda like: jnp.full((rows, *like.shape[1:]), jnp.nan),
+            jax.eval_shape(evaluate, x),
+        )
 
     start = x, jnp.zeros_like(x), nothing(swarm.particles), nothing(swarm.archive)
     (*_, archive), values = jax.lax.scan(iterate, start, keys[1:])

@@ -9,13 +9,15 @@ import numpy as np
 
 from .._errors import InputError
 
-_REACH = 100.0  # without bounds, a positive parameter stays within this factor of its start
+# without bounds, a positive parameter stays within this factor of its start
+_REACH = 100.0
 _NORMAL_95 = 2 * 1.959964  # standard deviations in a 95 % range
 
 
 @dataclasses.dataclass(frozen=True)
 class Prior:
-    """A parameter lies within `likely` with a probability of 95 %, and within `bounds` for certain.
+    """A parameter lies within `likely` with a probability of 95 %, and within `bounds`
+    for certain.
 
     The distribution is log-normal, or normal if `likely` reaches down to 0 or below.
 
@@ -28,15 +30,24 @@ class Prior:
     def __post_init__(self) -> None:
         for pair in (self.likely, self.bounds):
             if pair is not None and not pair[0] < pair[1]:
-                raise InputError(f"A prior's range is [lowest, highest], not [{pair[0]:g}, {pair[1]:g}].")
+                raise InputError(
+                    f"A prior's range is [lowest, highest], not [{pair[0]:g},"
+                    f" {pair[1]:g}]."
+                )
 
     @property
     def logarithmic(self) -> bool:
-        return self.likely[0] > 0 if self.likely else self.bounds is None or self.bounds[0] >= 0
+        return (
+            self.likely[0] > 0
+            if self.likely
+            else self.bounds is None or self.bounds[0] >= 0
+        )
 
 
 class Coordinates(NamedTuple):
-    """Those in which a fit moves: 0 at the start, and logarithms where a parameter is positive."""
+    """Those in which a fit moves: 0 at the start, and logarithms where a parameter is
+    positive.
+    """
 
     start: np.ndarray
     logarithmic: np.ndarray
@@ -48,27 +59,45 @@ class Coordinates(NamedTuple):
 
     @classmethod
     def of(cls, start: Mapping[str, float], priors: Mapping[str, Prior]) -> Self:
-        rows = [_row(name, float(value), priors.get(name, Prior())) for name, value in start.items()]
+        rows = [
+            _row(name, float(value), priors.get(name, Prior()))
+            for name, value in start.items()
+        ]
         if not rows:
             raise InputError("Give at least one parameter to fit.")
         return cls(*map(np.array, zip(*rows, strict=True)))
 
     def values(self, position: np.ndarray) -> np.ndarray:
-        return np.where(self.logarithmic, self.start * np.exp(position), self.start + self.unit * position)
+        return np.where(
+            self.logarithmic,
+            self.start * np.exp(position),
+            self.start + self.unit * position,
+        )
 
 
 def _row(name: str, start: float, prior: Prior) -> tuple:
     if not math.isfinite(start) or (prior.logarithmic and start <= 0):
-        raise InputError(f"{name} needs a positive value to start from, or a prior whose likely range holds 0.")
+        raise InputError(
+            f"{name} needs a positive value to start from, or a prior whose likely"
+            " range holds 0."
+        )
     span = prior.likely or prior.bounds or (0.0, 1.0)
     unit = span[1] - span[0] if math.isfinite(span[1] - span[0]) else 1.0
 
     def at(value: float) -> float:
-        return math.log(max(value / start, 1e-9)) if prior.logarithmic else (value - start) / unit
+        return (
+            math.log(max(value / start, 1e-9))
+            if prior.logarithmic
+            else (value - start) / unit
+        )
 
-    low, high = map(at, prior.bounds) if prior.bounds else (-math.log(_REACH), math.log(_REACH))
+    low, high = (
+        map(at, prior.bounds) if prior.bounds else (-math.log(_REACH), math.log(_REACH))
+    )
     if not low <= 0 <= high:
         raise InputError(f"{name} starts at {start:g}, outside its bounds.")
     ends = prior.likely and (at(prior.likely[0]), at(prior.likely[1]))
-    centre, firmness = (sum(ends) / 2, _NORMAL_95 / (ends[1] - ends[0])) if ends else (0.0, 0.0)
+    centre, firmness = (
+        (sum(ends) / 2, _NORMAL_95 / (ends[1] - ends[0])) if ends else (0.0, 0.0)
+    )
     return start, prior.logarithmic, unit, low, high, centre, firmness

@@ -1,4 +1,6 @@
-"""A few days out of a plant's long run: what they cost, what they do to the effluent, and what they leave behind."""
+"""A few days out of a plant's long run: what they cost, what they do to the effluent,
+and what they leave behind.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -19,7 +21,9 @@ from ..simulate import ClosedLoop, Integrator, Run, in_order, simulate
 SAMPLE = 15 * MINUTE
 
 Figures = Float[Array | np.ndarray, "*stretch figure"]
-"""The spending, EQI, and the per cent of the time above each limit of the permit, in the order of their names."""
+"""The spending, EQI, and the per cent of the time above each limit of the permit, in
+the order of their names.
+"""
 
 Stock = tuple[PyTree, tuple[PyTree, ...]]
 """All that is integrated: the plant's state, and each controller's continuous state."""
@@ -33,11 +37,20 @@ class Stretch(NamedTuple):
     refinement: int = 1  # of the plant's own step
 
     def loop(self, controllers: Controllers) -> ClosedLoop:
-        chain = reseeded(controllers if self.faults is None else with_faults(controllers, self.faults), self.seed)
+        chain = reseeded(
+            (
+                controllers
+                if self.faults is None
+                else with_faults(controllers, self.faults)
+            ),
+            self.seed,
+        )
         return ClosedLoop(self.plant, self.influent, in_order(coarsened(chain, SAMPLE)))
 
     def run(self, controllers: Controllers, stock: Stock) -> Run:
-        """Held states start afresh, so that time may jump back when the influent has run out."""
+        """Held states start afresh, so that time may jump back when the influent has
+        run out.
+        """
         loop, times = self.loop(controllers), self.influent.times
         return simulate(
             self.plant,
@@ -46,25 +59,36 @@ class Stretch(NamedTuple):
             times=times,
             state=loop.init(times[0], *stock),
             sample=SAMPLE,
-            integrator=Integrator(step=self.plant.longest_step(), refinement=self.refinement),
+            integrator=Integrator(
+                step=self.plant.longest_step(), refinement=self.refinement
+            ),
         )
 
 
 def _figures(run: Run, economics: metrics.Economics, blurred: bool) -> Figures:
     permit = dict(sorted(economics.permit.items()))
-    over = [economics.exposure(run, name) for name in permit] if blurred else metrics.violations(run, permit).values()
+    over = (
+        [economics.exposure(run, name) for name in permit]
+        if blurred
+        else metrics.violations(run, permit).values()
+    )
     return jnp.stack([economics.spent(run), economics.quality(run), *over])
 
 
 @eqx.filter_jit
 def started(stretch: Stretch, controllers: Controllers, state: PyTree) -> Stock:
-    """The stock of a plant in this state, with controllers that have just been switched on."""
+    """The stock of a plant in this state, with controllers that have just been switched
+    on.
+    """
     return stretch.loop(controllers).init(stretch.influent.times[0], state).continuous()
 
 
 @eqx.filter_jit
 def passed(
-    stretch: Stretch, controllers: Controllers, stock: Stock, economics: metrics.Economics
+    stretch: Stretch,
+    controllers: Controllers,
+    stock: Stock,
+    economics: metrics.Economics,
 ) -> tuple[Figures, Stock]:
     run = economics.reading(stretch.run(controllers, stock))
     return _figures(run, economics, blurred=False), run.final.continuous()
@@ -81,7 +105,8 @@ def slopes(
     prices: Figures,
     worth: Stock,
 ) -> tuple[tuple[PyTree, Stock], tuple[Figures, Stock]]:
-    """The slopes in the weights and in the stock of the figures at their `prices` plus the final stock at its `worth`.
+    """The slopes in the weights and in the stock of the figures at their `prices` plus
+    the final stock at its `worth`.
 
     With them come the figures, counted exactly, and the final stock.
     """
@@ -89,7 +114,14 @@ def slopes(
     def total(weights: PyTree, stock: Stock) -> tuple[Scalar, tuple[Figures, Stock]]:
         run = economics.reading(stretch.run(build(eqx.combine(weights, fixed)), stock))
         end = run.final.continuous()
-        left = sum(jax.tree.leaves(jax.tree.map(lambda price, amount: (price * amount).sum(), worth, end)))
-        return (prices * _figures(run, economics, blurred=True)).sum() + left, (_figures(run, economics, False), end)
+        left = sum(
+            jax.tree.leaves(
+                jax.tree.map(lambda price, amount: (price * amount).sum(), worth, end)
+            )
+        )
+        return (prices * _figures(run, economics, blurred=True)).sum() + left, (
+            _figures(run, economics, False),
+            end,
+        )
 
     return jax.grad(total, (0, 1), has_aux=True)(weights, stock)

@@ -31,8 +31,10 @@ class Training(NamedTuple, Generic[Model]):
     """
 
     model: Model
-    losses: Float[np.ndarray, " step"]  # before each step and after the last; all are finite
-    diverged: bool  # whether a loss or gradient that was not finite ended the training early
+    # before each step and after the last; all are finite
+    losses: Float[np.ndarray, " step"]
+    # whether a loss or gradient that was not finite ended the training early
+    diverged: bool
 
 
 def train(
@@ -48,36 +50,50 @@ def train(
 ) -> Training[Model]:
     """Lower `loss(model, *args)` by `steps` steps of an Optax `optimizer`.
 
-    A number for `optimizer` is the first learning rate of Adam, which then decays along a cosine. `where`
-    picks the parts to train, as in `eqx.tree_at`; by default all float arrays are. `progress(step, loss)` is
-    called at each step.
+    A number for `optimizer` is the first learning rate of Adam, which then decays along
+    a cosine. `where` picks the parts to train, as in `eqx.tree_at`; by default all
+    float arrays are. `progress(step, loss)` is called at each step.
 
-    The model with the lowest loss is returned. With a `key`, the loss is `loss(model, *args, key)` with a new
-    key each step; such losses cannot be compared, so the last model is returned.
+    The model with the lowest loss is returned. With a `key`, the loss is
+    `loss(model, *args, key)` with a new key each step; such losses cannot be compared,
+    so the last model is returned.
 
-    A `checkpoint` file is rewritten every few seconds. If it is of this very training, with the same loss, data and
-    settings, the training carries on from it, to the same result as without the interruption. A warning says
-    whether it did.
+    A `checkpoint` file is rewritten every few seconds. If it is of this very training,
+    with the same loss, data and settings, the training carries on from it, to the same
+    result as without the interruption. A warning says whether it did.
 
-    A loss or gradient that is not finite ends the training with a warning, and only the models before it
-    count. If there are none, it raises `NumericalError`.
+    A loss or gradient that is not finite ends the training with a warning, and only the
+    models before it count. If there are none, it raises `NumericalError`.
 
-    Example: `train(cost, controller, plant, steps=100, where=lambda c: c.network).model`.
+    Example:
+    `train(cost, controller, plant, steps=100, where=lambda c: c.network).model`.
     """
     weights, fixed = split(model, where)
 
     def arguments(step: int, weights: PyTree) -> tuple:
-        return weights, fixed, loss, args if key is None else (*args, jax.random.fold_in(key, step))
+        return (
+            weights,
+            fixed,
+            loss,
+            args if key is None else (*args, jax.random.fold_in(key, step)),
+        )
 
     def evaluate(step: int, weights: PyTree, memory: None) -> Step:
-        # On the host, the gradient leaves the devices of a `batch` behind; else the next step would compile anew.
+        # On the host, the gradient leaves the devices of a `batch` behind; else the
+        # next step would compile anew.
         return Step(*jax.device_get(_evaluate(*arguments(step, weights))))
 
     def identity() -> tuple[str, PyTree]:
         return program_text(_evaluate, *arguments(0, weights)), arguments(0, weights)
 
-    settings = {"progress": progress, "checkpoint": checkpoint, "noisy": key is not None}
-    kept, losses, _ = descend(evaluate, identity, weights, None, steps=steps, optimizer=optimizer, **settings)
+    settings = {
+        "progress": progress,
+        "checkpoint": checkpoint,
+        "noisy": key is not None,
+    }
+    kept, losses, _ = descend(
+        evaluate, identity, weights, None, steps=steps, optimizer=optimizer, **settings
+    )
     return Training(eqx.combine(kept, fixed), losses, losses.size <= steps)
 
 
@@ -92,7 +108,10 @@ def split(model: Model, where: Callable[[Model], Any] | None) -> tuple[PyTree, P
     """The weights to train, and the rest."""
     weights, fixed = eqx.partition(model, _trainable(model, where))
     if not jax.tree.leaves(weights):
-        raise InputError("The model has no float arrays to train. Python numbers do not count as arrays.")
+        raise InputError(
+            "The model has no float arrays to train. Python numbers do not count as"
+            " arrays."
+        )
     return weights, fixed
 
 
@@ -101,7 +120,9 @@ def adam(rate: float, steps: int, b2: float = 0.999) -> Any:
 
     if not 0 < rate < math.inf:
         raise InputError(f"The learning rate must be positive; got {rate}.")
-    return optax.adam(optax.cosine_decay_schedule(rate, max(steps, 1), alpha=0.02), b2=b2)
+    return optax.adam(
+        optax.cosine_decay_schedule(rate, max(steps, 1), alpha=0.02), b2=b2
+    )
 
 
 def descend(
@@ -116,32 +137,58 @@ def descend(
     checkpoint: PathLike | None,
     noisy: bool,
 ) -> tuple[PyTree, Float[np.ndarray, " step"], PyTree]:
-    """The loop of every training. It gives the best weights, or the last if `noisy`; the losses; and the memory.
+    """The loop of every training. It gives the best weights, or the last if `noisy`;
+    the losses; and the memory.
 
     `identity()` gives the program and the data by which a checkpoint is known.
     """
     if steps < 0:
-        raise InputError(f"The number of training steps must not be negative; got {steps}.")
+        raise InputError(
+            f"The number of training steps must not be negative; got {steps}."
+        )
     if isinstance(optimizer, int | float):
         optimizer = adam(optimizer, steps)
 
     @jax.jit
-    def update(weights: PyTree, gradient: PyTree, state: PyTree) -> tuple[PyTree, PyTree]:
+    def update(
+        weights: PyTree, gradient: PyTree, state: PyTree
+    ) -> tuple[PyTree, PyTree]:
         updates, state = optimizer.update(gradient, state, weights)
         return eqx.apply_updates(weights, updates), state
 
-    state, kept, lowest, losses = jax.jit(optimizer.init)(weights), weights, math.inf, []
+    state, kept, lowest, losses = (
+        jax.jit(optimizer.init)(weights),
+        weights,
+        math.inf,
+        [],
+    )
     saved_at, mark = time.perf_counter(), np.zeros(0)
 
     def stored() -> dict[str, Any]:
-        return snapshot(weights, state if memory is None else (state, memory), kept, losses, steps, mark)
+        return snapshot(
+            weights,
+            state if memory is None else (state, memory),
+            kept,
+            losses,
+            steps,
+            mark,
+        )
 
     if checkpoint is not None:
         program, data = identity()
-        mark = fingerprint(f"{steps} {(program, update.lower(weights, weights, state).as_text())}", data)
-        if found := resumed(checkpoint, stored(), lambda: float(evaluate(0, weights, memory).loss)):
+        mark = fingerprint(
+            f"{steps} {(program, update.lower(weights, weights, state).as_text())}",
+            data,
+        )
+        if found := resumed(
+            checkpoint, stored(), lambda: float(evaluate(0, weights, memory).loss)
+        ):
             weights, state, kept, losses = found
-            state, memory = (state, None) if memory is None else (state[0], jax.device_get(state[1]))
+            state, memory = (
+                (state, None)
+                if memory is None
+                else (state[0], jax.device_get(state[1]))
+            )
             lowest = min(losses, default=math.inf)
     with inner_activity("Training", steps) as shown:
         for step in range(len(losses), steps + 1):
@@ -150,11 +197,13 @@ def descend(
                 cause = "gradient" if math.isfinite(value) else "loss"
                 if not losses:
                     raise NumericalError(
-                        f"The {cause} is not finite before any training. Check that the first model runs."
+                        f"The {cause} is not finite before any training. Check that the"
+                        " first model runs."
                     )
                 warnings.warn(
-                    f"Training stopped at step {step} of {steps}, where the {cause} was not finite. Earlier "
-                    "weights are kept; lower the learning rate to train on.",
+                    f"Training stopped at step {step} of {steps}, where the {cause} was"
+                    " not finite. Earlier weights are kept; lower the learning rate to"
+                    " train on.",
                     stacklevel=3,
                 )
                 break
@@ -165,7 +214,9 @@ def descend(
             if progress is not None:
                 progress(step, losses[-1])
             (weights, state), memory = update(weights, gradient, state), remembered
-            if checkpoint is not None and (step == steps or time.perf_counter() - saved_at > _CHECKPOINT_SECONDS):
+            if checkpoint is not None and (
+                step == steps or time.perf_counter() - saved_at > _CHECKPOINT_SECONDS
+            ):
                 save_weights(checkpoint, stored())
                 saved_at = time.perf_counter()
     return kept, np.array(losses), memory
@@ -182,6 +233,10 @@ def _trainable(model: Model, where: Callable[[Model], Any] | None) -> PyTree:
 def _evaluate(
     weights: PyTree, fixed: PyTree, loss: Callable[..., Scalar], args: tuple
 ) -> tuple[Scalar, PyTree, Bool[Array, ""]]:
-    value, gradient = jax.value_and_grad(lambda weights: loss(eqx.combine(weights, fixed), *args))(weights)
-    finite = [jnp.isfinite(leaf).all() for leaf in jax.tree.leaves((value, gradient, weights))]
+    value, gradient = jax.value_and_grad(
+        lambda weights: loss(eqx.combine(weights, fixed), *args)
+    )(weights)
+    finite = [
+        jnp.isfinite(leaf).all() for leaf in jax.tree.leaves((value, gradient, weights))
+    ]
     return value, gradient, jnp.stack(finite).all()

@@ -18,37 +18,47 @@ _KIND, _FORMAT = "wwtjax weights", 1
 
 
 def save_weights(path: PathLike, model: PyTree) -> None:
-    """Store every array of a module, or of a tuple or dictionary of modules, by name and without rounding.
+    """Store every array of a module, or of a tuple or dictionary of modules, by name
+    and without rounding.
 
     Example: `save_weights("pi.json", controller)`.
     """
-    arrays = {name: np.asarray(array).tolist() for name, array in _arrays(model).items()}
+    arrays = {
+        name: np.asarray(array).tolist() for name, array in _arrays(model).items()
+    }
     write_document(path, _KIND, _FORMAT, {"arrays": arrays})
 
 
 def load_weights(path: PathLike, like: Model) -> Model:
-    """`like` with its arrays replaced by those in the file, whose names and shapes must be the same.
+    """`like` with its arrays replaced by those in the file, whose names and shapes must
+    be the same.
 
-    What is not an array, such as a period or an activation function, stays as it is in `like`.
+    What is not an array, such as a period or an activation function, stays as it is in
+    `like`.
 
     Example: `load_weights("pi.json", controller)`.
     """
     stored = stored_arrays(path)
-    # Training turns a model's plain numbers into arrays, so the file may have arrays where `like` has none.
+    # Training turns a model's plain numbers into arrays, so the file may have arrays
+    # where `like` has none.
     like = jax.tree.map_with_path(
-        lambda at, x: as_floats(x) if is_plain(x) and _name(at) in stored else x, like, is_leaf=is_plain
+        lambda at, x: as_floats(x) if is_plain(x) and _name(at) in stored else x,
+        like,
+        is_leaf=is_plain,
     )
     wanted = _arrays(like)
     if odd := sorted(stored.keys() ^ wanted.keys()):
         owner = "the file" if odd[0] in stored else "the model"
-        raise InputError(f"{path} holds the weights of another model: only {owner} has '{odd[0]}'.")
+        raise InputError(
+            f"{path} holds the weights of another model: only {owner} has '{odd[0]}'."
+        )
     loaded = []
     for name, old in wanted.items():
         new = numbers_in(path, name, stored[name])
         if new.shape != old.shape and (new.size or old.size):
             raise InputError(
-                f"{path} holds the weights of a model of another size: '{name}' has the shape {new.shape} "
-                f"there and {old.shape} here."
+                f"{path} holds the weights of a model of another size: '{name}' has the"
+                f" shape {new.shape} there and {old.shape} here."
             )
         loaded.append(jnp.asarray(new.reshape(old.shape), old.dtype))
     arrays, rest = eqx.partition(like, _is_numbers)

@@ -18,17 +18,23 @@ Inputs = Mapping[str, Scalar]
 
 
 class AbstractPlant(eqx.Module):
-    """A process with a state, named inputs that controllers move, and named signals that they measure.
+    """A process with a state, named inputs that controllers move, and named signals
+    that they measure.
 
-    Example: `plant.derivative(plant.initial_state(influent(0.0)), influent(0.0), plant.inputs)`.
+    Example:
+    `plant.derivative(plant.initial_state(influent(0.0)), influent(0.0), plant.inputs)`.
     """
 
-    inputs: eqx.AbstractVar[dict[str, Scalar]]  # what each input is when no controller moves it
-    limits: eqx.AbstractVar[dict[str, Float[Array, "2"]]]  # the range to which each input is clipped
+    # what each input is when no controller moves it
+    inputs: eqx.AbstractVar[dict[str, Scalar]]
+    # the range to which each input is clipped
+    limits: eqx.AbstractVar[dict[str, Float[Array, "2"]]]
 
     @abc.abstractmethod
     def initial_state(self, feed: Stream) -> PyTree:
-        """A rough state of the working plant, from which the search for a steady state starts."""
+        """A rough state of the working plant, from which the search for a steady state
+        starts.
+        """
 
     @abc.abstractmethod
     def derivative(self, state: PyTree, feed: Stream, inputs: Inputs) -> PyTree:
@@ -42,36 +48,61 @@ class AbstractPlant(eqx.Module):
     def measure(self, name: str, state: PyTree, feed: Stream, inputs: Inputs) -> Scalar:
         """The true value of one signal."""
 
-    def measure_all(self, names: Iterable[str], state: PyTree, feed: Stream, inputs: Inputs) -> dict[str, Scalar]:
-        """Several signals. A plant whose signals share their work can do it once here."""
+    def measure_all(
+        self, names: Iterable[str], state: PyTree, feed: Stream, inputs: Inputs
+    ) -> dict[str, Scalar]:
+        """Several signals.
+
+        A plant whose signals share their work can do it once here.
+        """
         return {name: self.measure(name, state, feed, inputs) for name in names}
 
     def conditions(self) -> Mapping[str, str]:
-        """The unit of whatever else a controller may put out, such as a logged temperature. It joins the inputs."""
+        """The unit of whatever else a controller may put out, such as a logged
+        temperature. It joins the inputs.
+        """
         return {}
 
     def stiffness(self) -> float:
-        """A bound on the decay rates, in 1/d, but for those of `decay_rates`. It sets the solver's stages."""
+        """A bound on the decay rates, in 1/d, but for those of `decay_rates`.
+
+        It sets the solver's stages.
+        """
         return 0.0
 
     def longest_step(self) -> float:
-        """The longest step, in days, that resolves the plant. It bounds the default step."""
+        """The longest step, in days, that resolves the plant.
+
+        It bounds the default step.
+        """
         return 5 * MINUTE
 
     def decay_rates(self, state: PyTree, feed: Stream, inputs: Inputs) -> PyTree | None:
-        """Like the state: first-order loss rates, in 1/d, of entries that may be too fast to resolve."""
+        """Like the state: first-order loss rates, in 1/d, of entries that may be too
+        fast to resolve.
+        """
         return None
 
     def jump(self, state: PyTree, impulses: Inputs) -> PyTree:
-        """The state just after instantaneous actions, such as wasting a batch of sludge."""
-        raise InputError(f"{type(self).__name__} takes no impulses, but got {', '.join(impulses)}.")
+        """The state just after instantaneous actions, such as wasting a batch of
+        sludge.
+        """
+        raise InputError(
+            f"{type(self).__name__} takes no impulses, but got {', '.join(impulses)}."
+        )
 
-    def is_physical(self, state: PyTree, feed: Stream, inputs: Inputs) -> Bool[Array, ""]:
+    def is_physical(
+        self, state: PyTree, feed: Stream, inputs: Inputs
+    ) -> Bool[Array, ""]:
         """Whether the equations hold here: no flow is reversed and no tank is dry."""
         return jnp.array(True)
 
-    def faults(self, state: PyTree, feed: Stream, inputs: Inputs) -> Mapping[str, Bool[Array, ""]]:
-        """For each way in which the plant can be unphysical, a sentence that names it, and whether it is so here."""
+    def faults(
+        self, state: PyTree, feed: Stream, inputs: Inputs
+    ) -> Mapping[str, Bool[Array, ""]]:
+        """For each way in which the plant can be unphysical, a sentence that names it,
+        and whether it is so here.
+        """
         return {"": ~self.is_physical(state, feed, inputs)}
 
     def cautions(self, states: PyTree) -> list[str]:
@@ -79,25 +110,41 @@ class AbstractPlant(eqx.Module):
         return []
 
     def scaled(self, factors: Mapping[str, ArrayLike]) -> Self:
-        """The plant with these parameters of its `kinetics` multiplied by factors. It needs a field of that name."""
+        """The plant with these parameters of its `kinetics` multiplied by factors.
+
+        It needs a field of that name.
+        """
         if not factors:
             return self
         kinetics = getattr(self, "kinetics", None)
         if not isinstance(kinetics, AbstractKinetics):
-            raise InputError(f"{type(self).__name__} has no `kinetics`, so {', '.join(factors)} cannot be scaled.")
+            raise InputError(
+                f"{type(self).__name__} has no `kinetics`, so {', '.join(factors)}"
+                " cannot be scaled."
+            )
         for name in factors.keys() - kinetics.parameter_units().keys():
             raise unknown("kinetic parameter", name, kinetics.parameter_units())
         values = [getattr(kinetics, name) * factor for name, factor in factors.items()]
-        return eqx.tree_at(lambda plant: [getattr(plant.kinetics, name) for name in factors], self, values)
+        return eqx.tree_at(
+            lambda plant: [getattr(plant.kinetics, name) for name in factors],
+            self,
+            values,
+        )
 
     def exact(self) -> Self:
-        """The plant as published, without any change that was made for the sake of gradients."""
+        """The plant as published, without any change that was made for the sake of
+        gradients.
+        """
         return self
 
     def regular(self) -> Self:
-        """The plant with those changes, which must keep its steady states: they are sought on it."""
+        """The plant with those changes, which must keep its steady states: they are
+        sought on it.
+        """
         return self
 
     def prepared(self) -> Self:
-        """An equivalent plant with work that does not depend on the state done ahead of the time loop."""
+        """An equivalent plant with work that does not depend on the state done ahead of
+        the time loop.
+        """
         return self

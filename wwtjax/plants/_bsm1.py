@@ -19,7 +19,8 @@ def bsm1(
     inputs: Mapping[str, ArrayLike] | None = None,
     **changes: Any,
 ) -> TanksInSeries:
-    """The benchmark plant with its open-loop inputs. Any argument of `TanksInSeries` changes that part.
+    """The benchmark plant with its open-loop inputs. Any argument of `TanksInSeries`
+    changes that part.
 
     With another number of tanks than five, none is aerated unless `inputs` says so.
 

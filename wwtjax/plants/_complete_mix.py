@@ -1,4 +1,6 @@
-"""One aerated tank with an ideal settler, whose dissolved oxygen and waste flow are set directly."""
+"""One aerated tank with an ideal settler, whose dissolved oxygen and waste flow are set
+directly.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -31,7 +33,10 @@ _SIGNALS = {
 
 
 def _over(usual: Mapping[str, Numbers]) -> Any:
-    """A field with a value for each input. Those that are left out have the usual one."""
+    """A field with a value for each input.
+
+    Those that are left out have the usual one.
+    """
 
     def filled(given: Mapping[str, Numbers]) -> dict[str, Array]:
         for name in given.keys() - usual.keys():
@@ -42,16 +47,20 @@ def _over(usual: Mapping[str, Numbers]) -> Any:
 
 
 class CompleteMix(AbstractPlant):
-    """dX/dt = Y r - Kd X - Qw X / V and dS/dt = Q (S0 - S) / V - r, fed an influent with `BOD5`.
+    """dX/dt = Y r - Kd X - Qw X / V and dS/dt = Q (S0 - S) / V - r, fed an influent
+    with `BOD5`.
 
-    The inputs are `DO` and `Qw`, which is drawn from the tank. The impulse `waste` takes out that many kg at once.
-    Other signals: the influent's `Q0`, `S0` and `load`, the return flow `Qr`, the wasted mass `W`, the
-    sludge's `inventory` and net `growth`, and the unsteadiness `N` = |dS/dt|.
+    The inputs are `DO` and `Qw`, which is drawn from the tank. The impulse `waste`
+    takes out that many kg at once. Other signals: the influent's `Q0`, `S0` and `load`,
+    the return flow `Qr`, the wasted mass `W`, the sludge's `inventory` and net
+    `growth`, and the unsteadiness `N` = |dS/dt|.
 
-    A run from `start(X, S)` also keeps running totals: the BOD discharged `Z`, the sludge `wasted`, the oxygen
-    `aerated` (as it would dissolve in water without any) and the volume `returned`.
+    A run from `start(X, S)` also keeps running totals: the BOD discharged `Z`, the
+    sludge `wasted`, the oxygen `aerated` (as it would dissolve in water without any)
+    and the volume `returned`.
 
-    Example: `simulate(CompleteMix(), Sinusoid(), days=1, state=CompleteMix.start(2300, 15))["S"]`.
+    Example:
+    `simulate(CompleteMix(), Sinusoid(), days=1, state=CompleteMix.start(2300, 15))["S"]`.
     """
 
     kinetics: AbstractBODKinetics = eqx.field(default_factory=Monod)
@@ -59,7 +68,9 @@ class CompleteMix(AbstractPlant):
     return_solids: Parameter = number(8000.0)  # g/m3, in the settler's underflow
     oxygen_saturation: Parameter = number(8.619)  # g/m3
     inputs: dict[str, Scalar] = _over({"Qw": 280.0, "DO": 0.9})
-    limits: dict[str, Float[Array, "2"]] = _over({"Qw": (0.0, jnp.inf), "DO": (0.0, jnp.inf)})
+    limits: dict[str, Float[Array, "2"]] = _over(
+        {"Qw": (0.0, jnp.inf), "DO": (0.0, jnp.inf)}
+    )
 
     @staticmethod
     def start(X: ArrayLike, S: ArrayLike) -> Float[Array, "6"]:
@@ -101,7 +112,9 @@ class CompleteMix(AbstractPlant):
     def measure(self, name: str, state: Array, feed: Stream, inputs: Inputs) -> Scalar:
         if name in _TOTALS:
             if state.size == 2:
-                raise InputError(f"The total '{name}' needs a run from `state=plant.start(X, S)`.")
+                raise InputError(
+                    f"The total '{name}' needs a run from `state=plant.start(X, S)`."
+                )
             return state[2 + list(_TOTALS).index(name)]
         return {
             "X": lambda: state[0],
@@ -119,6 +132,13 @@ class CompleteMix(AbstractPlant):
     def stiffness(self) -> float:
         return 1000.0
 
-    def is_physical(self, state: Array, feed: Stream, inputs: Inputs) -> Bool[Array, ""]:
-        # No flow returns sludge thicker than the underflow, and no aerator reaches saturation.
-        return (state[0] >= 0) & (state[0] < self.return_solids) & (inputs["DO"] < self.oxygen_saturation)
+    def is_physical(
+        self, state: Array, feed: Stream, inputs: Inputs
+    ) -> Bool[Array, ""]:
+        # No flow returns sludge thicker than the underflow, and no aerator reaches
+        # saturation.
+        return (
+            (state[0] >= 0)
+            & (state[0] < self.return_solids)
+            & (inputs["DO"] < self.oxygen_saturation)
+        )

@@ -1,7 +1,8 @@
 """A flowsheet at one instant: its flows, and what each pipe carries.
 
-Each value is worked out when it is first read. So a unit need not declare whether an outlet follows from its state
-or from its feed, and a controller's reading traces only what it needs.
+Each value is worked out when it is first read. So a unit need not declare whether an
+outlet follows from its state or from its feed, and a controller's reading traces only
+what it needs.
 """
 
 import dataclasses
@@ -23,9 +24,11 @@ from ._base import Inputs
 from ._layout import CHEMICALS, Layout, Pipe, Port
 from ._linear import Linear, solve
 
-# Flows are linear in each other unless a split depends on a flow, as a weir's does, or on a mixture of several.
+# Flows are linear in each other unless a split depends on a flow, as a weir's does, or
+# on a mixture of several.
 _PASSES = 5
-_SETTLED = 1e-6  # the most that the last pass may move a flow, as a share of the influent's
+# the most that the last pass may move a flow, as a share of the influent's
+_SETTLED = 1e-6
 _ROUNDING = 1e-6  # m3/d
 
 
@@ -52,7 +55,8 @@ class Parts(eqx.Module):
     # Once `prepared`: the kinetics' matrix, and the tanks at that temperature
     matrix: Float[Array, "process component"] | None = None
     tempered: Tanks | None = None
-    fixed_aeration: bool = eqx.field(static=True, default=False)  # whether `tempered` holds at any temperature
+    # whether `tempered` holds at any temperature
+    fixed_aeration: bool = eqx.field(static=True, default=False)
 
     def tanks_at(self, degrees: Float[Array, " tank"] | None) -> Tanks:
         if degrees is not None:
@@ -66,18 +70,34 @@ def dosed(kinetics: AbstractKinetics, chemical: str) -> tuple[str, ...]:
 
 
 def total(terms: Iterable[Any]) -> Scalar:
-    return jnp.asarray(functools.reduce(lambda a, b: a + b, terms, Linear()).known, float)
+    return jnp.asarray(
+        functools.reduce(lambda a, b: a + b, terms, Linear()).known, float
+    )
 
 
 class Instant:
-    def __init__(self, layout: Layout, parts: Parts, state: FlowsheetState, feed: Stream, inputs: Inputs) -> None:
-        self.layout, self.parts, self.state, self.feed, self.inputs = layout, parts, state, feed, inputs
+    def __init__(
+        self,
+        layout: Layout,
+        parts: Parts,
+        state: FlowsheetState,
+        feed: Stream,
+        inputs: Inputs,
+    ) -> None:
+        self.layout, self.parts, self.state, self.feed, self.inputs = (
+            layout,
+            parts,
+            state,
+            feed,
+            inputs,
+        )
         self.carries_heat = state.temperatures is not None
         self._known: dict[tuple, Any] = {}
         self._pending: list[tuple] = []
         self._flows: dict[Pipe, Scalar] | None = None
         self._read_flows = False
-        self._previous: dict[Pipe, Scalar] | None = None  # the last pass but one, if one was not enough
+        # the last pass but one, if one was not enough
+        self._previous: dict[Pipe, Scalar] | None = None
 
     def site(self, name: str) -> "_Site":
         return _Site(self, name)
@@ -88,7 +108,10 @@ class Instant:
 
     def says(self, name: str, method: str) -> Amounts:
         """What a unit `holds`, `emits` or `costs`."""
-        return self.once((method, name), lambda: self.ask(name, getattr(self.parts.units[name], method)))
+        return self.once(
+            (method, name),
+            lambda: self.ask(name, getattr(self.parts.units[name], method)),
+        )
 
     @functools.cached_property
     def air(self) -> Float[Array, " tank"]:
@@ -98,7 +121,11 @@ class Instant:
     def kinetics(self) -> AbstractKinetics:
         """With each tank's own parameters, if the temperature varies."""
         degrees = self.state.temperatures
-        return self.parts.kinetics if degrees is None else self.parts.kinetics.at_temperature(degrees)
+        return (
+            self.parts.kinetics
+            if degrees is None
+            else self.parts.kinetics.at_temperature(degrees)
+        )
 
     @functools.cached_property
     def tanks(self) -> Tanks:
@@ -110,7 +137,11 @@ class Instant:
 
     @functools.cached_property
     def conversion(self) -> Float[Array, "tank component"]:
-        matrix = self.parts.kinetics.matrix() if self.parts.matrix is None else self.parts.matrix
+        matrix = (
+            self.parts.kinetics.matrix()
+            if self.parts.matrix is None
+            else self.parts.matrix
+        )
         return self.kinetics.conversion(self.state.tanks, matrix)
 
     def flow(self, *pipes: Pipe) -> Scalar:
@@ -122,7 +153,10 @@ class Instant:
     def _settle(self) -> dict[Pipe, Scalar]:
         """Solve for the flows. If that reads any, repeat it with the last pass's."""
         waiting, self._pending = self._pending, []
-        flows = {pipe: self.inputs[pipe.name] if pipe.kind == "flow" else self.feed.flow for pipe in self.layout.pipes}
+        flows = {
+            pipe: self.inputs[pipe.name] if pipe.kind == "flow" else self.feed.flow
+            for pipe in self.layout.pipes
+        }
         for _ in range(_PASSES):
             self._flows, self._read_flows = flows, False
             flows = self._solve()
@@ -140,41 +174,81 @@ class Instant:
             if unit is None:
                 leaving[Port(name)] = fed
                 continue
-            pumps = layout.out_of[Port(name, "under")] if unit.underflow == "pumped" else ()
+            pumps = (
+                layout.out_of[Port(name, "under")] if unit.underflow == "pumped" else ()
+            )
             running = unit.pumps_running(self.state.units[name])
             flows |= {pipe: Linear(self.inputs[pipe.name]) * running for pipe in pumps}
-            out, under = self.ask(name, unit.flows, fed, sum((flows[pipe] for pipe in pumps), Linear()).known)
+            out, under = self.ask(
+                name,
+                unit.flows,
+                fed,
+                sum((flows[pipe] for pipe in pumps), Linear()).known,
+            )
             leaving[Port(name)] = Linear() + out
             if unit.underflow == "own":
                 leaving[Port(name, "under")] = Linear() + under
         for port, flow in leaving.items():
             flows |= self._divided(layout.out_of[port], flow)
-        flows |= {pipe: Linear(self.inputs[pipe.name]) for pipe in layout.pipes if pipe.source.place in CHEMICALS}
-        feeds = {name: sum((flows[pipe] for pipe in layout.into[name]), Linear()) for name in layout.units}
-        # XLA repeats cheap arithmetic wherever its result is used, but no division; and it cannot see that this is 1.
+        flows |= {
+            pipe: Linear(self.inputs[pipe.name])
+            for pipe in layout.pipes
+            if pipe.source.place in CHEMICALS
+        }
+        feeds = {
+            name: sum((flows[pipe] for pipe in layout.into[name]), Linear())
+            for name in layout.units
+        }
+        # XLA repeats cheap arithmetic wherever its result is used, but no division; and
+        # it cannot see that this is 1.
         one = jax.lax.stop_gradient(0 * self.feed.flow + 1)
         fed = solve(feeds, lambda flow: flow / one)
         return {pipe: flow.given(fed).known for pipe, flow in flows.items()}
 
     def _divided(self, pipes: tuple[Pipe, ...], left: Linear) -> dict[Pipe, Linear]:
         """Pumps take first, then weirs, then splits."""
-        flows = {pipe: Linear(self.inputs[pipe.name]) for pipe in pipes if pipe.kind == "flow"}
+        flows = {
+            pipe: Linear(self.inputs[pipe.name])
+            for pipe in pipes
+            if pipe.kind == "flow"
+        }
         for flow in flows.values():
             left -= flow
         for weir in (pipe for pipe in pipes if pipe.kind == "above"):
-            arriving = self.flow(*(pipe for pipe in pipes if pipe not in flows)) if left.factors else left.known
-            flows[weir] = (left - self.inputs[weir.name]) * jnp.where(arriving > self.inputs[weir.name], 1.0, 0.0)
+            arriving = (
+                self.flow(*(pipe for pipe in pipes if pipe not in flows))
+                if left.factors
+                else left.known
+            )
+            flows[weir] = (left - self.inputs[weir.name]) * jnp.where(
+                arriving > self.inputs[weir.name], 1.0, 0.0
+            )
             left -= flows[weir]
-        shares = {pipe: self.inputs[pipe.name] for pipe in pipes if pipe.kind == "share"}
-        rest = {pipe: left * (1 - sum(shares.values())) for pipe in pipes if pipe.kind == "rest"}
+        shares = {
+            pipe: self.inputs[pipe.name] for pipe in pipes if pipe.kind == "share"
+        }
+        rest = {
+            pipe: left * (1 - sum(shares.values()))
+            for pipe in pipes
+            if pipe.kind == "rest"
+        }
         return flows | {pipe: left * share for pipe, share in shares.items()} | rest
 
     def once(self, key: tuple, work: Callable[[], Any]) -> Any:
         """`work()`, or what it gave before under this key."""
         if key not in self._known:
             if key in self._pending:
-                circle = ", ".join(dict.fromkeys(f"'{k[1].place}'" for k in self._pending if isinstance(k[1], Port)))
-                raise InputError(f"What leaves {circle} follows at once from itself. Lead that loop through a tank.")
+                circle = ", ".join(
+                    dict.fromkeys(
+                        f"'{k[1].place}'"
+                        for k in self._pending
+                        if isinstance(k[1], Port)
+                    )
+                )
+                raise InputError(
+                    f"What leaves {circle} follows at once from itself. Lead that loop"
+                    " through a tank."
+                )
             self._pending.append(key)
             value = work()
             self._pending.pop()
@@ -187,8 +261,14 @@ class Instant:
         if place == "influent":
             return self.feed.concentrations
         if place in self.layout.tanks:
-            return self.once(("water", port), lambda: self.state.tanks[self.layout.tanks.index(place)])
-        return self.once(("water", port), lambda: self.ask(place, self.parts.units[place].outflow, outlet))
+            return self.once(
+                ("water", port),
+                lambda: self.state.tanks[self.layout.tanks.index(place)],
+            )
+        return self.once(
+            ("water", port),
+            lambda: self.ask(place, self.parts.units[place].outflow, outlet),
+        )
 
     def temperature(self, port: Port) -> Scalar:
         place, outlet = port
@@ -198,46 +278,89 @@ class Instant:
             return self.feed["T"]
         if place in self.layout.tanks:
             return self.state.temperatures[self.layout.tanks.index(place)]
-        return self.once(("T", port), lambda: self.ask(place, self.parts.units[place].outflow_temperature, outlet))
+        return self.once(
+            ("T", port),
+            lambda: self.ask(
+                place, self.parts.units[place].outflow_temperature, outlet
+            ),
+        )
 
     def carried(self, pipe: Pipe) -> Water:
         if pipe.source.place not in CHEMICALS:
             return self.water(pipe.source)
         kinetics = self.parts.kinetics
-        return self.parts.strengths[pipe.name] * only(kinetics, *dosed(kinetics, pipe.source.place))
+        return self.parts.strengths[pipe.name] * only(
+            kinetics, *dosed(kinetics, pipe.source.place)
+        )
 
     def mixed(self, pipes: Iterable[Pipe], value: Callable[[Pipe], Array]) -> Array:
-        """The mean of a value over these pipes, by flow. Pipes from one outlet need no flows."""
+        """The mean of a value over these pipes, by flow.
+
+        Pipes from one outlet need no flows.
+        """
         pipes = tuple(pipes)
-        if len({pipe.source for pipe in pipes}) == 1 and pipes[0].source.place not in CHEMICALS:
+        if (
+            len({pipe.source for pipe in pipes}) == 1
+            and pipes[0].source.place not in CHEMICALS
+        ):
             return value(pipes[0])
-        return ratio(total(self.flow(pipe) * value(pipe) for pipe in pipes), self.flow(*pipes))
+        return ratio(
+            total(self.flow(pipe) * value(pipe) for pipe in pipes), self.flow(*pipes)
+        )
 
     def water_into(self, place: str) -> Water:
-        return self.once(("feed", place), lambda: self.mixed(self.layout.into[place], self.carried))
+        return self.once(
+            ("feed", place), lambda: self.mixed(self.layout.into[place], self.carried)
+        )
 
     def temperature_into(self, place: str) -> Scalar:
         """Doses take the temperature of the water that they join."""
         if not self.carries_heat:
             return self.parts.temperature
-        pipes = (pipe for pipe in self.layout.into[place] if pipe.source.place not in CHEMICALS)
-        return self.once(("feed T", place), lambda: self.mixed(pipes, lambda pipe: self.temperature(pipe.source)))
+        pipes = (
+            pipe
+            for pipe in self.layout.into[place]
+            if pipe.source.place not in CHEMICALS
+        )
+        return self.once(
+            ("feed T", place),
+            lambda: self.mixed(pipes, lambda pipe: self.temperature(pipe.source)),
+        )
 
     def faults(self) -> dict[str, Bool[Array, ""]]:
         layout, found = self.layout, {}
         for rest in (pipe for pipe in layout.pipes if pipe.kind == "rest"):
             port, unit = rest.source, self.parts.units.get(rest.source.place)
-            ports = [port, Port(port.place, "under")] if unit and unit.underflow == "pumped" else [port]
-            takers = [pipe for each in ports for pipe in layout.out_of[each] if pipe.kind in ("flow", "share")]
+            ports = (
+                [port, Port(port.place, "under")]
+                if unit and unit.underflow == "pumped"
+                else [port]
+            )
+            takers = [
+                pipe
+                for each in ports
+                for pipe in layout.out_of[each]
+                if pipe.kind in ("flow", "share")
+            ]
             if takers:
                 names = " and ".join(pipe.name for pipe in takers)
-                found[f"{names} took more water from '{port}' than there was."] = self.flow(rest) < -_ROUNDING
+                found[f"{names} took more water from '{port}' than there was."] = (
+                    self.flow(rest) < -_ROUNDING
+                )
         for name, unit in self.parts.units.items():
-            found |= {f"'{name}': {sentence}": now for sentence, now in self.ask(name, unit.faults).items()}
+            found |= {
+                f"'{name}': {sentence}": now
+                for sentence, now in self.ask(name, unit.faults).items()
+            }
         self.flow()  # solves for the flows, if nothing has yet
         if self._previous is not None:
-            moves = jnp.stack([jnp.abs(self.flow(pipe) - was) for pipe, was in self._previous.items()])
-            sentence = "The flows through a loop of weirs or thickeners did not settle. Feed each from one tank."
+            moves = jnp.stack(
+                [jnp.abs(self.flow(pipe) - was) for pipe, was in self._previous.items()]
+            )
+            sentence = (
+                "The flows through a loop of weirs or thickeners did not settle. Feed"
+                " each from one tank."
+            )
             found[sentence] = moves.max() > _SETTLED * self.feed.flow + _ROUNDING
         return found
 
@@ -270,7 +393,13 @@ class _Site:
     @property
     def inputs(self) -> dict[str, Scalar]:
         instant = self.instant
-        return {field: instant.inputs[name] for name, unit, field in instant.layout.inputs if unit == self.name}
+        return {
+            field: instant.inputs[name]
+            for name, unit, field in instant.layout.inputs
+            if unit == self.name
+        }
 
     def leaving(self, outlet: Outlet) -> Scalar:
-        return self.instant.flow(*self.instant.layout.out_of.get(Port(self.name, outlet), ()))
+        return self.instant.flow(
+            *self.instant.layout.out_of.get(Port(self.name, outlet), ())
+        )

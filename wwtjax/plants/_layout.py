@@ -1,4 +1,7 @@
-"""What is joined to what. A layout is checked and ordered once, when the plant is built, and holds no numbers."""
+"""What is joined to what.
+
+A layout is checked and ordered once, when the plant is built, and holds no numbers.
+"""
 
 import dataclasses
 import functools
@@ -11,7 +14,8 @@ from .._errors import InputError, nearest
 from ..units import AbstractUnit, Outlet, Tank
 
 SINKS = ("effluent", "waste")
-CHEMICALS = {"carbon": 400_000.0, "metal": 100_000.0}  # usual strengths: g COD/m3, and g/m3 of hydroxide
+# usual strengths: g COD/m3, and g/m3 of hydroxide
+CHEMICALS = {"carbon": 400_000.0, "metal": 100_000.0}
 _RESERVED = ("influent", "plant", *SINKS, *CHEMICALS)
 
 Kind = Literal["flow", "above", "share", "rest"]
@@ -19,11 +23,13 @@ Kind = Literal["flow", "above", "share", "rest"]
 
 @dataclasses.dataclass(frozen=True)
 class Flow:
-    """A pump, weir, split or dose from `source` `to` a unit, "effluent" or "waste". Its setting is an input.
+    """A pump, weir, split or dose from `source` `to` a unit, "effluent" or "waste". Its
+    setting is an input.
 
-    The source is "influent", a unit, "<unit>.under", "carbon" or "metal". At each outlet, pumps first take their
-    `flow` in m3/d. A weir then takes whatever is `above` so many m3/d, and splits take their `share` of what is
-    left. The rest runs on. `energy` is in kWh/m3, and a dose's `strength` in g/m3 of COD or of metal hydroxide.
+    The source is "influent", a unit, "<unit>.under", "carbon" or "metal". At each
+    outlet, pumps first take their `flow` in m3/d. A weir then takes whatever is `above`
+    so many m3/d, and splits take their `share` of what is left. The rest runs on.
+    `energy` is in kWh/m3, and a dose's `strength` in g/m3 of COD or of metal hydroxide.
 
     Example: `Flow("clarifier.under", "anoxic", 18446.0, energy=0.008)`.
     """
@@ -38,7 +44,11 @@ class Flow:
     strength: ArrayLike | None = None
 
     def settings(self) -> dict[Kind, ArrayLike]:
-        each: dict[Kind, ArrayLike | None] = {"flow": self.flow, "above": self.above, "share": self.share}
+        each: dict[Kind, ArrayLike | None] = {
+            "flow": self.flow,
+            "above": self.above,
+            "share": self.share,
+        }
         return {kind: value for kind, value in each.items() if value is not None}
 
 
@@ -62,17 +72,24 @@ class Layout:
     units: tuple[str, ...]  # downstream, as far as loops allow
     tanks: tuple[str, ...]  # those that are tanks, in the order of the state's rows
     pipes: tuple[Pipe, ...]
-    inputs: tuple[tuple[str, str, str], ...]  # of the units: the plant's name for it, the unit, and its field
+    # of the units: the plant's name for it, the unit, and its field
+    inputs: tuple[tuple[str, str, str], ...]
     numbered: bool  # whether `tank5.SO` is also `SO5`, and `tank5.KLa` is `KLa5`
 
     @functools.cached_property
     def into(self) -> dict[str, tuple[Pipe, ...]]:
-        return {place: tuple(pipe for pipe in self.pipes if pipe.target == place) for place in (*self.units, *SINKS)}
+        return {
+            place: tuple(pipe for pipe in self.pipes if pipe.target == place)
+            for place in (*self.units, *SINKS)
+        }
 
     @functools.cached_property
     def out_of(self) -> dict[Port, tuple[Pipe, ...]]:
         ports = dict.fromkeys(pipe.source for pipe in self.pipes)
-        return {port: tuple(pipe for pipe in self.pipes if pipe.source == port) for port in ports}
+        return {
+            port: tuple(pipe for pipe in self.pipes if pipe.source == port)
+            for port in ports
+        }
 
     @functools.cached_property
     def named(self) -> dict[str, Pipe]:
@@ -85,75 +102,134 @@ class Layout:
         return tuple(names[tank] for tank in self.tanks)
 
 
-def resolve(units: Mapping[str, AbstractUnit], flows: Mapping[str, Flow], influent_to: str, numbered: bool) -> Layout:
+def resolve(
+    units: Mapping[str, AbstractUnit],
+    flows: Mapping[str, Flow],
+    influent_to: str,
+    numbered: bool,
+) -> Layout:
     """The layout of these units and flows, or an error that names what cannot work."""
     _check_names(units, flows)
     pipes = [Pipe(Port("influent"), _target(influent_to, "The influent", units))]
     for name, unit in units.items():
         pipes.append(Pipe(Port(name), _target(unit.to, f"'{name}'", units)))
         if unit.underflow == "own":
-            pipes.append(Pipe(Port(name, "under"), _target(unit.under_to, f"'{name}.under'", units, "under_to")))
+            pipes.append(
+                Pipe(
+                    Port(name, "under"),
+                    _target(unit.under_to, f"'{name}.under'", units, "under_to"),
+                )
+            )
         elif unit.under_to is not None:
-            raise InputError(f"'{name}' takes no under_to. {_UNDERFLOWS[unit.underflow].format(name)}")
+            raise InputError(
+                f"'{name}' takes no under_to."
+                f" {_UNDERFLOWS[unit.underflow].format(name)}"
+            )
     pipes += [_pipe(name, flow, units) for name, flow in flows.items()]
     order = _checked_order(units, pipes)
     tanks = tuple(name for name in order if isinstance(units[name], Tank))
     if not tanks:
         raise InputError("A flowsheet needs at least one tank.")
     if numbered and set(tanks) != {f"tank{number + 1}" for number in range(len(tanks))}:
-        raise InputError(f"Numbered tanks are named tank1, tank2 and so on; got {', '.join(tanks)}.")
-    return Layout(order, tanks, tuple(pipes), inputs_of({name: units[name] for name in order}, numbered), numbered)
+        raise InputError(
+            f"Numbered tanks are named tank1, tank2 and so on; got {', '.join(tanks)}."
+        )
+    return Layout(
+        order,
+        tanks,
+        tuple(pipes),
+        inputs_of({name: units[name] for name in order}, numbered),
+        numbered,
+    )
 
 
-def inputs_of(units: Mapping[str, AbstractUnit], numbered: bool) -> tuple[tuple[str, str, str], ...]:
+def inputs_of(
+    units: Mapping[str, AbstractUnit], numbered: bool
+) -> tuple[tuple[str, str, str], ...]:
     """For each input of these units, the plant's name for it, the unit and its field."""
 
     def named(name: str, field: str) -> str:
         return (
-            f"{field}{name.removeprefix('tank')}" if numbered and isinstance(units[name], Tank) else f"{name}.{field}"
+            f"{field}{name.removeprefix('tank')}"
+            if numbered and isinstance(units[name], Tank)
+            else f"{name}.{field}"
         )
 
-    return tuple((named(name, field), name, field) for name, unit in units.items() for field in unit.input_units())
+    return tuple(
+        (named(name, field), name, field)
+        for name, unit in units.items()
+        for field in unit.input_units()
+    )
 
 
-_UNDERFLOWS = {None: "It has one outlet.", "pumped": "Pump its underflow with a flow from '{}.under'."}
+_UNDERFLOWS = {
+    None: "It has one outlet.",
+    "pumped": "Pump its underflow with a flow from '{}.under'.",
+}
 
 
 def _check_names(units: Mapping[str, AbstractUnit], flows: Mapping[str, Flow]) -> None:
     for name in (*units, *flows):
         if not (name.isidentifier() and name.isascii()):
-            raise InputError(f"'{name}' cannot name a unit or a flow. Use letters, digits and _, and a letter first.")
+            raise InputError(
+                f"'{name}' cannot name a unit or a flow. Use letters, digits and _, and"
+                " a letter first."
+            )
         if name in units and name in flows:
             raise InputError(f"'{name}' names both a unit and a flow.")
-        if name in _RESERVED and not (name in flows and flows[name].source == name in CHEMICALS):
-            raise InputError(f"'{name}' is already a place in every flowsheet. Choose another name.")
+        if name in _RESERVED and not (
+            name in flows and flows[name].source == name in CHEMICALS
+        ):
+            raise InputError(
+                f"'{name}' is already a place in every flowsheet. Choose another name."
+            )
     for name, unit in units.items():
         if not isinstance(unit, AbstractUnit):
-            raise InputError(f"The unit '{name}' must be an instance of a subclass of AbstractUnit; got {unit!r}.")
+            raise InputError(
+                f"The unit '{name}' must be an instance of a subclass of AbstractUnit;"
+                f" got {unit!r}."
+            )
 
 
 def _target(to: str | None, what: str, units: Iterable[str], key: str = "to") -> str:
     places = (*units, *SINKS)
     if to is None:
-        raise InputError(f"{what} runs to nowhere. Set its `{key}` to one of {', '.join(places)}.")
+        raise InputError(
+            f"{what} runs to nowhere. Set its `{key}` to one of {', '.join(places)}."
+        )
     if to not in places:
-        raise InputError(f"{what} runs to '{to}', which does not exist. {nearest(to, places)}")
+        raise InputError(
+            f"{what} runs to '{to}', which does not exist. {nearest(to, places)}"
+        )
     return to
 
 
 def _pipe(name: str, flow: Flow, units: Mapping[str, AbstractUnit]) -> Pipe:
     ports = [Port(place) for place in ("influent", *units, *CHEMICALS)]
-    sources = {str(port): port for port in (*ports, *(Port(u, "under") for u in units if units[u].underflow))}
+    sources = {
+        str(port): port
+        for port in (*ports, *(Port(u, "under") for u in units if units[u].underflow))
+    }
     if flow.source not in sources:
-        raise InputError(f"'{name}' takes from '{flow.source}', which is no outlet. {nearest(flow.source, sources)}")
+        raise InputError(
+            f"'{name}' takes from '{flow.source}', which is no outlet."
+            f" {nearest(flow.source, sources)}"
+        )
     if len(flow.settings()) != 1:
         raise InputError(f"'{name}' needs exactly one of flow, share and above.")
     (kind,), source = flow.settings(), sources[flow.source]
-    pumped = source.place in CHEMICALS or (source.outlet == "under" and units[source.place].underflow == "pumped")
+    pumped = source.place in CHEMICALS or (
+        source.outlet == "under" and units[source.place].underflow == "pumped"
+    )
     if pumped and kind != "flow":
-        raise InputError(f"'{source}' gives only what is pumped from it, so '{name}' needs a flow, not `{kind}`.")
+        raise InputError(
+            f"'{source}' gives only what is pumped from it, so '{name}' needs a flow,"
+            f" not `{kind}`."
+        )
     if flow.strength is not None and source.place not in CHEMICALS:
-        raise InputError(f"'{name}' is no dose of {' or '.join(CHEMICALS)}, so it takes no strength.")
+        raise InputError(
+            f"'{name}' is no dose of {' or '.join(CHEMICALS)}, so it takes no strength."
+        )
     return Pipe(source, _target(flow.to, f"'{name}'", units), kind, name)
 
 
@@ -168,36 +244,63 @@ def _downstream(start: str, onward: Callable[[str], Iterable[str]]) -> list[str]
 
 
 def _ordered(pipes: list[Pipe]) -> list[str]:
-    """Downhill from the influent. A line that a named flow feeds stands just before the unit that it joins."""
+    """Downhill from the influent.
+
+    A line that a named flow feeds stands just before the unit that it joins.
+    """
 
     def downhill(place: str) -> list[str]:
-        return [p.target for p in pipes if p.source.place == place and not p.name and p.target not in SINKS]
+        return [
+            p.target
+            for p in pipes
+            if p.source.place == place and not p.name and p.target not in SINKS
+        ]
 
     order = _downstream("influent", downhill)
-    while feeding := [p for p in pipes if p.source.place in order and p.target not in (*order, *SINKS)]:
-        line = _downstream(feeding[0].target, lambda place: () if place in order else downhill(place))
+    while feeding := [
+        p for p in pipes if p.source.place in order and p.target not in (*order, *SINKS)
+    ]:
+        line = _downstream(
+            feeding[0].target, lambda place: () if place in order else downhill(place)
+        )
         later = order[order.index(feeding[0].source.place) + 1 :]
-        at = min((order.index(place) for place in line if place in later), default=len(order))
+        at = min(
+            (order.index(place) for place in line if place in later), default=len(order)
+        )
         order[at:at] = [place for place in line if place not in order]
     return order[1:]
 
 
-def _checked_order(units: Mapping[str, AbstractUnit], pipes: list[Pipe]) -> tuple[str, ...]:
-    reached = _downstream("influent", lambda place: (pipe.target for pipe in pipes if pipe.source.place == place))
+def _checked_order(
+    units: Mapping[str, AbstractUnit], pipes: list[Pipe]
+) -> tuple[str, ...]:
+    reached = _downstream(
+        "influent",
+        lambda place: (pipe.target for pipe in pipes if pipe.source.place == place),
+    )
     if unfed := [name for name in units if name not in reached]:
-        raise InputError(f"No water reaches {_listed(unfed)}. Lead a unit's `to`, or a flow, there.")
+        raise InputError(
+            f"No water reaches {_listed(unfed)}. Lead a unit's `to`, or a flow, there."
+        )
     if "effluent" not in reached:
         raise InputError("No water reaches 'effluent'. Lead the last unit there.")
     falling = [pipe for pipe in pipes if pipe.kind != "flow"]
     drained = {
         name
         for sink in SINKS
-        for name in _downstream(sink, lambda at: (p.source.place for p in falling if p.target == at))
+        for name in _downstream(
+            sink, lambda at: (p.source.place for p in falling if p.target == at)
+        )
     }
     if trapped := [name for name in units if name not in drained]:
-        raise InputError(f"The water in {_listed(trapped)} runs in a circle, and never to 'effluent' or 'waste'.")
+        raise InputError(
+            f"The water in {_listed(trapped)} runs in a circle, and never to 'effluent'"
+            " or 'waste'."
+        )
     for name, unit in units.items():
-        if unit.underflow == "pumped" and all(pipe.source != Port(name, "under") for pipe in pipes):
+        if unit.underflow == "pumped" and all(
+            pipe.source != Port(name, "under") for pipe in pipes
+        ):
             raise InputError(f"Nothing takes from '{name}.under'. Add a flow from it.")
     return tuple(_ordered(pipes))
 

@@ -19,7 +19,11 @@ Reader = Callable[..., Scalar]
 """`read(now, quantity)` at one place."""
 
 
-def _reader(pipes: tuple[Pipe, ...], water: Callable[[Instant], Water], heat: Callable[[Instant], Scalar]) -> Reader:
+def _reader(
+    pipes: tuple[Pipe, ...],
+    water: Callable[[Instant], Water],
+    heat: Callable[[Instant], Scalar],
+) -> Reader:
     def read(now: Instant, quantity: str) -> Scalar:
         if quantity in now.parts.kinetics.names() or quantity not in ("Q", "T"):
             return now.parts.kinetics.measure(quantity, water(now))
@@ -29,25 +33,39 @@ def _reader(pipes: tuple[Pipe, ...], water: Callable[[Instant], Water], heat: Ca
 
 
 def _outlet(layout: Layout, port: Port) -> Reader:
-    return _reader(layout.out_of[port], lambda now: now.water(port), lambda now: now.temperature(port))
+    return _reader(
+        layout.out_of[port],
+        lambda now: now.water(port),
+        lambda now: now.temperature(port),
+    )
 
 
 def _pipe(pipe: Pipe) -> Reader:
-    return _reader((pipe,), lambda now: now.carried(pipe), lambda now: now.temperature(pipe.source))
+    return _reader(
+        (pipe,), lambda now: now.carried(pipe), lambda now: now.temperature(pipe.source)
+    )
 
 
 def _sink(layout: Layout, sink: str) -> Reader:
     pipes = layout.into[sink]
-    plain = _reader(pipes, lambda now: now.water_into(sink), lambda now: now.temperature_into(sink))
+    plain = _reader(
+        pipes, lambda now: now.water_into(sink), lambda now: now.temperature_into(sink)
+    )
 
     def read(now: Instant, quantity: str) -> Scalar:
-        return now.mixed(pipes, functools.partial(bod5, now)) if quantity == "BOD5" else plain(now, quantity)
+        return (
+            now.mixed(pipes, functools.partial(bod5, now))
+            if quantity == "BOD5"
+            else plain(now, quantity)
+        )
 
     return read
 
 
 def _places(layout: Layout) -> dict[str, Reader]:
-    ports = (port for port in layout.out_of if port.place in ("influent", *layout.units))
+    ports = (
+        port for port in layout.out_of if port.place in ("influent", *layout.units)
+    )
     return {
         **{str(port): _outlet(layout, port) for port in ports},
         **{name: _pipe(pipe) for name, pipe in layout.named.items()},
@@ -57,14 +75,19 @@ def _places(layout: Layout) -> dict[str, Reader]:
 
 def _of_tank(index: int, air: str) -> dict[str, Total]:
     def uptake(now: Instant) -> Scalar:
-        return -now.parts.kinetics.measure(now.parts.kinetics.oxygen, now.conversion)[index]
+        return -now.parts.kinetics.measure(now.parts.kinetics.oxygen, now.conversion)[
+            index
+        ]
 
     own: dict[str, Total] = {
         "OUR": ("g O2/m3/d", uptake),
         "power": ("kW", lambda now: now.tank_costs["AE"][index] / 24),
     }
     if air == "air":
-        own["KLa"] = ("1/d", lambda now: (now.parts.tanks.nominal_transfer * now.air)[index])
+        own["KLa"] = (
+            "1/d",
+            lambda now: (now.parts.tanks.nominal_transfer * now.air)[index],
+        )
     return own
 
 
@@ -72,13 +95,23 @@ def _of_unit(name: str, unit: AbstractUnit) -> dict[str, Total]:
     def measure(signal: str, now: Instant) -> Scalar:
         return now.ask(name, functools.partial(now.parts.units[name].measure, signal))
 
-    held: Total = ("kg", lambda now: jnp.asarray(now.says(name, "holds").get("TSS", 0.0)))
-    own = {signal: (measure_in, functools.partial(measure, signal)) for signal, measure_in in unit.signals().items()}
+    held: Total = (
+        "kg",
+        lambda now: jnp.asarray(now.says(name, "holds").get("TSS", 0.0)),
+    )
+    own = {
+        signal: (measure_in, functools.partial(measure, signal))
+        for signal, measure_in in unit.signals().items()
+    }
     return {"TSS_held": held, **own}
 
 
-def _numbered(quantity: str, number: str, read: Total, taken: Container[str]) -> dict[str, Total]:
-    """`SO5`; or `SO2_5` if the quantity ends in a digit, or the short name would be another quantity's."""
+def _numbered(
+    quantity: str, number: str, read: Total, taken: Container[str]
+) -> dict[str, Total]:
+    """`SO5`; or `SO2_5` if the quantity ends in a digit, or the short name would be
+    another quantity's.
+    """
     short, long = f"{quantity}{number}", f"{quantity}_{number}"
     if quantity[-1].isdigit():
         return {long: read}
@@ -87,8 +120,8 @@ def _numbered(quantity: str, number: str, read: Total, taken: Container[str]) ->
 
     def refuse(now: Instant) -> Scalar:
         raise InputError(
-            f"'{short}' is ambiguous with these kinetics. Write '{long}' for {quantity} in tank {number}, "
-            f"or '{short}_{number}' for {short} there."
+            f"'{short}' is ambiguous with these kinetics. Write '{long}' for {quantity}"
+            f" in tank {number}, or '{short}_{number}' for {short} there."
         )
 
     return {short: (read[0], refuse), long: read}
@@ -102,7 +135,9 @@ class _Kind:
     parts: list = dataclasses.field(compare=False)
 
 
-def catalogue(layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, AbstractUnit]) -> dict[str, Total]:
+def catalogue(
+    layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, AbstractUnit]
+) -> dict[str, Total]:
     """Every signal but the inputs. `units` are those that are no tanks."""
     kind = _Kind(jax.tree.structure((kinetics, units)), [kinetics, units])
     found = _remembered(layout, kind)
@@ -115,12 +150,20 @@ def _remembered(layout: Layout, kind: _Kind) -> dict[str, Total]:
     return _catalogue(layout, *kind.parts)
 
 
-def _catalogue(layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, AbstractUnit]) -> dict[str, Total]:
-    composites = jax.tree.map(to_host, kinetics).composites()  # so that their arithmetic compiles nothing
-    quantities = {"Q": "m3/d", "T": "°C"} | {component.name: component.unit for component in kinetics.components}
+def _catalogue(
+    layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, AbstractUnit]
+) -> dict[str, Total]:
+    # so that their arithmetic compiles nothing
+    composites = jax.tree.map(to_host, kinetics).composites()
+    quantities = {"Q": "m3/d", "T": "°C"} | {
+        component.name: component.unit for component in kinetics.components
+    }
     quantities |= dict.fromkeys(composites, "g/m3")
     at: dict[str, dict[str, Total]] = {
-        place: {name: (unit, functools.partial(read, quantity=name)) for name, unit in quantities.items()}
+        place: {
+            name: (unit, functools.partial(read, quantity=name))
+            for name, unit in quantities.items()
+        }
         for place, read in _places(layout).items()
     }
     fields = {unit: field for _, unit, field in layout.inputs}
@@ -132,11 +175,29 @@ def _catalogue(layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, A
     found: dict[str, Total] = {}
     for tank in layout.tanks if layout.numbered else ():
         for name in quantities:
-            # ASM2d's SNH is nothing but its SNH4, so that name may well stand for it in tank 4.
+            # ASM2d's SNH is nothing but its SNH4, so that name may well stand for it in
+            # tank 4.
             synonym = row.keys() if len(row := composites.get(name, {})) == 1 else ()
-            found |= _numbered(name, tank.removeprefix("tank"), at[tank][name], quantities.keys() - synonym)
+            found |= _numbered(
+                name,
+                tank.removeprefix("tank"),
+                at[tank][name],
+                quantities.keys() - synonym,
+            )
     short = {"in": "influent", "eff": "effluent"}
-    settlers = [name for name, unit in units.items() if unit.role == "activated" and unit.underflow]
+    settlers = [
+        name
+        for name, unit in units.items()
+        if unit.role == "activated" and unit.underflow
+    ]
     short |= {"under": f"{settlers[0]}.under"} if len(settlers) == 1 else {}
-    found |= {f"{name}_{suffix}": read for suffix, place in short.items() for name, read in at[place].items()}
-    return found | {f"{place}.{name}": read for place in at for name, read in at[place].items()} | totals(kinetics)
+    found |= {
+        f"{name}_{suffix}": read
+        for suffix, place in short.items()
+        for name, read in at[place].items()
+    }
+    return (
+        found
+        | {f"{place}.{name}": read for place in at for name, read in at[place].items()}
+        | totals(kinetics)
+    )

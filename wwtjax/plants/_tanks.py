@@ -1,4 +1,6 @@
-"""Mixed tanks in series with a settler, an internal recycle, sludge return and wasting: one common flowsheet."""
+"""Mixed tanks in series with a settler, an internal recycle, sludge return and wasting:
+one common flowsheet.
+"""
 
 import dataclasses
 import functools
@@ -41,7 +43,10 @@ def _layout(count: int, recycle: tuple[int, int]) -> Layout:
     with on_host():
         units = {name: Tank(1.0, to=to) for name, to in itertools.pairwise(names)}
         settler = Settler(to="effluent")
-    flows = {f"carbon{number + 1}": Flow("carbon", tank, 0.0) for number, tank in enumerate(units)} | {
+    flows = {
+        f"carbon{number + 1}": Flow("carbon", tank, 0.0)
+        for number, tank in enumerate(units)
+    } | {
         "Qa": Flow(f"tank{recycle[0]}", f"tank{recycle[1]}", 0.0),
         "Qr": Flow("settler.under", "tank1", 0.0),
         "Qw": Flow("settler.under", "waste", 0.0),
@@ -50,17 +55,22 @@ def _layout(count: int, recycle: tuple[int, int]) -> Layout:
 
 
 class TanksInSeries(AbstractFlowsheet):
-    """An activated-sludge line. Tanks are numbered from 1, and influent and returned sludge enter the first.
+    """An activated-sludge line. Tanks are numbered from 1, and influent and returned
+    sludge enter the first.
 
-    Inputs: `KLa1`, `KLa2`, ... in 1/d; `carbon1`, `carbon2`, ..., the recycle `Qa`, the return `Qr` and the
-    waste `Qw` in m3/d. Those left out of `inputs` are 0, and those left out of `limits` have BSM1's range.
+    Inputs: `KLa1`, `KLa2`, ... in 1/d; `carbon1`, `carbon2`, ..., the recycle `Qa`, the
+    return `Qr` and the waste `Qw` in m3/d. Those left out of `inputs` are 0, and those
+    left out of `limits` have BSM1's range.
 
-    Signals: any component or composite with a tank's number (`SO5`, or `SO2_5` if the name ends in a digit)
-    or with `_in`, `_eff` or `_under`; the flows `Q_in` and `Q_eff`; and those of any `Flowsheet`.
+    Signals: any component or composite with a tank's number (`SO5`, or `SO2_5` if the
+    name ends in a digit) or with `_in`, `_eff` or `_under`; the flows `Q_in` and
+    `Q_eff`; and those of any `Flowsheet`.
 
-    It has one `temperature`, which acts on the kinetics alone. A `Flowsheet` follows the influent's.
+    It has one `temperature`, which acts on the kinetics alone. A `Flowsheet` follows
+    the influent's.
 
-    Example: `TanksInSeries([2000.0, 4000.0], {"KLa2": 200.0, "Qa": 40000.0, "Qr": 18000.0, "Qw": 385.0})`.
+    Example:
+    `TanksInSeries([2000.0, 4000.0], {"KLa2": 200.0, "Qa": 40000.0, "Qr": 18000.0, "Qw": 385.0})`.
     """
 
     volumes: Float[Array, " tank"]  # m3
@@ -71,7 +81,8 @@ class TanksInSeries(AbstractFlowsheet):
     temperature: Scalar | None  # °C; None for the kinetics' reference temperature
     oxygen_saturation: Scalar  # g/m3
     carbon_strength: Scalar  # g COD/m3 in the dosed carbon
-    recycle: tuple[int, int] = eqx.field(static=True)  # Qa runs from the first of these tanks to the second
+    # Qa runs from the first of these tanks to the second
+    recycle: tuple[int, int] = eqx.field(static=True)
     _parts: Parts | None = eqx.field(repr=False)
 
     sludge_price: ClassVar[Any] = 5.0  # pyright: ignore[reportIncompatibleVariableOverride]
@@ -90,15 +101,21 @@ class TanksInSeries(AbstractFlowsheet):
         recycle: tuple[int, int] | None = None,
     ) -> None:
         self.volumes = as_floats(volumes)
-        if self.volumes.ndim != 1 or (is_concrete(self.volumes) and not (np.asarray(self.volumes) > 0).all()):
-            raise InputError(f"The volumes must be a list of positive numbers; got {self.volumes}.")
+        if self.volumes.ndim != 1 or (
+            is_concrete(self.volumes) and not (np.asarray(self.volumes) > 0).all()
+        ):
+            raise InputError(
+                f"The volumes must be a list of positive numbers; got {self.volumes}."
+            )
         self.kinetics = ASM1() if kinetics is None else kinetics
         self.settler = Settler() if settler is None else settler
         self.temperature = None if temperature is None else as_floats(temperature)
         self.oxygen_saturation = as_floats(oxygen_saturation)
         self.carbon_strength = as_floats(carbon_strength)
         self._parts = None
-        self.recycle = (self.volumes.size, 1) if recycle is None else (recycle[0], recycle[1])
+        self.recycle = (
+            (self.volumes.size, 1) if recycle is None else (recycle[0], recycle[1])
+        )
         names = [*self._each_tank("KLa"), *self._each_tank("carbon"), "Qa", "Qr", "Qw"]
         ranges = {name: (0.0, _HIGHEST[name.rstrip("0123456789")]) for name in names}
         self.inputs, self.limits = settings(ranges, inputs, limits or {})
@@ -106,14 +123,16 @@ class TanksInSeries(AbstractFlowsheet):
     def __check_init__(self) -> None:
         if not 1 <= self.recycle[1] <= self.recycle[0] <= self.volumes.size:
             raise InputError(
-                f"The recycle must run from one of the {self.volumes.size} tanks back to an earlier one; "
-                f"got {self.recycle}."
+                f"The recycle must run from one of the {self.volumes.size} tanks back"
+                f" to an earlier one; got {self.recycle}."
             )
 
     def _each_tank(self, name: str) -> list[str]:
         return [f"{name}{tank}" for tank in range(1, self.volumes.shape[-1] + 1)]
 
-    def per_tank(self, name: str, inputs: Mapping[str, Array]) -> Float[Array, "... tank"]:
+    def per_tank(
+        self, name: str, inputs: Mapping[str, Array]
+    ) -> Float[Array, "... tank"]:
         """The inputs `KLa` or `carbon` of all tanks, side by side."""
         return jnp.stack([inputs[each] for each in self._each_tank(name)], axis=-1)
 
@@ -128,20 +147,43 @@ class TanksInSeries(AbstractFlowsheet):
         return False
 
     def _assemble(self) -> Parts:
-        kinetics, celsius = self.kinetics, jnp.asarray(self.kinetics.reference_temperature, float)
+        kinetics, celsius = (
+            self.kinetics,
+            jnp.asarray(self.kinetics.reference_temperature, float),
+        )
         if self.temperature is not None:
-            kinetics, celsius = kinetics.at_temperature(self.temperature), self.temperature
-        tanks, doses = Tanks.with_kla(self.volumes, self.oxygen_saturation), self._each_tank("carbon")
-        energies, strengths = dict.fromkeys(doses, 0.0) | PUMPING, dict.fromkeys(doses, self.carbon_strength)
+            kinetics, celsius = (
+                kinetics.at_temperature(self.temperature),
+                self.temperature,
+            )
+        tanks, doses = (
+            Tanks.with_kla(self.volumes, self.oxygen_saturation),
+            self._each_tank("carbon"),
+        )
+        energies, strengths = (
+            dict.fromkeys(doses, 0.0) | PUMPING,
+            dict.fromkeys(doses, self.carbon_strength),
+        )
         return Parts(
-            kinetics, tanks, self.other_units(), energies, strengths, celsius, tempered=tanks, fixed_aeration=True
+            kinetics,
+            tanks,
+            self.other_units(),
+            energies,
+            strengths,
+            celsius,
+            tempered=tanks,
+            fixed_aeration=True,
         )
 
     def _unpacked(self, state: TanksState) -> FlowsheetState:
-        return FlowsheetState(state.tanks, None, {"settler": SettlerState(state.solids, state.solubles)})
+        return FlowsheetState(
+            state.tanks, None, {"settler": SettlerState(state.solids, state.solubles)}
+        )
 
     def _packed(self, state: FlowsheetState) -> TanksState:
-        return TanksState(state.tanks, state.units["settler"].solids, state.units["settler"].solubles)
+        return TanksState(
+            state.tanks, state.units["settler"].solids, state.units["settler"].solubles
+        )
 
     def tank_volumes(self) -> Array:
         return self.volumes
@@ -153,4 +195,9 @@ class TanksInSeries(AbstractFlowsheet):
         return self._with_settler(dataclasses.replace(self.settler, exact=False))
 
     def _with_settler(self, settler: Settler) -> Self:
-        return eqx.tree_at(lambda p: (p.settler, p._parts), self, (settler, None), is_leaf=lambda leaf: leaf is None)
+        return eqx.tree_at(
+            lambda p: (p.settler, p._parts),
+            self,
+            (settler, None),
+            is_leaf=lambda leaf: leaf is None,
+        )

@@ -1,4 +1,7 @@
-"""A study's result as files: the summary, the page and the series. Internal to wwtjax."""
+"""A study's result as files: the summary, the page and the series.
+
+Internal to wwtjax.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -14,7 +17,10 @@ __all__ = ["ResultFolder", "figure", "number", "render", "summarise", "summary_b
 
 
 def figure(chart: Chart) -> "Figure":
-    """The chart as a Matplotlib figure. A report does without Matplotlib, which is slow to load."""
+    """The chart as a Matplotlib figure.
+
+    A report does without Matplotlib, which is slow to load.
+    """
     from . import _figures
 
     return _figures.figure(chart)

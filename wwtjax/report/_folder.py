@@ -1,9 +1,10 @@
 """Storing a result so that a crash or a full disk damages nothing.
 
-The folder may hold a user's other files, so it cannot be swapped whole. The new files are written in full
-to a hidden folder. Then, by renaming alone, the earlier result moves out, its summary first, and the new
-one moves in, its summary last. So the folder never holds files of two runs, and it has a summary only when
-it is complete. If the process dies between two renamings, the next run puts the earlier result back.
+The folder may hold a user's other files, so it cannot be swapped whole. The new files
+are written in full to a hidden folder. Then, by renaming alone, the earlier result
+moves out, its summary first, and the new one moves in, its summary last. So the folder
+never holds files of two runs, and it has a summary only when it is complete. If the
+process dies between two renamings, the next run puts the earlier result back.
 """
 
 import contextlib
@@ -27,15 +28,27 @@ SWEEP = "sweep.csv"
 
 class ResultFolder:
     def __init__(self, path: Path, config: str) -> None:
-        """`config` is the resolved config's text. An earlier file that it names stays, unless it is written anew."""
+        """`config` is the resolved config's text.
+
+        An earlier file that it names stays, unless it is written anew.
+        """
         self.path, self._config = path, config
         self._new, self._old = path / ".wwtjax-new", path / ".wwtjax-old"
-        self.checkpoints = path / f".wwtjax-checkpoints-{hashlib.sha256(config.encode()).hexdigest()[:12]}"
+        self.checkpoints = (
+            path
+            / f".wwtjax-checkpoints-{hashlib.sha256(config.encode()).hexdigest()[:12]}"
+        )
 
     def check(self) -> None:
-        """Find out now, and without leaving a trace, whether the result could be stored."""
+        """Find out now, and without leaving a trace, whether the result could be
+        stored.
+        """
         with self._explained():
-            existing = next(folder for folder in (self.path, *self.path.absolute().parents) if os.path.lexists(folder))
+            existing = next(
+                folder
+                for folder in (self.path, *self.path.absolute().parents)
+                if os.path.lexists(folder)
+            )
             if not existing.is_dir():
                 raise NotADirectoryError(0, f"{existing} is not a folder")
             with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
@@ -46,19 +59,25 @@ class ResultFolder:
                 self._undo()
                 for name in self._in_the_way([SUMMARY, REPORT, CONFIG]):
                     raise InputError(
-                        f"{self.path / name} is not part of an earlier result, and would be replaced. "
-                        "Move it, or choose another folder with --out."
+                        f"{self.path / name} is not part of an earlier result, and"
+                        " would be replaced. Move it, or choose another folder with"
+                        " --out."
                     )
 
     def store(self, files: Mapping[str, bytes]) -> list[str]:
-        """Replace the earlier result. Returns a sentence for each file of the user's that had to make way."""
+        """Replace the earlier result.
+
+        Returns a sentence for each file of the user's that had to make way.
+        """
         with self._explained():
             self.path.mkdir(parents=True, exist_ok=True)
             with self._locked():
                 self._undo()
                 try:
                     self._write(files)
-                    moved = [self._move_aside(name) for name in self._in_the_way(list(files))]
+                    moved = [
+                        self._move_aside(name) for name in self._in_the_way(list(files))
+                    ]
                     moved += self._keep_sweep(files)
                     self._swap(list(files))
                 finally:
@@ -86,7 +105,11 @@ class ResultFolder:
         return [f"{self.path} held the result of a sweep. That is now in {kept}."]
 
     def _swap(self, names: list[str]) -> None:
-        earlier = [name for name in _listed(self.path) if name in names or not self._is_input(name)]
+        earlier = [
+            name
+            for name in _listed(self.path)
+            if name in names or not self._is_input(name)
+        ]
         self._old.mkdir()
         for name in sorted(earlier, key=lambda name: name != SUMMARY):
             if (self.path / name).is_file():
@@ -103,22 +126,34 @@ class ResultFolder:
                     if not (self._new / name).exists():
                         (self.path / name).unlink(missing_ok=True)
                 (self._old / ".complete").unlink()
-            for file in sorted(self._old.iterdir(), key=lambda file: file.name == SUMMARY):
+            for file in sorted(
+                self._old.iterdir(), key=lambda file: file.name == SUMMARY
+            ):
                 file.replace(self.path / file.name)
         for folder in (self._old, self._new):
             shutil.rmtree(folder, ignore_errors=True)
 
     def _is_input(self, name: str) -> bool:
-        return json.dumps(str((self.path / name).resolve()), ensure_ascii=False) in self._config
+        return (
+            json.dumps(str((self.path / name).resolve()), ensure_ascii=False)
+            in self._config
+        )
 
     def _in_the_way(self, names: list[str]) -> list[str]:
         earlier = _listed(self.path)
-        return [name for name in names if name not in earlier and os.path.lexists(self.path / name)]
+        return [
+            name
+            for name in names
+            if name not in earlier and os.path.lexists(self.path / name)
+        ]
 
     def _move_aside(self, name: str) -> str:
         kept = _free(self.path / name)
         (self.path / name).rename(kept)
-        return f"{self.path / name} was not part of an earlier result. It is now {kept.name}."
+        return (
+            f"{self.path / name} was not part of an earlier result. It is now"
+            f" {kept.name}."
+        )
 
     @contextlib.contextmanager
     def _locked(self) -> Iterator[None]:
@@ -139,8 +174,9 @@ class ResultFolder:
             yield
         except OSError as error:
             raise InputError(
-                f"The result cannot be stored in {self.path}: {error.strerror or error}. "
-                "Any earlier result there is intact. Choose another folder with --out."
+                f"The result cannot be stored in {self.path}:"
+                f" {error.strerror or error}. Any earlier result there is intact."
+                " Choose another folder with --out."
             ) from None
 
 
@@ -160,10 +196,17 @@ def _free(path: Path) -> Path:
 
 
 def _listed(folder: Path) -> list[str]:
-    """The files of the result in this folder, as its summary lists them or, if that is gone, its report."""
-    for name, pattern in ((SUMMARY, rb'"files": (\[.*?\])'), (REPORT, rb"name=\"wwtjax-files\" content='(.*?)'")):
+    """The files of the result in this folder, as its summary lists them or, if that is
+    gone, its report.
+    """
+    for name, pattern in (
+        (SUMMARY, rb'"files": (\[.*?\])'),
+        (REPORT, rb"name=\"wwtjax-files\" content='(.*?)'"),
+    ):
         with contextlib.suppress(OSError, ValueError, TypeError, IndexError):
-            names = json.loads(re.findall(pattern, (folder / name).read_bytes(), re.DOTALL)[-1])
+            names = json.loads(
+                re.findall(pattern, (folder / name).read_bytes(), re.DOTALL)[-1]
+            )
             if SUMMARY in names:
                 return [name for name in names if name == Path(name).name]
     return []

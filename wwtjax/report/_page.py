@@ -25,14 +25,21 @@ def number(value: Any) -> str:
         return "yes" if value else "no"
     if not math.isfinite(value := float(value)):
         return "–"
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value + 0.0:.{5 if abs(value) >= 1e-3 else 3}g}"
+    return (
+        f"{value:.0f}"
+        if 1e4 <= abs(value) < 1e9
+        else f"{value + 0.0:.{5 if abs(value) >= 1e-3 else 3}g}"
+    )
 
 
 def _numeric_columns(table: Table) -> list[bool]:
     def is_text(cell: Any) -> bool:
         return isinstance(cell, str) and any(map(str.isalpha, cell))
 
-    return [not any(is_text(cell) for row in table.rows for cell in row[i : i + 1]) for i in range(len(table.columns))]
+    return [
+        not any(is_text(cell) for row in table.rows for cell in row[i : i + 1])
+        for i in range(len(table.columns))
+    ]
 
 
 @functools.cache
@@ -44,29 +51,47 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, numeric_columns=_numeric_columns, lay_out=lay_out)
+    environment.filters.update(
+        number=number, numeric_columns=_numeric_columns, lay_out=lay_out
+    )
     environment.tests.update(
-        chart=lambda block: isinstance(block, Chart), diagram=lambda block: isinstance(block, Diagram)
+        chart=lambda block: isinstance(block, Chart),
+        diagram=lambda block: isinstance(block, Diagram),
     )
     return environment.get_template("page.html")
 
 
 @functools.cache
 def _scripts() -> dict[str, str]:
-    """By their hashes, which the page's security policy names so that nothing else can run."""
+    """By their hashes, which the page's security policy names so that nothing else can
+    run.
+    """
     folder = resources.files("wwtjax.report") / "page"
-    library = gzip.decompress((folder / "plotly-cartesian.min.js.gz").read_bytes()).decode()
+    library = gzip.decompress(
+        (folder / "plotly-cartesian.min.js.gz").read_bytes()
+    ).decode()
     scripts = library, (folder / "charts.js").read_text("utf-8")
-    return {base64.b64encode(hashlib.sha256(text.encode()).digest()).decode(): text for text in scripts}
+    return {
+        base64.b64encode(hashlib.sha256(text.encode()).digest()).decode(): text
+        for text in scripts
+    }
 
 
-def page(result: Result, summary: dict[str, Any], config: str, files: Sequence[str]) -> str:
+def page(
+    result: Result, summary: dict[str, Any], config: str, files: Sequence[str]
+) -> str:
     cases = summary["cases"]
     names = list(dict.fromkeys(name for row in cases.values() for name in row))
     if len(cases) <= 8:
-        metrics = Table(["Metric", *cases], [[name, *(row.get(name) for row in cases.values())] for name in names])
+        metrics = Table(
+            ["Metric", *cases],
+            [[name, *(row.get(name) for row in cases.values())] for name in names],
+        )
     else:
-        metrics = Table(["Case", *names], [[case, *map(row.get, names)] for case, row in cases.items()])
+        metrics = Table(
+            ["Case", *names],
+            [[case, *map(row.get, names)] for case, row in cases.items()],
+        )
     blocks = [block for section in result.sections for block in section.blocks]
     charts = [block for block in blocks if isinstance(block, Chart) and block.panels]
     plots = Plots(charts)

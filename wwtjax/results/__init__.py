@@ -1,4 +1,6 @@
-"""What a study returns, as data: metrics, tables and charts; and what it says while it works."""
+"""What a study returns, as data: metrics, tables and charts; and what it says while it
+works.
+"""
 
 from ._charts import Band, Bars, Chart, Limit, Line, Mark, Panel, Points, Region, Span
 from ._diagram import Diagram, Pipe

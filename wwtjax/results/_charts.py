@@ -1,6 +1,7 @@
 """Charts as data: a chart has panels, and a panel has marks.
 
-Within a chart, marks with the same label have the same colour. Those without one are not in the legend.
+Within a chart, marks with the same label have the same colour. Those without one are
+not in the legend.
 """
 
 from collections.abc import Mapping, Sequence
@@ -104,4 +105,5 @@ class Chart:
     _: KW_ONLY
     columns: int = 1
     height: float | None = None  # inches for each row of panels, on a page 10 wide
-    start: datetime | None = None  # if given, x is in days from then, and shown as dates
+    # if given, x is in days from then, and shown as dates
+    start: datetime | None = None

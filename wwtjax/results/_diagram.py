@@ -14,6 +14,7 @@ class Pipe:
 
 @dataclass(frozen=True)
 class Diagram:
-    boxes: Mapping[str, str]  # a line or two about each, by its name, in the order of the water
+    # a line or two about each, by its name, in the order of the water
+    boxes: Mapping[str, str]
     pipes: Sequence[Pipe]
     caption: str = ""

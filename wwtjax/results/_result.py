@@ -1,4 +1,6 @@
-"""What a study returns: a description of its findings, which `wwtjax.report` turns into files."""
+"""What a study returns: a description of its findings, which `wwtjax.report` turns into
+files.
+"""
 
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +14,10 @@ from ._diagram import Diagram
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text, numbers, and None for an empty cell. Numbers are rounded for display."""
+    """Rows of text, numbers, and None for an empty cell.
+
+    Numbers are rounded for display.
+    """
 
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
@@ -22,19 +27,25 @@ class Table:
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[str | Table | Chart | Diagram]  # a string is a paragraph of plain text
+    # a string is a paragraph of plain text
+    blocks: Sequence[str | Table | Chart | Diagram]
 
 
 @dataclass(frozen=True)
 class Result:
     title: str
     headline: str  # the answer, in a sentence or two
-    cases: Mapping[str, Mapping[str, SupportsFloat]]  # metrics by case; a lone case is "default"
-    notes: Sequence[str]  # the control, warm-up and scoring window, and whatever was assumed
-    highlights: Sequence[tuple[str, SupportsFloat, str]] = ()  # label, value and unit, shown at the top
+    # metrics by case; a lone case is "default"
+    cases: Mapping[str, Mapping[str, SupportsFloat]]
+    # the control, warm-up and scoring window, and whatever was assumed
+    notes: Sequence[str]
+    # label, value and unit, shown at the top
+    highlights: Sequence[tuple[str, SupportsFloat, str]] = ()
     sections: Sequence[Section] = ()
-    series: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # NAME.csv, as columns by heading
-    files: Mapping[str, bytes | str] = field(default_factory=dict)  # other files to store, by name
+    # NAME.csv, as columns by heading
+    series: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    # other files to store, by name
+    files: Mapping[str, bytes | str] = field(default_factory=dict)
     device: str = ""  # the kind that computed it, if that may not be this process's
 
 

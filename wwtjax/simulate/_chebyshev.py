@@ -1,4 +1,6 @@
-"""The second-order Runge-Kutta-Chebyshev method (Sommeijer, Shampine and Verwer, 1997) as a Diffrax solver."""
+"""The second-order Runge-Kutta-Chebyshev method (Sommeijer, Shampine and Verwer, 1997)
+as a Diffrax solver.
+"""
 
 import functools
 from collections.abc import Callable
@@ -13,24 +15,34 @@ from jaxtyping import Array, Float, PyTree
 
 from ._solver import AbstractOneStepSolver
 
-# The usual 2/13 reaches a tenth further, but lets oxygen ring in a tank whose air has been cut.
+# The usual 2/13 reaches a tenth further, but lets oxygen ring in a tank whose air has
+# been cut.
 _DAMPING = 1.0
-# The share of the stability interval left to a slowed entry; the rest is for what else acts on it.
+# The share of the stability interval left to a slowed entry; the rest is for what else
+# acts on it.
 _SLOWED_SHARE = 0.6
 
 
 @functools.cache
 def _tableau(stages: int) -> tuple[Float[np.ndarray, "stage 6"], float]:
-    """The recurrence's coefficients, one row a stage, and the length of the real stability interval."""
+    """The recurrence's coefficients, one row a stage, and the length of the real
+    stability interval.
+    """
     w0 = 1 + _DAMPING / stages**2
     polynomials = [np.polynomial.Chebyshev.basis(j) for j in range(stages + 1)]
-    value, slope, curvature = (np.array([p.deriv(order)(w0) for p in polynomials]) for order in range(3))
+    value, slope, curvature = (
+        np.array([p.deriv(order)(w0) for p in polynomials]) for order in range(3)
+    )
     w1 = slope[-1] / curvature[-1]
     b = curvature[2:] / slope[2:] ** 2
     b = np.concatenate([[b[0], b[0]], b])
     rows, times = [(0.0, 0.0, 0.0, b[1] * w1, 0.0, 0.0)], [0.0, b[1] * w1]
     for j in range(2, stages + 1):
-        last, before, new = 2 * b[j] * w0 / b[j - 1], -b[j] / b[j - 2], 2 * b[j] * w1 / b[j - 1]
+        last, before, new = (
+            2 * b[j] * w0 / b[j - 1],
+            -b[j] / b[j - 2],
+            2 * b[j] * w1 / b[j - 1],
+        )
         first = -(1 - b[j - 1] * value[j - 1]) * new
         rows.append((times[-1], last, before, new, first, (j == 2) / times[1]))
         times.append(last * times[-1] + before * times[-2] + new + first)
@@ -38,11 +50,13 @@ def _tableau(stages: int) -> tuple[Float[np.ndarray, "stage 6"], float]:
 
 
 class Chebyshev(AbstractOneStepSolver, diffrax.AbstractAdaptiveSolver):
-    """An explicit second-order method that is stable for decay rates up to about 0.58 (stages² - 1) / step.
+    """An explicit second-order method that is stable for decay rates up to about 0.58
+    (stages² - 1) / step.
 
-    `decay_rates(t, y, args)`, if given, returns a first-order loss rate for each entry of `y`. An entry whose
-    rate is out of reach has its derivative scaled down until it is within reach. It then relaxes to the same
-    quasi-steady value, still within a fraction of the step, and the scaling vanishes as the step shrinks.
+    `decay_rates(t, y, args)`, if given, returns a first-order loss rate for each entry
+    of `y`. An entry whose rate is out of reach has its derivative scaled down until it
+    is within reach. It then relaxes to the same quasi-steady value, still within a
+    fraction of the step, and the scaling vanishes as the step shrinks.
 
     Example: `Integrator(solver=Chebyshev(8))`.
     """
@@ -66,7 +80,14 @@ class Chebyshev(AbstractOneStepSolver, diffrax.AbstractAdaptiveSolver):
         return 2
 
     def step(
-        self, terms: PyTree, t0: Any, t1: Any, y0: PyTree, args: Any, solver_state: None, made_jump: Any
+        self,
+        terms: PyTree,
+        t0: Any,
+        t1: Any,
+        y0: PyTree,
+        args: Any,
+        solver_state: None,
+        made_jump: Any,
     ) -> tuple[PyTree, PyTree, dict[str, PyTree], None, diffrax.RESULTS]:
         tableau, reach = _tableau(self.stages)
         step = terms.contr(t0, t1)
@@ -76,25 +97,37 @@ class Chebyshev(AbstractOneStepSolver, diffrax.AbstractAdaptiveSolver):
                 return change
             return change / jnp.maximum(1.0, rate * step / (_SLOWED_SHARE * reach))
 
-        # Recomputing a stage in reverse mode is faster than storing its parts, and compiles in half the time.
+        # Recomputing a stage in reverse mode is faster than storing its parts, and
+        # compiles in half the time.
         @functools.partial(jax.checkpoint, prevent_cse=False)
         def stage(carry: tuple, row: Float[Array, "6"]) -> tuple[tuple, None]:
-            last, before, first = carry  # two moves away from y0, and the change that the slope at y0 gives
+            # two moves away from y0, and the change that the slope at y0 gives
+            last, before, first = carry
             t, y = t0 + row[0] * (t1 - t0), jax.tree.map(jnp.add, y0, last)
             new = terms.vf_prod(t, y, args, step)
             if self.decay_rates is not None:
                 new = jax.tree.map(slowed, new, self.decay_rates(t, y, args))
-            # Taken from the first move and not from `new`, since XLA would compute that once for each use.
+            # Taken from the first move and not from `new`, since XLA would compute that
+            # once for each use.
             first = jax.tree.map(lambda move, kept: kept + row[5] * move, last, first)
             move = jax.tree.map(
-                lambda a, b, c, d: row[1] * a + row[2] * b + row[3] * c + row[4] * d, last, before, new, first
+                lambda a, b, c, d: row[1] * a + row[2] * b + row[3] * c + row[4] * d,
+                last,
+                before,
+                new,
+                first,
             )
             return (move, last, first), None
 
         zero = jax.tree.map(jnp.zeros_like, y0)
-        (move, earlier, first), _ = jax.lax.scan(stage, (zero, zero, zero), jnp.asarray(tableau, jnp.result_type(step)))
+        (move, earlier, first), _ = jax.lax.scan(
+            stage, (zero, zero, zero), jnp.asarray(tableau, jnp.result_type(step))
+        )
         y1 = jax.tree.map(jnp.add, y0, move)
-        # The last two stages each imply a curvature; they differ by a term of the order of the local error.
+        # The last two stages each imply a curvature; they differ by a term of the order
+        # of the local error.
         c = float(tableau[-1, 0])
-        error = jax.tree.map(lambda a, b, f: (a - f) - (b - c * f) / c**2, move, earlier, first)
+        error = jax.tree.map(
+            lambda a, b, f: (a - f) - (b - c * f) / c**2, move, earlier, first
+        )
         return y1, error, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful

@@ -21,7 +21,8 @@ from ._simulate import simulate
 from ._steady import SteadyState
 
 SAMPLE = 5 * MINUTE  # the longest interval while the tank reacts
-# Oxygen settles within seconds of a switch, so each phase starts with short samples that lengthen.
+# Oxygen settles within seconds of a switch, so each phase starts with short samples
+# that lengthen.
 _RAMP = tuple(1.3**-power for power in range(14, 0, -1))
 
 
@@ -36,32 +37,54 @@ def run_cycle(
     integrator: Integrator | None = None,
     throw: bool = True,
 ) -> Run:
-    """`simulate` one cycle from day `start`. Each phase has a fixed number of samples, whatever its length.
+    """`simulate` one cycle from day `start`. Each phase has a fixed number of samples,
+    whatever its length.
 
-    `controller` sets `KLa` in the aerate phases that give none, and can read the phase's number as `log_phase`.
-    `state` is an earlier cycle's `final` or a state of the plant; by default it is the cyclic steady state.
+    `controller` sets `KLa` in the aerate phases that give none, and can read the
+    phase's number as `log_phase`. `state` is an earlier cycle's `final` or a state of
+    the plant; by default it is the cyclic steady state.
 
-    Example: `metrics.cycle(run_cycle(SBR(), influent, recipe))["SNH4"]` is the decant's ammonia, in g/m3.
+    Example: `metrics.cycle(run_cycle(SBR(), influent, recipe))["SNH4"]` is the decant's
+    ammonia, in g/m3.
     """
     check_cycle(plant, recipe, controller)
     if state is None:
-        state = cyclic_steady_state(plant, influent, recipe, controller, integrator=integrator, throw=throw).state
+        state = cyclic_steady_state(
+            plant, influent, recipe, controller, integrator=integrator, throw=throw
+        ).state
     assert state is not None
     spacing = spacing_of(recipe, controller)
-    run = run_phases(plant, influent, recipe, controller, spacing, state, as_floats(start), integrator)
+    run = run_phases(
+        plant,
+        influent,
+        recipe,
+        controller,
+        spacing,
+        state,
+        as_floats(start),
+        integrator,
+    )
     return run.check() if throw and is_concrete(run.status) else run
 
 
 def spacing_of(recipe: Recipe, controller: Controllers) -> Spacing:
-    """One step is exact where nothing reacts, no influent enters and no controller has a state."""
+    """One step is exact where nothing reacts, no influent enters and no controller has
+    a state.
+    """
     return tuple(
-        graded(phase.longest) if phase.mixed or phase.kind == "fill" or in_order(controller) else (1.0,)
+        (
+            graded(phase.longest)
+            if phase.mixed or phase.kind == "fill" or in_order(controller)
+            else (1.0,)
+        )
         for phase in recipe.phases
     )
 
 
 def graded(hours: float) -> tuple[float, ...]:
-    """Relative lengths of samples that are at most `SAMPLE` long in a phase of up to these hours."""
+    """Relative lengths of samples that are at most `SAMPLE` long in a phase of up to
+    these hours.
+    """
     return _RAMP + (1.0,) * max(1, math.ceil(hours / 24 / SAMPLE - sum(_RAMP)))
 
 
@@ -78,10 +101,21 @@ def run_phases(
 ) -> Run:
     def run_fixed(recipe: Recipe) -> Run:
         sequencer = Sequencer(recipe, spacing, SAMPLE)
-        # Before the controller it tells it the phase; after, it shuts the air off outside the aerate phases.
-        chain = (sequencer, controller, sequencer) if in_order(controller) else sequencer
+        # Before the controller it tells it the phase; after, it shuts the air off
+        # outside the aerate phases.
+        chain = (
+            (sequencer, controller, sequencer) if in_order(controller) else sequencer
+        )
         times = sequencer.times(start)
-        return simulate(plant, influent, chain, times=times, state=state, sample=SAMPLE, integrator=integrator)
+        return simulate(
+            plant,
+            influent,
+            chain,
+            times=times,
+            state=state,
+            sample=SAMPLE,
+            integrator=integrator,
+        )
 
     return run_to_endings(run_fixed, recipe, spacing)
 
@@ -90,22 +124,39 @@ def check_cycle(plant: SBR, recipe: Recipe, controller: Controllers) -> None:
     """Refuse a recipe that does not suit the plant."""
     for phase in recipe.phases:
         if phase.kind == "aerate" and phase.KLa is None and not in_order(controller):
-            raise InputError(f"The phase '{phase.name}' needs a KLa, or a controller that sets it.")
-        if phase.until and phase.until.signal not in plant.signals() and not phase.until.signal.startswith("log_"):
-            raise unknown(f"signal to end '{phase.name}' on:", phase.until.signal, plant.signals())
+            raise InputError(
+                f"The phase '{phase.name}' needs a KLa, or a controller that sets it."
+            )
+        if (
+            phase.until
+            and phase.until.signal not in plant.signals()
+            and not phase.until.signal.startswith("log_")
+        ):
+            raise unknown(
+                f"signal to end '{phase.name}' on:", phase.until.signal, plant.signals()
+            )
     if not is_concrete((plant.volume, plant.limits, recipe)):
         return
     full, most_air = float(plant.volume), float(np.asarray(plant.limits["KLa"])[1])
     for phase in recipe.phases:
-        if float(phase.volume) > 1.0001 * full or (phase.kind == "decant" and not float(phase.volume)):
-            raise InputError(f"The volume of '{phase.name}' must lie between 0 and the tank's {full:g} m3.")
+        if float(phase.volume) > 1.0001 * full or (
+            phase.kind == "decant" and not float(phase.volume)
+        ):
+            raise InputError(
+                f"The volume of '{phase.name}' must lie between 0 and the tank's"
+                f" {full:g} m3."
+            )
         if phase.KLa is not None and float(phase.KLa) > most_air:
             raise InputError(
-                f"'{phase.name}' has KLa = {float(phase.KLa):g}, above the limit of {most_air:g}. It is per "
-                "day, not per hour; if the value is right, widen the plant's limits."
+                f"'{phase.name}' has KLa = {float(phase.KLa):g}, above the limit of"
+                f" {most_air:g}. It is per day, not per hour; if the value is right,"
+                " widen the plant's limits."
             )
         if float(phase.metal) and "XMeOH" not in plant.kinetics.names():
-            raise InputError(f"'{phase.name}' doses metal, which {type(plant.kinetics).__name__} lacks.")
+            raise InputError(
+                f"'{phase.name}' doses metal, which {type(plant.kinetics).__name__}"
+                " lacks."
+            )
 
 
 def cyclic_steady_state(
@@ -117,12 +168,15 @@ def cyclic_steady_state(
     integrator: Integrator | None = None,
     throw: bool = True,
 ) -> SteadyState:
-    """The state that a cycle returns to under the influent's mean, starting from a seed sludge.
+    """The state that a cycle returns to under the influent's mean, starting from a seed
+    sludge.
 
-    It is differentiable through the implicit function theorem. The controller starts each cycle afresh.
-    Outside a JAX transformation a failure raises `NumericalError`, unless `throw` is false.
+    It is differentiable through the implicit function theorem. The controller starts
+    each cycle afresh. Outside a JAX transformation a failure raises `NumericalError`,
+    unless `throw` is false.
 
-    Example: `run_cycle(plant, storm, recipe, state=cyclic_steady_state(plant, usual, recipe).state)`.
+    Example:
+    `run_cycle(plant, storm, recipe, state=cyclic_steady_state(plant, usual, recipe).state)`.
     """
     check_cycle(plant, recipe, controller)
     if not {"fill", "decant"} <= {phase.kind for phase in recipe.phases}:
@@ -130,19 +184,25 @@ def cyclic_steady_state(
     result = _find(plant, influent, recipe, controller, integrator)
     if throw and is_concrete(result.converged) and not result.converged:
         raise NumericalError(
-            "No cyclic steady state was found. Check that the recipe wastes sludge and leaves water in the "
-            "tank; if the sludge is thick, raise the integrator's `stiffness`."
+            "No cyclic steady state was found. Check that the recipe wastes sludge and"
+            " leaves water in the tank; if the sludge is thick, raise the integrator's"
+            " `stiffness`."
         )
     return result
 
 
-# `settle` starts with steps of 1e-3 and stops at rates of 1e-8, so it counts time in hundreds of cycles.
+# `settle` starts with steps of 1e-3 and stops at rates of 1e-8, so it counts time in
+# hundreds of cycles.
 _CYCLES = 100.0
 
 
 @eqx.filter_jit
 def _find(
-    plant: SBR, influent: AbstractInfluent, recipe: Recipe, controller: Controllers, integrator: Integrator | None
+    plant: SBR,
+    influent: AbstractInfluent,
+    recipe: Recipe,
+    controller: Controllers,
+    integrator: Integrator | None,
 ) -> SteadyState:
     plant, feed = plant.prepared(), influent.mean()
     constant = unchanging(feed)
@@ -152,8 +212,19 @@ def _find(
         return SBRState(y[0], y[1:], jnp.zeros(()))
 
     def drift(y: Vector) -> Vector:
-        run = run_phases(plant, constant, recipe, controller, spacing, state_at(y), jnp.zeros(()), integrator)
-        return _CYCLES * (jnp.append(run.final.plant.level, run.final.plant.content) - y)
+        run = run_phases(
+            plant,
+            constant,
+            recipe,
+            controller,
+            spacing,
+            state_at(y),
+            jnp.zeros(()),
+            integrator,
+        )
+        return _CYCLES * (
+            jnp.append(run.final.plant.level, run.final.plant.content) - y
+        )
 
     start = jnp.append(guess.level, guess.content)
     y, residual, converged = settle(drift, start, jnp.ones(start.size, bool))

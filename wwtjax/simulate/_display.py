@@ -16,12 +16,26 @@ _MOST_OTHERS = 6
 
 
 def main_signals(plant: AbstractPlant, outputs: Collection[str]) -> list[str]:
-    """The effluent or else the plant's first signals, then whatever controllers hold or move."""
+    """The effluent or else the plant's first signals, then whatever controllers hold or
+    move.
+    """
     known = plant.signals()
-    effluent = [name for each in _EFFLUENT for name in (f"{each}_eff", f"effluent.{each}") if name in known]
-    own = list({name.replace("effluent.", "").removesuffix("_eff"): name for name in effluent}.values())
+    effluent = [
+        name
+        for each in _EFFLUENT
+        for name in (f"{each}_eff", f"effluent.{each}")
+        if name in known
+    ]
+    own = list(
+        {
+            name.replace("effluent.", "").removesuffix("_eff"): name
+            for name in effluent
+        }.values()
+    )
     own = own or [name for name in known if name not in plant.inputs][:_MOST_OTHERS]
-    held = [name.removesuffix("_setpoint") for name in outputs if name.endswith("_setpoint")]
+    held = [
+        name.removesuffix("_setpoint") for name in outputs if name.endswith("_setpoint")
+    ]
     return list(dict.fromkeys([*own, *held, *outputs]))
 
 
@@ -31,17 +45,31 @@ def table(times: np.ndarray, series: Mapping[str, np.ndarray]) -> "pd.DataFrame"
     if times.ndim == 1:
         return pd.DataFrame(series, index=pd.Index(times, name="time"))
     members = np.repeat(np.arange(times[..., 0].size), times.shape[-1])
-    index = pd.MultiIndex.from_arrays([members, times.ravel()], names=["member", "time"])
-    return pd.DataFrame({name: values.ravel() for name, values in series.items()}, index=index)
+    index = pd.MultiIndex.from_arrays(
+        [members, times.ravel()], names=["member", "time"]
+    )
+    return pd.DataFrame(
+        {name: values.ravel() for name, values in series.items()}, index=index
+    )
 
 
-def figure(times: np.ndarray, series: Mapping[str, np.ndarray], units: Mapping[str, str]) -> "Figure":
+def figure(
+    times: np.ndarray, series: Mapping[str, np.ndarray], units: Mapping[str, str]
+) -> "Figure":
     """A panel for each signal, with its set-point."""
     from matplotlib import pyplot
 
-    shown = [name for name in series if name.removesuffix("_setpoint") == name or name[:-9] not in series]
+    shown = [
+        name
+        for name in series
+        if name.removesuffix("_setpoint") == name or name[:-9] not in series
+    ]
     drawn, axes = pyplot.subplots(
-        len(shown), sharex=True, squeeze=False, figsize=(9, 0.6 + 1.3 * len(shown)), layout="constrained"
+        len(shown),
+        sharex=True,
+        squeeze=False,
+        figsize=(9, 0.6 + 1.3 * len(shown)),
+        layout="constrained",
     )
     for name, (panel,) in zip(shown, axes, strict=True):
         panel.plot(times.T, series[name].T, linewidth=1)

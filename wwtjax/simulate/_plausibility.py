@@ -1,6 +1,8 @@
-"""What makes a run doubtful although its numerics succeeded. Python and the command line both ask here.
+"""What makes a run doubtful although its numerics succeeded. Python and the command
+line both ask here.
 
-Each sentence names the cause, and what mends it. What is doubtful in a file is found when it is read.
+Each sentence names the cause, and what mends it. What is doubtful in a file is found
+when it is read.
 """
 
 from collections.abc import Mapping
@@ -12,22 +14,34 @@ from ..influent import Stream
 from ..plants import TanksInSeries
 from ._run import Run
 
-_FAR = 1.6  # times more or less; BSM1's weeks of rain have 1.2 times the flow of its dry ones
-_FORGOTTEN = 60.0  # d of warm-up, some sludge ages, after which the steady state no longer shows
+# times more or less; BSM1's weeks of rain have 1.2 times the flow of its dry ones
+_FAR = 1.6
+# d of warm-up, some sludge ages, after which the steady state no longer shows
+_FORGOTTEN = 60.0
 _COLDER = 1.0  # °C, which slow nitrifiers by a tenth
-_NEVER_NEGATIVE = {"OCI": "The operating cost", "SP": "Sludge production", "EQI": "The effluent quality index"}
+_NEVER_NEGATIVE = {
+    "OCI": "The operating cost",
+    "SP": "Sludge production",
+    "EQI": "The effluent quality index",
+}
 
 
 def doubts_of_run(run: Run) -> list[str]:
-    """The plant's cautions, and each input that was set so far past its limit that its unit is probably wrong."""
-    asked = {name: np.max(np.asarray(run.outputs[name])) for name in run.outputs if name in run.plant.limits}
+    """The plant's cautions, and each input that was set so far past its limit that its
+    unit is probably wrong.
+    """
+    asked = {
+        name: np.max(np.asarray(run.outputs[name]))
+        for name in run.outputs
+        if name in run.plant.limits
+    }
     highest = {name: np.asarray(run.plant.limits[name])[1] for name in asked}
     return (
         run.plant.cautions(run.states)
         + _unheeded_temperature(run)
         + [
-            f"{name} was set to {value:g} and clipped to its limit of {highest[name]:g}. "
-            f"Its unit is {run.plant.signals()[name]}."
+            f"{name} was set to {value:g} and clipped to its limit of"
+            f" {highest[name]:g}. Its unit is {run.plant.signals()[name]}."
             for name, value in asked.items()
             if value > 2 * highest[name] > 0
         ]
@@ -37,7 +51,11 @@ def doubts_of_run(run: Run) -> list[str]:
 def _unheeded_temperature(run: Run) -> list[str]:
     """Tanks in series have one temperature, whatever the influent's."""
     plant = run.plant
-    if run.feed.temperature is None or not isinstance(plant, TanksInSeries) or plant.temperature is not None:
+    if (
+        run.feed.temperature is None
+        or not isinstance(plant, TanksInSeries)
+        or plant.temperature is not None
+    ):
         return []
     mean, used = (
         np.mean(np.asarray(run.feed.temperature)[np.asarray(run.times) >= 0]),
@@ -46,13 +64,16 @@ def _unheeded_temperature(run: Run) -> list[str]:
     if not abs(mean - used) > _COLDER:
         return []
     return [
-        f"The influent is at {mean:.1f} °C on average, but these tanks run at {used:g} °C. Set "
-        "plant.temperature_celsius (in Python, `temperature`), or describe the plant as a flowsheet, which follows it."
+        f"The influent is at {mean:.1f} °C on average, but these tanks run at {used:g}"
+        " °C. Set plant.temperature_celsius (in Python, `temperature`), or describe"
+        " the plant as a flowsheet, which follows it."
     ]
 
 
 def doubts_of_start(run: Run, steady: Stream | None) -> list[str]:
-    """Whether the plant was settled, under `steady` and before time 0, on another influent than it then gets."""
+    """Whether the plant was settled, under `steady` and before time 0, on another
+    influent than it then gets.
+    """
     times = np.asarray(run.times)
     main, before = _loads(run.feed, times >= 0), {}
     if steady is not None and times[0] > -_FORGOTTEN:
@@ -62,11 +83,17 @@ def doubts_of_start(run: Run, steady: Stream | None) -> list[str]:
     for quantity, (now, unit) in main.items():
         for stage, loads in before.items():
             if not (then := loads[quantity][0]) / _FAR <= now <= then * _FAR:
-                hint = " If a file's flow is in another unit, give it in `units`." if quantity == "flow" else ""
+                hint = (
+                    " If a file's flow is in another unit, give it in `units`."
+                    if quantity == "flow"
+                    else ""
+                )
                 return [
-                    f"The influent's mean {quantity} is {now:.0f} {unit}, and that of the {stage} {then:.0f}, so the "
-                    "sludge has not settled to it. Unless that shock is meant, set protocol.steady and "
-                    f"protocol.warmup (in Python, `steady` and `warmup`) to the plant's own influent.{hint}"
+                    f"The influent's mean {quantity} is {now:.0f} {unit}, and that of"
+                    f" the {stage} {then:.0f}, so the sludge has not settled to it."
+                    " Unless that shock is meant, set protocol.steady and"
+                    " protocol.warmup (in Python, `steady` and `warmup`) to the"
+                    f" plant's own influent.{hint}"
                 ]
     return []
 
@@ -74,17 +101,25 @@ def doubts_of_start(run: Run, steady: Stream | None) -> list[str]:
 def _loads(feed: Stream, rows: np.ndarray | np.bool_) -> dict[str, tuple[float, str]]:
     flow = np.asarray(feed.flow)[rows]
     loads = flow @ np.asarray(feed.concentrations)[rows] / flow.size / 1000
-    ammonia = [load for name, load in zip(feed.components, loads, strict=True) if name in ("SNH", "SNH4")]
-    found = {"flow": (flow.mean(), "m3/d"), "load of all components": (loads.sum(), "kg/d")}
+    ammonia = [
+        load
+        for name, load in zip(feed.components, loads, strict=True)
+        if name in ("SNH", "SNH4")
+    ]
+    found = {
+        "flow": (flow.mean(), "m3/d"),
+        "load of all components": (loads.sum(), "kg/d"),
+    }
     return found | ({"load of ammonia": (ammonia[0], "kg/d")} if ammonia else {})
 
 
 def doubts_of_figures(figures: Mapping[str, SupportsFloat]) -> list[str]:
     """The first figure that is negative, and cannot be so for long in any plant."""
     return [
-        f"{label} ({name}) is negative, at {float(figures[name]):.0f}: the plant is using up sludge that it had at the "
-        "start. Check the influent's `units`, and warm the plant up on its own influent with protocol.steady and "
-        "protocol.warmup."
+        f"{label} ({name}) is negative, at {float(figures[name]):.0f}: the plant is"
+        " using up sludge that it had at the start. Check the influent's `units`, and"
+        " warm the plant up on its own influent with protocol.steady and"
+        " protocol.warmup."
         for name, label in _NEVER_NEGATIVE.items()
         if float(figures.get(name, 0.0)) < 0
     ][:1]

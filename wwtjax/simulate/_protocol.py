@@ -1,4 +1,6 @@
-"""The benchmark's way to run a plant: steady state, a warm-up, and then the influent of interest."""
+"""The benchmark's way to run a plant: steady state, a warm-up, and then the influent of
+interest.
+"""
 
 import dataclasses
 import warnings
@@ -21,9 +23,11 @@ from ._steady import steady_state
 
 
 class AfterWarmup(AbstractInfluent):
-    """The warm-up at negative times, then the main influent; its mean is that of the steady influent.
+    """The warm-up at negative times, then the main influent; its mean is that of the
+    steady influent.
 
-    It has temperatures if the main influent has. A part that lacks them is as warm as the main one is at time 0.
+    It has temperatures if the main influent has. A part that lacks them is as warm as
+    the main one is at time 0.
     """
 
     steady: AbstractInfluent
@@ -33,7 +37,9 @@ class AfterWarmup(AbstractInfluent):
 
     def __check_init__(self) -> None:
         if not self.steady.components == self.warmup.components == self.main.components:
-            raise InputError("The steady, warm-up and main influents must have the same components.")
+            raise InputError(
+                "The steady, warm-up and main influents must have the same components."
+            )
 
     @property
     def components(self) -> tuple[str, ...]:  # pyright: ignore[reportIncompatibleVariableOverride]
@@ -42,7 +48,10 @@ class AfterWarmup(AbstractInfluent):
     def __call__(self, t: ArrayLike) -> Stream:
         if not self.warmup_days:
             return self.main(t)
-        early, warmup = jnp.less(t, -1e-9), self._like_main(self.warmup(t + self.warmup_days))
+        early, warmup = (
+            jnp.less(t, -1e-9),
+            self._like_main(self.warmup(t + self.warmup_days)),
+        )
         return jax.tree.map(lambda a, b: jnp.where(early, a, b), warmup, self.main(t))
 
     def _like_main(self, stream: Stream) -> Stream:
@@ -58,7 +67,9 @@ class AfterWarmup(AbstractInfluent):
         if not self.warmup_days:
             return self.main.span()
         (first, last), (main_first, main_last) = self.warmup.span(), self.main.span()
-        joined = jnp.greater_equal(last, self.warmup_days - 1e-6) & jnp.less_equal(main_first, 1e-6)
+        joined = jnp.greater_equal(last, self.warmup_days - 1e-6) & jnp.less_equal(
+            main_first, 1e-6
+        )
         return jnp.where(joined, first - self.warmup_days, jnp.inf), main_last
 
 
@@ -93,11 +104,13 @@ def run_protocol(
     integrator: Integrator | None = None,
     throw: bool = True,
 ) -> Run:
-    """Start at the steady state under `steady`, run `warmup_days` of `warmup`, then `days` of `influent`.
+    """Start at the steady state under `steady`, run `warmup_days` of `warmup`, then
+    `days` of `influent`.
 
-    Time runs from `-warmup_days` to `days`. The defaults are BSM1's, which scores `run.last(7)`; but a `Flowsheet`
-    takes `influent` for both `steady` and `warmup`. A `state` replaces the steady state. With `open_loop_start` it is
-    the steady state without the controllers, as in BSM2.
+    Time runs from `-warmup_days` to `days`. The defaults are BSM1's, which scores
+    `run.last(7)`; but a `Flowsheet` takes `influent` for both `steady` and `warmup`. A
+    `state` replaces the steady state. With `open_loop_start` it is the steady state
+    without the controllers, as in BSM2.
 
     Example: `run_protocol(plant, influent, controller).last(7)`.
     """

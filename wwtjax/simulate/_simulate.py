@@ -38,14 +38,16 @@ def simulate(
 ) -> Run:
     """Run the plant for `days` from time `start`, and record it every `sample` days.
 
-    In place of `days`, `times` gives the samples' times, which may be uneven and are differentiable. `sample`
-    is then their longest interval, and a controller's period counts each interval as that long.
+    In place of `days`, `times` gives the samples' times, which may be uneven and are
+    differentiable. `sample` is then their longest interval, and a controller's period
+    counts each interval as that long.
 
-    `state` is an earlier run's `final`, or a state of the plant alone, with which the controllers start afresh.
-    By default the run starts from the steady state under the influent's mean.
+    `state` is an earlier run's `final`, or a state of the plant alone, with which the
+    controllers start afresh. By default the run starts from the steady state under the
+    influent's mean.
 
-    A failed run has NaN for values and a `status` that says why. Outside `jit`, `grad` and `vmap` it raises an
-    error instead, unless `throw` is false.
+    A failed run has NaN for values and a `status` that says why. Outside `jit`, `grad`
+    and `vmap` it raises an error instead, unless `throw` is false.
 
     Example: `simulate(plant, influent, controller, days=7)["SNH_eff"]`.
     """
@@ -59,7 +61,10 @@ def simulate(
     if times.ndim != 1 or times.size < 2:
         raise InputError("A run must be at least one sample long.")
     if isinstance(state, State) and len(state.controllers) != len(loop.controllers):
-        raise InputError("`state` comes from a run with other controllers. Pass `state.plant` to start them afresh.")
+        raise InputError(
+            "`state` comes from a run with other controllers. Pass `state.plant` to"
+            " start them afresh."
+        )
     run = _simulate(loop, times, state, sample, clock, integrator)
     if throw and is_concrete(run):
         for message in doubts_of_run(run.check()):
@@ -82,7 +87,9 @@ def _simulate(
         state = find_steady_state(loop, times[0])
     if isinstance(state, SteadyState):  # of this loop, or of the plant alone
         steady, converged = state.state, state.converged
-        state = steady if len(steady.controllers) == len(loop.controllers) else steady.plant
+        state = (
+            steady if len(steady.controllers) == len(loop.controllers) else steady.plant
+        )
     if not isinstance(state, State):
         state = loop.init(times[0], state)
 
@@ -93,34 +100,59 @@ def _simulate(
     finite, faults = _inspect(loop.plant, (states, feed, outputs))
     first, last = loop.influent.span()
     failures = {
-        Status.influent_too_short: (times[0] < first - 1e-6) | (times[-1] > last + 1e-6),
+        Status.influent_too_short: (
+            (times[0] < first - 1e-6) | (times[-1] > last + 1e-6)
+        ),
         Status.no_steady_state: ~converged,
         Status.solver_failed: ~health.solved,
         Status.unphysical: jnp.array([False, *faults.values()]).any(),
         Status.unstable: ~(health.stable & finite & _is_finite(final.continuous()[1])),
         Status.too_many_events: ~health.events_fitted,
     }
-    status = jnp.select(list(failures.values()), [int(status) for status in failures], int(Status.ok))
+    status = jnp.select(
+        list(failures.values()), [int(status) for status in failures], int(Status.ok)
+    )
     # A product, unlike a `where`, makes the gradient of a failed run NaN too.
     spoilt = jnp.where(status == Status.ok, 1.0, jnp.nan)
-    states, outputs, end = jax.tree.map(lambda values: values * spoilt, (states, outputs, final.continuous()))
-    return Run(given.plant, times, states, feed, outputs, final.moved_to(end), status, sample, faults)
+    states, outputs, end = jax.tree.map(
+        lambda values: values * spoilt, (states, outputs, final.continuous())
+    )
+    return Run(
+        given.plant,
+        times,
+        states,
+        feed,
+        outputs,
+        final.moved_to(end),
+        status,
+        sample,
+        faults,
+    )
 
 
 def _is_finite(tree: PyTree) -> Bool[Array, ""]:
     return jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)]).all()
 
 
-def _inspect(plant: AbstractPlant, samples: tuple[PyTree, Stream, dict]) -> tuple[Bool[Array, ""], dict[str, Array]]:
-    """Whether all samples are finite, and whether each of the plant's faults occurred in one."""
+def _inspect(
+    plant: AbstractPlant, samples: tuple[PyTree, Stream, dict]
+) -> tuple[Bool[Array, ""], dict[str, Array]]:
+    """Whether all samples are finite, and whether each of the plant's faults occurred
+    in one.
+    """
 
     def at_one_time(sample: tuple[PyTree, Stream, dict]) -> Bool[Array, " flag"]:
         state, feed, outputs = sample
-        faults = plant.faults(state, feed, Readings(plant, state, feed, outputs).inputs())
+        faults = plant.faults(
+            state, feed, Readings(plant, state, feed, outputs).inputs()
+        )
         sentences[:], finite = faults, _is_finite((state, outputs))
-        # A NaN compares false with everything, so it counts as unstable and not as unphysical.
+        # A NaN compares false with everything, so it counts as unstable and not as
+        # unphysical.
         return jnp.stack([~finite, *(found & finite for found in faults.values())])
 
     sentences: list[str] = []
-    spoilt, *occurred = jax.lax.map(at_one_time, jax.lax.stop_gradient(samples)).any(axis=0)
+    spoilt, *occurred = jax.lax.map(at_one_time, jax.lax.stop_gradient(samples)).any(
+        axis=0
+    )
     return ~spoilt, dict(zip(sentences, occurred, strict=True))

@@ -24,14 +24,29 @@ class Status(enum.IntEnum):
 
 _MESSAGES = {
     Status.ok: "The run succeeded.",
-    Status.no_steady_state: "No steady state was found to start from. Check the plant's inputs and the "
-    "controllers' signs, or pass a `state`.",
-    Status.influent_too_short: "The influent does not cover the whole run. Shorten `days`, or repeat the influent.",
-    Status.unphysical: "The plant left the range of its equations: a flow was reversed (is Qw above the "
-    "influent flow?) or a tank ran dry.",
-    Status.unstable: "The integration was unstable, inaccurate or not finite. Shorten the integrator's `step` or "
-    "raise its `stiffness`, and check that the plant and the controllers return finite values.",
-    Status.solver_failed: "The Diffrax solver gave up. Shorten the integrator's `step`, or loosen its tolerances.",
-    Status.too_many_events: "Too many events fell into one step. Shorten the integrator's `step`, and check that "
-    "each controller's `fire` brings its trigger below zero.",
+    Status.no_steady_state: (
+        "No steady state was found to start from. Check the plant's inputs and the "
+        "controllers' signs, or pass a `state`."
+    ),
+    Status.influent_too_short: (
+        "The influent does not cover the whole run. Shorten `days`, or repeat the"
+        " influent."
+    ),
+    Status.unphysical: (
+        "The plant left the range of its equations: a flow was reversed (is Qw above"
+        " the influent flow?) or a tank ran dry."
+    ),
+    Status.unstable: (
+        "The integration was unstable, inaccurate or not finite. Shorten the"
+        " integrator's `step` or raise its `stiffness`, and check that the plant and"
+        " the controllers return finite values."
+    ),
+    Status.solver_failed: (
+        "The Diffrax solver gave up. Shorten the integrator's `step`, or loosen its"
+        " tolerances."
+    ),
+    Status.too_many_events: (
+        "Too many events fell into one step. Shorten the integrator's `step`, and check"
+        " that each controller's `fire` brings its trigger below zero."
+    ),
 }

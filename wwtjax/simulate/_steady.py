@@ -27,7 +27,8 @@ class SteadyState(eqx.Module):
     """
 
     state: Any  # a `State`, or for a cycle the plant's own; NaN unless it converged
-    residual: Scalar  # 1/d: the largest rate of change of an entry, over its size plus one
+    # 1/d: the largest rate of change of an entry, over its size plus one
+    residual: Scalar
     converged: Bool[Array, ""]
 
 
@@ -39,10 +40,12 @@ def steady_state(
     time: ArrayLike = 0.0,
     throw: bool = True,
 ) -> SteadyState:
-    """The state at which nothing changes under the influent's mean, with the controllers as they are at `time`.
+    """The state at which nothing changes under the influent's mean, with the
+    controllers as they are at `time`.
 
-    Held states stay as `init` makes them, so sensors are free of noise. Outside a JAX transformation a failure
-    raises `NumericalError`, and a doubtful state warns as a run does, unless `throw` is false.
+    Held states stay as `init` makes them, so sensors are free of noise. Outside a JAX
+    transformation a failure raises `NumericalError`, and a doubtful state warns as a
+    run does, unless `throw` is false.
 
     Example: `steady_state(plant, influent).state.plant.tanks`.
     """
@@ -50,19 +53,27 @@ def steady_state(
     result = find_steady_state(loop, as_floats(time))
     if throw and is_concrete(result.converged) and not result.converged:
         raise NumericalError(
-            f"{no_steady_state(plant, influent.mean())} The residual is {float(result.residual):.2g} /d."
+            f"{no_steady_state(plant, influent.mean())} The residual is"
+            f" {float(result.residual):.2g} /d."
         )
     if throw and is_concrete(result):
         if faults := _occurred(_faults_at(loop, as_floats(time), result.state)):
-            raise NumericalError(f"The steady state is outside the range of the plant's equations. {' '.join(faults)}")
-        for message in plant.cautions(jax.tree.map(lambda x: np.asarray(x)[None], result.state.plant)):
+            raise NumericalError(
+                "The steady state is outside the range of the plant's equations."
+                f" {' '.join(faults)}"
+            )
+        for message in plant.cautions(
+            jax.tree.map(lambda x: np.asarray(x)[None], result.state.plant)
+        ):
             warnings.warn(message, stacklevel=2)
     return result
 
 
 @eqx.filter_jit
 def _faults_at(loop: ClosedLoop, t: Scalar, state: State) -> dict[str, Array]:
-    seen = ClosedLoop(loop.plant, unchanging(loop.influent.mean()), loop.controllers).readings(t, state)
+    seen = ClosedLoop(
+        loop.plant, unchanging(loop.influent.mean()), loop.controllers
+    ).readings(t, state)
     return dict(loop.plant.faults(state.plant, seen.feed, seen.inputs()))
 
 
@@ -71,9 +82,15 @@ def _occurred(faults: dict[str, Array]) -> list[str]:
 
 
 def no_steady_state(plant: AbstractPlant, feed: Stream) -> str:
-    """The message of that failure, with whatever is unphysical already where the search starts."""
-    faults = eqx.filter_jit(lambda own, fed: dict(own.faults(own.initial_state(fed), fed, own.inputs)))(plant, feed)
-    named = (f"With the plant's own inputs: {sentence}" for sentence in _occurred(faults))
+    """The message of that failure, with whatever is unphysical already where the search
+    starts.
+    """
+    faults = eqx.filter_jit(
+        lambda own, fed: dict(own.faults(own.initial_state(fed), fed, own.inputs))
+    )(plant, feed)
+    named = (
+        f"With the plant's own inputs: {sentence}" for sentence in _occurred(faults)
+    )
     return " ".join([Status.no_steady_state.message, *named])
 
 

@@ -13,13 +13,30 @@ from ._status import Status
 from ._stepping import integrate
 
 
-def stretch(loop: ClosedLoop, state: State, start: Scalar, days: float, sample: float, integrator: Integrator) -> Run:
+def stretch(
+    loop: ClosedLoop,
+    state: State,
+    start: Scalar,
+    days: float,
+    sample: float,
+    integrator: Integrator,
+) -> Run:
     """Like `simulate`, but the caller must check the outcome.
 
-    The watch on the solver's error would take the transient after each correction for an instability.
+    The watch on the solver's error would take the transient after each correction for
+    an instability.
     """
     clock, integrator = plan(integrator, loop, sample)
     times = start + np.linspace(0.0, days, whole_multiple(days, sample) + 1)
     ready = ClosedLoop(loop.plant.prepared(), loop.influent, loop.controllers)
     final, states, outputs, _ = integrate(ready, times, state, clock, integrator)
-    return Run(loop.plant, times, states, jax.vmap(loop.influent)(times), outputs, final, jnp.array(Status.ok), sample)
+    return Run(
+        loop.plant,
+        times,
+        states,
+        jax.vmap(loop.influent)(times),
+        outputs,
+        final,
+        jnp.array(Status.ok),
+        sample,
+    )

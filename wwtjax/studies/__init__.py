@@ -1,7 +1,9 @@
-"""Studies: the experiments that a config describes, with a folder for each family. Internal to wwtjax.
+"""Studies: the experiments that a config describes, with a folder for each family.
+Internal to wwtjax.
 
-A study is a public module of a family, which a config names: `study = "adjoint-check"` is
-`periodic/adjoint_check.py`. It holds `class Config(StudyConfig)` and `run(config, progress) -> Result`.
+A study is a public module of a family, which a config names: `study = "adjoint-check"`
+is `periodic/adjoint_check.py`. It holds `class Config(StudyConfig)` and
+`run(config, progress) -> Result`.
 """
 
 from ._catalogue import changed, load_config, run_study

@@ -25,7 +25,11 @@ def run_study(config: StudyConfig, progress: Progress | None = None) -> Result:
     """Run the config's study. Its warnings join the result's notes."""
     progress = progress or Progress()
     try:
-        result: Result = plugin(_PACKAGE, config.study, "study")[1].run(config, progress)
+        result: Result = plugin(_PACKAGE, config.study, "study")[1].run(
+            config, progress
+        )
     except ConfigError as error:
         raise InputError(f"{config._source}: {error}") from None
-    return dataclasses.replace(result, notes=list(dict.fromkeys([*result.notes, *progress.warnings])))
+    return dataclasses.replace(
+        result, notes=list(dict.fromkeys([*result.notes, *progress.warnings]))
+    )

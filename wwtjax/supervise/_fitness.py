@@ -1,4 +1,6 @@
-"""What a choice of set-points costs in energy and effluent quality, by simulating the plant."""
+"""What a choice of set-points costs in energy and effluent quality, by simulating the
+plant.
+"""
 
 import abc
 import math
@@ -18,42 +20,57 @@ from ..plants import AbstractPlant
 from ..simulate import ClosedLoop, Integrator, Run, State, in_order, simulate
 
 Setpoints = Mapping[str, Scalar]
-"""By signal: `{"SO5": 2.0, "SNO2": 1.0}`. One of the plant's inputs, such as `Qw`, is moved directly."""
+"""By signal: `{"SO5": 2.0, "SNO2": 1.0}`.
+
+One of the plant's inputs, such as `Qw`, is moved directly.
+"""
 Bounds = Mapping[str, Numbers]
 """The lowest and highest set-point, by signal: `{"SO5": (0.5, 3.0)}`."""
 
 HOUR = 60 * MINUTE
 _LONGEST_SAMPLE = 15 * MINUTE
-_BLUR = 0.75  # g/m3; a surrogate learns a price that rises toward a limit far better than a step at it
+# g/m3; a surrogate learns a price that rises toward a limit far better than a step at
+# it
+_BLUR = 0.75
 
 
 def as_outputs(setpoints: Setpoints, plant: AbstractPlant) -> dict[str, Scalar]:
-    return {name if name in plant.inputs else f"{name}_setpoint": value for name, value in setpoints.items()}
+    return {
+        name if name in plant.inputs else f"{name}_setpoint": value
+        for name, value in setpoints.items()
+    }
 
 
 class AbstractFitness(eqx.Module):
     """What `KBMOPSO` minimises. Subclass it to give the swarm objectives of your own.
 
-    Example: a `__call__` that returns `jnp.stack([setpoints["SO5"], readings["SNH_in"] / setpoints["SO5"]])`.
+    Example: a `__call__` that returns
+    `jnp.stack([setpoints["SO5"], readings["SNH_in"] / setpoints["SO5"]])`.
     """
 
     @abc.abstractmethod
-    def __call__(self, setpoints: Setpoints, t: Scalar, readings: Readings) -> Float[Array, " objective"]:
+    def __call__(
+        self, setpoints: Setpoints, t: Scalar, readings: Readings
+    ) -> Float[Array, " objective"]:
         """The objectives if these set-points are chosen now."""
 
 
 class PlantFitness(AbstractFitness):
-    """The `spending` and the EQI (kg/d) that the plant's own model gives, from its true state.
+    """The `spending` and the EQI (kg/d) that the plant's own model gives, from its true
+    state.
 
-    The spending is the `loop_energy` or the `energy` AE + PE, in kWh/d, or the `OCI`. To it are added the
-    `violation_prices`, each for one per cent of the time above a limit of the `permit`, which is blurred.
+    The spending is the `loop_energy` or the `energy` AE + PE, in kWh/d, or the `OCI`.
+    To it are added the `violation_prices`, each for one per cent of the time above a
+    limit of the `permit`, which is blurred.
 
-    The set-points hold for one `period`, and the `usual` ones for the rest of the `horizon`, under the loops in
-    `controller`, which start afresh and take a sample at least once a period. Both objectives are means over the
-    horizon. A horizon of one period is the published method; it misses most of the effect on the effluent, which comes
-    hours later.
+    The set-points hold for one `period`, and the `usual` ones for the rest of the
+    `horizon`, under the loops in `controller`, which start afresh and take a sample at
+    least once a period. Both objectives are means over the horizon. A horizon of one
+    period is the published method; it misses most of the effect on the effluent, which
+    comes hours later.
 
-    The influent is taken to stay as it is now, unless a `forecast` on the run's own clock is given.
+    The influent is taken to stay as it is now, unless a `forecast` on the run's own
+    clock is given.
 
     Example: `PlantFitness(bsm1_pi(), {"SO5": 2.0, "SNO2": 1.0}, horizon=0.5)`.
     """
@@ -63,47 +80,85 @@ class PlantFitness(AbstractFitness):
     period: float = eqx.field(static=True, default=2 * HOUR)  # d
     horizon: float = eqx.field(static=True, default=12 * HOUR)  # d
     forecast: AbstractInfluent | None = None
-    weights: dict[str, Scalar] = eqx.field(converter=as_float_dict, default_factory=lambda: WEIGHTS)
+    weights: dict[str, Scalar] = eqx.field(
+        converter=as_float_dict, default_factory=lambda: WEIGHTS
+    )
     integrator: Integrator | None = None
     spending: Spending = eqx.field(static=True, default="loop_energy")
-    violation_prices: dict[str, Scalar] = eqx.field(converter=as_float_dict, default_factory=dict)
-    permit: dict[str, Scalar] = eqx.field(converter=as_float_dict, default_factory=lambda: BSM1_PERMIT)  # g/m3
+    violation_prices: dict[str, Scalar] = eqx.field(
+        converter=as_float_dict, default_factory=dict
+    )
+    # g/m3
+    permit: dict[str, Scalar] = eqx.field(
+        converter=as_float_dict, default_factory=lambda: BSM1_PERMIT
+    )
 
     def __check_init__(self) -> None:
         periods = self.horizon / self.period if self.period > 0 else 0
         if not (periods >= 1 - 1e-6 and abs(periods - round(periods)) < 1e-6):
-            raise InputError("The horizon must be a whole number of periods, and at least one.")
+            raise InputError(
+                "The horizon must be a whole number of periods, and at least one."
+            )
 
     @property
     def periods(self) -> int:
         """In the horizon."""
         return round(self.horizon / self.period)
 
-    def __call__(self, setpoints: Setpoints, t: Scalar, readings: Readings) -> Float[Array, "2"]:
+    def __call__(
+        self, setpoints: Setpoints, t: Scalar, readings: Readings
+    ) -> Float[Array, "2"]:
         steady = unchanging(readings.feed)
-        return self.by_period(setpoints, t, readings.plant, readings.state, self.forecast or steady).mean(0)
+        return self.by_period(
+            setpoints, t, readings.plant, readings.state, self.forecast or steady
+        ).mean(0)
 
     def by_period(
-        self, setpoints: Setpoints, t: Scalar, plant: AbstractPlant, state: PyTree, influent: AbstractInfluent
+        self,
+        setpoints: Setpoints,
+        t: Scalar,
+        plant: AbstractPlant,
+        state: PyTree,
+        influent: AbstractInfluent,
     ) -> Float[Array, "period 2"]:
-        """The two objectives in each period of the horizon. They are NaN if the run fails."""
+        """The two objectives in each period of the horizon.
+
+        They are NaN if the run fails.
+        """
         if setpoints.keys() != self.usual.keys():
             raise InputError(
-                f"The fitness has usual set-points for {', '.join(self.usual)}, but is asked about "
-                f"{', '.join(setpoints)}."
+                f"The fitness has usual set-points for {', '.join(self.usual)}, but is"
+                f" asked about {', '.join(setpoints)}."
             )
 
         def one_period(state: State, index: Array) -> tuple[State, Array]:
-            held = {name: jnp.where(index == 0, setpoints[name], usual) for name, usual in self.usual.items()}
-            run, objectives = advance(self, held, t + index * self.period, plant, state, influent)
+            held = {
+                name: jnp.where(index == 0, setpoints[name], usual)
+                for name, usual in self.usual.items()
+            }
+            run, objectives = advance(
+                self, held, t + index * self.period, plant, state, influent
+            )
             return run.final, objectives
 
-        return jax.lax.scan(one_period, afresh(self, t, plant, state, influent), jnp.arange(self.periods))[1]
+        return jax.lax.scan(
+            one_period,
+            afresh(self, t, plant, state, influent),
+            jnp.arange(self.periods),
+        )[1]
 
 
-def afresh(fitness: PlantFitness, t: Scalar, plant: AbstractPlant, state: PyTree, influent: AbstractInfluent) -> State:
+def afresh(
+    fitness: PlantFitness,
+    t: Scalar,
+    plant: AbstractPlant,
+    state: PyTree,
+    influent: AbstractInfluent,
+) -> State:
     """This state of the plant, with the loops as they start."""
-    controllers = in_order((Constant(as_outputs(fitness.usual, plant)), fitness.controller))
+    controllers = in_order(
+        (Constant(as_outputs(fitness.usual, plant)), fitness.controller)
+    )
     return ClosedLoop(plant.prepared(), influent, controllers).init(t, state)
 
 
@@ -127,6 +182,15 @@ def advance(
         integrator=fitness.integrator,
         throw=False,
     )
-    economics = Economics(fitness.spending, violation_prices=fitness.violation_prices, permit=fitness.permit)
-    fines = sum(price * economics.violation(run, name, _BLUR) for name, price in fitness.violation_prices.items())
-    return run, jnp.stack([economics.spent(run) + fines, effluent_quality(run, fitness.weights)])
+    economics = Economics(
+        fitness.spending,
+        violation_prices=fitness.violation_prices,
+        permit=fitness.permit,
+    )
+    fines = sum(
+        price * economics.violation(run, name, _BLUR)
+        for name, price in fitness.violation_prices.items()
+    )
+    return run, jnp.stack(
+        [economics.spent(run) + fines, effluent_quality(run, fitness.weights)]
+    )

@@ -1,4 +1,6 @@
-"""A forecast of the influent from its own past: a daily pattern, and a present deviation that fades."""
+"""A forecast of the influent from its own past: a daily pattern, and a present
+deviation that fades.
+"""
 
 import dataclasses
 
@@ -16,11 +18,14 @@ Pattern = Float[Array, "slot 2"]
 
 
 class DailyForecast(eqx.Module):
-    """Learns the day's pattern from readings of the `flow` and of one concentration, `strength`.
+    """Learns the day's pattern from readings of the `flow` and of one concentration,
+    `strength`.
 
-    All components are taken to move in proportion to that one, about their `typical` values. The pattern
-    starts flat. Each reading moves its slot by the share `learning`, and today's deviation from the pattern is
-    expected to fade over `persistence` days. If the signal `temperature` is named, its reading is expected to last.
+    All components are taken to move in proportion to that one, about their `typical`
+    values. The pattern starts flat. Each reading moves its slot by the share
+    `learning`, and today's deviation from the pattern is expected to fade over
+    `persistence` days. If the signal `temperature` is named, its reading is expected to
+    last.
 
     Example: `DailyForecast(influent.constant().mean())`.
     """
@@ -37,31 +42,58 @@ class DailyForecast(eqx.Module):
         return [self.flow, self.strength, *filter(None, [self.temperature])]
 
     def at_temperature(self, celsius: Scalar | None) -> "DailyForecast":
-        typical = self.typical if celsius is None else dataclasses.replace(self.typical, temperature=celsius)
+        typical = (
+            self.typical
+            if celsius is None
+            else dataclasses.replace(self.typical, temperature=celsius)
+        )
         return dataclasses.replace(self, typical=typical)
 
     def shares(self, flow: Scalar, strength: Scalar) -> Float[Array, "2"]:
-        """Readings as an entry of the pattern. Rain dilutes, so the load is steadier than the concentration."""
+        """Readings as an entry of the pattern.
+
+        Rain dilutes, so the load is steadier than the concentration.
+        """
         share = flow / self.typical.flow
         return jnp.stack([share, share * strength / self.typical[self.component]])
 
-    def learned(self, pattern: Pattern, slot: Int[Array, ""], shares: Float[Array, "2"]) -> Pattern:
+    def learned(
+        self, pattern: Pattern, slot: Int[Array, ""], shares: Float[Array, "2"]
+    ) -> Pattern:
         return pattern.at[slot].add(self.learning * (shares - pattern[slot]))
 
     def stream(self, shares: Float[Array, "*time 2"]) -> Stream:
         flow, load = jnp.maximum(shares[..., 0], 0.1), jnp.maximum(shares[..., 1], 0.0)
         concentrations = ratio(load, flow)[..., None] * self.typical.concentrations
-        celsius = None if self.typical.temperature is None else jnp.full(flow.shape, self.typical.temperature)
-        return Stream(flow * self.typical.flow, concentrations, self.typical.components, celsius)
+        celsius = (
+            None
+            if self.typical.temperature is None
+            else jnp.full(flow.shape, self.typical.temperature)
+        )
+        return Stream(
+            flow * self.typical.flow, concentrations, self.typical.components, celsius
+        )
 
-    def ahead(self, pattern: Pattern, slot: Int[Array, ""], shares: Float[Array, "2"], periods: int) -> Stream:
-        """The streams from the present `slot`, whose readings are `shares`, to `periods` later."""
+    def ahead(
+        self,
+        pattern: Pattern,
+        slot: Int[Array, ""],
+        shares: Float[Array, "2"],
+        periods: int,
+    ) -> Stream:
+        """The streams from the present `slot`, whose readings are `shares`, to
+        `periods` later.
+        """
         steps = np.arange(periods + 1)
         fading = jnp.exp(-steps / len(pattern) / self.persistence)[:, None]
-        return self.stream(pattern[(slot + steps) % len(pattern)] + fading * (shares - pattern[slot]))
+        return self.stream(
+            pattern[(slot + steps) % len(pattern)] + fading * (shares - pattern[slot])
+        )
 
 
-def between_rows(table: Float[Array, "row *column"], position: Scalar) -> Float[Array, "*column"]:
+def between_rows(
+    table: Float[Array, "row *column"], position: Scalar
+) -> Float[Array, "*column"]:
     """The table at a fractional row, on the straight line through the nearest two."""
     row = jnp.clip(position.astype(jnp.int32), 0, len(table) - 2)
     return table[row] + (position - row) * (table[row + 1] - table[row])
@@ -76,11 +108,19 @@ class Sampled(AbstractInfluent):
     components: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(self, streams: Stream, start: Scalar, interval: float) -> None:
-        self.streams, self.start, self.interval, self.components = streams, start, interval, streams.components
+        self.streams, self.start, self.interval, self.components = (
+            streams,
+            start,
+            interval,
+            streams.components,
+        )
 
     def __call__(self, t: ArrayLike) -> Stream:
         return jax.tree.map(
-            lambda rows: between_rows(rows, jnp.asarray((t - self.start) / self.interval)), self.streams
+            lambda rows: between_rows(
+                rows, jnp.asarray((t - self.start) / self.interval)
+            ),
+            self.streams,
         )
 
     def mean(self) -> Stream:

@@ -1,4 +1,6 @@
-"""The knowledge-based particle swarm of Qiao, Han and Zhou (2017), as a controller of set-points."""
+"""The knowledge-based particle swarm of Qiao, Han and Zhou (2017), as a controller of
+set-points.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -25,7 +27,8 @@ _PRIMING_POINTS = 500
 class _Decision(NamedTuple):
     setpoints: Float[Array, " variable"]
     chosen: Float[Array, " objective"]
-    front: Float[Array, "point objective"]  # the chosen point fills the rows that the front leaves empty
+    # the chosen point fills the rows that the front leaves empty
+    front: Float[Array, "point objective"]
     matches: Int[Array, ""]
     cases: CaseBase | None
 
@@ -36,18 +39,22 @@ class _Memory(NamedTuple):
 
 
 class KBMOPSO(AbstractController):
-    """Every `period`, a swarm finds the Pareto front of `fitness` within `bounds`, and one point of it is put
-    out as `<signal>_setpoint` for the controllers that follow. Until then the set-points are mid-range. A name in
-    `bounds` that is one of the plant's inputs is moved directly.
+    """Every `period`, a swarm finds the Pareto front of `fitness` within `bounds`, and
+    one point of it is put out as `<signal>_setpoint` for the controllers that follow.
+    Until then the set-points are mid-range. A name in `bounds` that is one of the
+    plant's inputs is moved directly.
 
-    The point is the front's compromise or, given `prices` for the objectives, its cheapest. Matching `cases`
-    seed the swarm, and a result that had no match becomes a case. Without `cases` this is plain MOPSO.
+    The point is the front's compromise or, given `prices` for the objectives, its
+    cheapest. Matching `cases` seed the swarm, and a result that had no match becomes a
+    case. Without `cases` this is plain MOPSO.
 
-    It logs `log_front` and `log_chosen` (objectives), `log_matches` and `log_cases` (counts). If no point has a
-    finite fitness, the run fails. With noisy sensors, give `smoothing`: the time constant, in days, of a filter on
-    what the surrogate and the case base read.
+    It logs `log_front` and `log_chosen` (objectives), `log_matches` and `log_cases`
+    (counts). If no point has a finite fitness, the run fails. With noisy sensors, give
+    `smoothing`: the time constant, in days, of a filter on what the surrogate and the
+    case base read.
 
-    Example: `(KBMOPSO(surrogate, {"SO5": (0.5, 3.0), "SNO2": (0.3, 3.0)}, prices=[1.0, 1.5]), bsm1_pi())`.
+    Example:
+    `(KBMOPSO(surrogate, {"SO5": (0.5, 3.0), "SNO2": (0.3, 3.0)}, prices=[1.0, 1.5]), bsm1_pi())`.
     """
 
     fitness: AbstractFitness
@@ -72,66 +79,124 @@ class KBMOPSO(AbstractController):
         period: float = 2 * HOUR,
         smoothing: float | None = None,
     ) -> None:
-        self.fitness, self.variables, self.bounds = fitness, tuple(bounds), as_floats(list(bounds.values()))
-        self.cases, self.swarm = cases, swarm or Swarm(particles=20, iterations=10, archive=20)
+        self.fitness, self.variables, self.bounds = (
+            fitness,
+            tuple(bounds),
+            as_floats(list(bounds.values())),
+        )
+        self.cases, self.swarm = (
+            cases,
+            swarm or Swarm(particles=20, iterations=10, archive=20),
+        )
         self.prices = None if prices is None else as_floats(prices)
         self.seed, self.period, self.smoothing = jnp.asarray(seed), period, smoothing
 
     def __check_init__(self) -> None:
         pairs = self.bounds.shape == (len(self.variables), 2)
-        if not pairs or (is_concrete(self.bounds) and not (np.diff(self.bounds) >= 0).all()):
-            raise InputError("The supervisor's bounds need a lowest and a highest set-point for each signal.")
+        if not pairs or (
+            is_concrete(self.bounds) and not (np.diff(self.bounds) >= 0).all()
+        ):
+            raise InputError(
+                "The supervisor's bounds need a lowest and a highest set-point for each"
+                " signal."
+            )
         if self.cases is not None and self.cases.variables != self.variables:
-            raise InputError(f"The case base's variables must be {', '.join(self.variables)}, in that order.")
-        if isinstance(self.fitness, PlantFitness) and not np.isclose(self.fitness.period, self.period):
-            raise InputError("The supervisor and its fitness must have the same period.")
+            raise InputError(
+                f"The case base's variables must be {', '.join(self.variables)}, in"
+                " that order."
+            )
+        if isinstance(self.fitness, PlantFitness) and not np.isclose(
+            self.fitness.period, self.period
+        ):
+            raise InputError(
+                "The supervisor and its fitness must have the same period."
+            )
         if self.smoothing is not None and not self.smoothing > 0:
-            raise InputError("The supervisor's smoothing must be a positive time, or None.")
+            raise InputError(
+                "The supervisor's smoothing must be a positive time, or None."
+            )
 
     def learned(self, state: ControllerState) -> Self:
-        """This supervisor with the case base in `state`, its entry in a run's `final.controllers`."""
+        """This supervisor with the case base in `state`, its entry in a run's
+        `final.controllers`.
+        """
         return self._with(state.held.decision.cases)
 
     def primed(self, samples: Samples, count: int = 15) -> Self:
         """This supervisor with up to `count` first cases, solved on its surrogate.
 
-        They are the samples that lie nearest to even steps over the range of the case base's first feature.
+        They are the samples that lie nearest to even steps over the range of the case
+        base's first feature.
         """
         if self.cases is None or not isinstance(self.fitness, Surrogate):
-            raise InputError("Only a supervisor with a case base and a surrogate can be primed.")
+            raise InputError(
+                "Only a supervisor with a case base and a surrogate can be primed."
+            )
         columns = dict(zip(samples.features, samples.conditions.T, strict=True))
         if missing := {*self.cases.features, *self.fitness.features} - columns.keys():
-            raise InputError(f"The samples lack {', '.join(sorted(missing))}, which a first case needs.")
+            raise InputError(
+                f"The samples lack {', '.join(sorted(missing))}, which a first case"
+                " needs."
+            )
         first = columns[self.cases.features[0]]
-        rows = np.abs(np.linspace(first.min(), first.max(), count)[:, None] - first).argmin(1)
-        conditions, (low, high) = {name: column[rows] for name, column in columns.items()}, np.asarray(self.bounds).T
+        rows = np.abs(
+            np.linspace(first.min(), first.max(), count)[:, None] - first
+        ).argmin(1)
+        conditions, (low, high) = (
+            {name: column[rows] for name, column in columns.items()},
+            np.asarray(self.bounds).T,
+        )
         # A front often lies along a bound, so some of the points are put there.
-        shares = np.random.default_rng(0).uniform(-0.1, 1.1, (_PRIMING_POINTS, len(low))).clip(0, 1)
+        shares = (
+            np.random.default_rng(0)
+            .uniform(-0.1, 1.1, (_PRIMING_POINTS, len(low)))
+            .clip(0, 1)
+        )
         return self._with(
-            _solve_each(self, self.fitness, self.cases, conditions, as_floats(low + shares * (high - low)))
+            _solve_each(
+                self,
+                self.fitness,
+                self.cases,
+                conditions,
+                as_floats(low + shares * (high - low)),
+            )
         )
 
     def _with(self, cases: CaseBase | None) -> Self:
-        return self if cases is None else eqx.tree_at(lambda own: own.cases, self, cases)
+        return (
+            self if cases is None else eqx.tree_at(lambda own: own.cases, self, cases)
+        )
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         middle = self.bounds.mean(1)
         like = jax.eval_shape(lambda: self._objectives(middle, t, readings))
         front = jnp.zeros((self.swarm.archive, *like.shape))
         decision = _Decision(middle, front[0], front, jnp.zeros((), int), self.cases)
-        read = (*getattr(self.fitness, "features", ()), *(self.cases.features if self.cases else ()))
+        read = (
+            *getattr(self.fitness, "features", ()),
+            *(self.cases.features if self.cases else ()),
+        )
         filtered = {name: readings[name] for name in read} if self.smoothing else None
-        return ControllerState(filtered, _Memory(jax.random.key_data(jax.random.key(self.seed)), decision))
+        return ControllerState(
+            filtered, _Memory(jax.random.key_data(jax.random.key(self.seed)), decision)
+        )
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> dict[str, Scalar] | None:
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> dict[str, Scalar] | None:
         if self.smoothing is None:
             return None
-        return {name: (readings[name] - value) / self.smoothing for name, value in state.continuous.items()}
+        return {
+            name: (readings[name] - value) / self.smoothing
+            for name, value in state.continuous.items()
+        }
 
     def stiffness(self) -> float:
         return 1 / self.smoothing if self.smoothing else 0.0
 
-    def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> Outputs:
+    def __call__(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Outputs:
         setpoints, chosen, front, matches, cases = state.held.decision
         return {
             **as_outputs(self._named(setpoints), readings.plant),
@@ -143,23 +208,38 @@ class KBMOPSO(AbstractController):
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> _Memory:
         key, draw = jax.random.split(jax.random.wrap_key_data(state.held.key))
-        seen = dataclasses.replace(readings, outputs={**readings.outputs, **(state.continuous or {})})
-        return _Memory(jax.random.key_data(key), self._decide(state.held.decision.cases, t, seen, draw))
+        seen = dataclasses.replace(
+            readings, outputs={**readings.outputs, **(state.continuous or {})}
+        )
+        return _Memory(
+            jax.random.key_data(key),
+            self._decide(state.held.decision.cases, t, seen, draw),
+        )
 
     def _named(self, x: Float[Array, " variable"]) -> Setpoints:
         return dict(zip(self.variables, x, strict=True))
 
-    def _objectives(self, x: Float[Array, " variable"], t: Scalar, readings: Readings) -> Array:
+    def _objectives(
+        self, x: Float[Array, " variable"], t: Scalar, readings: Readings
+    ) -> Array:
         return jnp.asarray(self.fitness(self._named(x), t, readings))
 
     def _chosen(self, front: Front) -> Front:
-        return front.compromise() if self.prices is None else front.cheapest(self.prices)
+        return (
+            front.compromise() if self.prices is None else front.cheapest(self.prices)
+        )
 
-    def _decide(self, cases: CaseBase | None, t: Scalar, readings: Readings, key: PRNGKeyArray) -> _Decision:
+    def _decide(
+        self, cases: CaseBase | None, t: Scalar, readings: Readings, key: PRNGKeyArray
+    ) -> _Decision:
         condition = [readings[name] for name in cases.features] if cases else []
         seeds = cases.seeds(condition, self.swarm.particles) if cases else None
         front = mopso(
-            lambda x: self._objectives(x, t, readings), *self.bounds.T, key=key, swarm=self.swarm, seeds=seeds
+            lambda x: self._objectives(x, t, readings),
+            *self.bounds.T,
+            key=key,
+            swarm=self.swarm,
+            seeds=seeds,
         ).front
         chosen = self._chosen(front)
         return _Decision(
@@ -167,27 +247,44 @@ class KBMOPSO(AbstractController):
             chosen.values,
             jnp.where(front.filled[:, None], front.values, chosen.values),
             cases.matches(condition) if cases else jnp.zeros((), int),
-            cases and cases.grown(condition, _to_keep(front, chosen, cases.solutions.shape[1])),
+            cases
+            and cases.grown(
+                condition, _to_keep(front, chosen, cases.solutions.shape[1])
+            ),
         )
 
 
-def _to_keep(front: Front, chosen: Front, points: int) -> Float[Array, "point variable"]:
+def _to_keep(
+    front: Front, chosen: Front, points: int
+) -> Float[Array, "point variable"]:
     """The chosen point, and then others at even steps along the front from end to end."""
-    rows = jnp.round(np.linspace(0, 1, points - 1) * (front.filled.sum() - 1)).astype(int)
+    rows = jnp.round(np.linspace(0, 1, points - 1) * (front.filled.sum() - 1)).astype(
+        int
+    )
     return jnp.concatenate([chosen.positions[None], front.positions[rows]])
 
 
 @KeptJit
 def _solve_each(
-    supervisor: KBMOPSO, surrogate: Surrogate, cases: CaseBase, conditions: Mapping[str, Array], tried: Array
+    supervisor: KBMOPSO,
+    surrogate: Surrogate,
+    cases: CaseBase,
+    conditions: Mapping[str, Array],
+    tried: Array,
 ) -> CaseBase:
     """By trying many points at once, which compiles far sooner than a swarm."""
 
     def solve(cases: CaseBase, signals: Mapping[str, Scalar]) -> tuple[CaseBase, None]:
-        values = jax.vmap(lambda x: surrogate(supervisor._named(x), jnp.zeros(()), signals))(tried)
+        values = jax.vmap(
+            lambda x: surrogate(supervisor._named(x), jnp.zeros(()), signals)
+        )(tried)
         spending, quality = values.T
         beaten = ((spending[:, None] < spending) & (quality[:, None] <= quality)).any(0)
-        front = Front(tried, jnp.where(beaten[:, None], jnp.nan, values), jnp.where(beaten, jnp.nan, 0.0))
+        front = Front(
+            tried,
+            jnp.where(beaten[:, None], jnp.nan, values),
+            jnp.where(beaten, jnp.nan, 0.0),
+        )
         front = front[jnp.argsort(front.values[:, 0])]
         kept = _to_keep(front, supervisor._chosen(front), cases.solutions.shape[1])
         return cases.grown([signals[name] for name in cases.features], kept), None

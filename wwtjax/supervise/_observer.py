@@ -1,4 +1,6 @@
-"""What an MPC knows of its plant: a model that runs beside it, and that a Kalman filter corrects."""
+"""What an MPC knows of its plant: a model that runs beside it, and that a Kalman filter
+corrects.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -23,9 +25,11 @@ class Estimate(NamedTuple):
 
 
 class Observer(eqx.Module):
-    """With `tanks_only` the filter corrects the tanks' contents alone, and the rest of the state is only simulated.
+    """With `tanks_only` the filter corrects the tanks' contents alone, and the rest of
+    the state is only simulated.
 
-    Most of the filter's work is its Jacobian, which is worked out once in `refresh` periods.
+    Most of the filter's work is its Jacobian, which is worked out once in `refresh`
+    periods.
     """
 
     filter: KalmanFilter
@@ -36,26 +40,43 @@ class Observer(eqx.Module):
         return (lambda state: state.tanks) if self.tanks_only else (lambda state: state)
 
     def _narrowed(self) -> KalmanFilter:
-        return eqx.tree_at(lambda own: own.guess, self.filter, self._part()(self.filter.guess))
+        return eqx.tree_at(
+            lambda own: own.guess, self.filter, self._part()(self.filter.guess)
+        )
 
     def heeding(self, readings: Readings) -> "Observer":
         """With no trust in the readings that a `Fallback` finds implausible."""
-        doubts = {name: readings.get(f"log_{name}_implausible", jnp.zeros(())) for name in self.filter.noise}
-        noise = {name: usual * (1 + _DISTRUST * doubts[name]) for name, usual in self.filter.noise.items()}
+        doubts = {
+            name: readings.get(f"log_{name}_implausible", jnp.zeros(()))
+            for name in self.filter.noise
+        }
+        noise = {
+            name: usual * (1 + _DISTRUST * doubts[name])
+            for name, usual in self.filter.noise.items()
+        }
         return eqx.tree_at(lambda own: own.filter.noise, self, noise)
 
     def start(self, disturbances: int) -> Estimate:
         belief = self._narrowed().start()
-        slopes = jnp.zeros((belief.mean.size + len(self.filter.noise), belief.mean.size + disturbances))
+        slopes = jnp.zeros(
+            (belief.mean.size + len(self.filter.noise), belief.mean.size + disturbances)
+        )
         return Estimate(belief, self.filter.guess, slopes, jnp.zeros((), int))
 
     def updated(
-        self, old: Estimate, plant: AbstractPlant, advance: Advance, readings: Float[Array, " signal"], period: float
+        self,
+        old: Estimate,
+        plant: AbstractPlant,
+        advance: Advance,
+        readings: Float[Array, " signal"],
+        period: float,
     ) -> Estimate:
         narrowed, part = self._narrowed(), self._part()
         disturbances = old.slopes.shape[1] - old.belief.mean.size
 
-        def of_part(model: AbstractPlant, values: PyTree, factors: Array) -> tuple[PyTree, Array]:
+        def of_part(
+            model: AbstractPlant, values: PyTree, factors: Array
+        ) -> tuple[PyTree, Array]:
             state, read = advance(model, eqx.tree_at(part, old.state, values), factors)
             return part(state), read
 

@@ -11,17 +11,22 @@ from ..control import Readings
 from ..metrics import Economics
 
 Pressures = dict[str, Scalar]
-"""For each target, the log of the factor on its price. Below 0 it is credit from better days, and the factor is 1."""
+"""For each target, the log of the factor on its price.
+
+Below 0 it is credit from better days, and the factor is 1.
+"""
 
 _CREDIT = 1.0
 
 
 class Targets(eqx.Module):
-    """What an MPC is to keep to: "EQI" in kg/d, and for any limit of the permit the per cent of the time above it.
+    """What an MPC is to keep to: "EQI" in kg/d, and for any limit of the permit the per
+    cent of the time above it.
 
-    Each has a price in the MPC's `Economics`. That price grows e-fold in `days` of an EQI that is 10 % too high, or of
-    twice the allowed time above a limit, up to `most` times its own value. It falls back likewise. So a plant that is
-    pressed, or that is not the model, loses its savings before its permit.
+    Each has a price in the MPC's `Economics`. That price grows e-fold in `days` of an
+    EQI that is 10 % too high, or of twice the allowed time above a limit, up to `most`
+    times its own value. It falls back likewise. So a plant that is pressed, or that is
+    not the model, loses its savings before its permit.
 
     Example: `Targets({"EQI": 6000.0, "SNH": 15.0}, days=3.0)`.
     """
@@ -32,34 +37,57 @@ class Targets(eqx.Module):
 
     def check(self, cost: object) -> None:
         if not isinstance(cost, Economics):
-            raise InputError("Targets move the prices of an `Economics`, so the MPC's cost must be one.")
+            raise InputError(
+                "Targets move the prices of an `Economics`, so the MPC's cost must be"
+                " one."
+            )
         for name in self.highest.keys() - {"EQI", *cost.violation_prices}:
-            raise InputError(f"The target for {name} has no price to move. Add one to `violation_prices`.")
+            raise InputError(
+                f"The target for {name} has no price to move. Add one to"
+                " `violation_prices`."
+            )
 
     def start(self) -> Pressures:
         return {name: jnp.zeros(()) for name in self.highest}
 
-    def pressed(self, pressures: Pressures, cost: Economics, now: Readings, period: float) -> Pressures:
+    def pressed(
+        self, pressures: Pressures, cost: Economics, now: Readings, period: float
+    ) -> Pressures:
         """The pressures after a period with this effluent."""
 
         def excess(name: str, highest: Scalar) -> Scalar:
             if name == "EQI":
-                units = sum(weight * now[f"{quantity}_eff"] for quantity, weight in cost.weights.items())
+                units = sum(
+                    weight * now[f"{quantity}_eff"]
+                    for quantity, weight in cost.weights.items()
+                )
                 return 10 * (now["Q_eff"] * units / 1000 / highest - 1)
             # A target of no violation at all must still give a finite excess.
-            return (100 * (now[f"{name}_eff"] > cost.permit[name]) - highest) / jnp.maximum(highest, 0.1)
+            return (
+                100 * (now[f"{name}_eff"] > cost.permit[name]) - highest
+            ) / jnp.maximum(highest, 0.1)
 
         return {
-            name: jnp.clip(pressures[name] + excess(name, highest) * period / self.days, -_CREDIT, jnp.log(self.most))
+            name: jnp.clip(
+                pressures[name] + excess(name, highest) * period / self.days,
+                -_CREDIT,
+                jnp.log(self.most),
+            )
             for name, highest in self.highest.items()
         }
 
     @staticmethod
     def factors(pressures: Pressures) -> dict[str, Scalar]:
-        return {name: jnp.exp(jnp.maximum(pressure, 0.0)) for name, pressure in pressures.items()}
+        return {
+            name: jnp.exp(jnp.maximum(pressure, 0.0))
+            for name, pressure in pressures.items()
+        }
 
     def priced(self, cost: Economics, pressures: Pressures) -> Economics:
         factors = self.factors(pressures)
-        fines = {name: price * factors.get(name, 1.0) for name, price in cost.violation_prices.items()}
+        fines = {
+            name: price * factors.get(name, 1.0)
+            for name, price in cost.violation_prices.items()
+        }
         quality = cost.quality_price * factors.get("EQI", 1.0)
         return dataclasses.replace(cost, quality_price=quality, violation_prices=fines)

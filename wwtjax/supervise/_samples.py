@@ -1,7 +1,8 @@
 """The simulated trials of set-points to which a surrogate is fitted.
 
-The plant wanders under random set-points, and now and then branches into trials. All of that is laid out beforehand as
-a plan of single periods, so that one compiled loop serves every horizon and every length of influent.
+The plant wanders under random set-points, and now and then branches into trials. All of
+that is laid out beforehand as a plan of single periods, so that one compiled loop
+serves every horizon and every length of influent.
 """
 
 import dataclasses
@@ -34,12 +35,15 @@ _REFINEMENTS = 1, 3  # of the solver's steps: at first, and if a trial fails
 
 
 class Samples(eqx.Module):
-    """For each of many moments, what several choices of set-points would cost. The first choice is the usual.
+    """For each of many moments, what several choices of set-points would cost. The
+    first choice is the usual.
 
-    An objective is its rate over the period under the usual set-points, plus all that the choice changes
-    within the horizon, charged to the period. With a horizon of one period that is just the period's rate.
+    An objective is its rate over the period under the usual set-points, plus all that
+    the choice changes within the horizon, charged to the period. With a horizon of one
+    period that is just the period's rate.
 
-    Example: `Samples.collect(fitness, plant, influent.dry(), {"SO5": (0.5, 3.0)}, key=key)`.
+    Example:
+    `Samples.collect(fitness, plant, influent.dry(), {"SO5": (0.5, 3.0)}, key=key)`.
     """
 
     features: tuple[str, ...] = eqx.field(static=True)
@@ -47,7 +51,8 @@ class Samples(eqx.Module):
     times: Float[np.ndarray, " moment"]  # d
     conditions: Float[np.ndarray, "moment feature"]
     setpoints: Float[np.ndarray, "moment choice variable"]
-    objectives: Float[np.ndarray, "moment choice 2"]  # the fitness' spending, and EQI in kg/d
+    # the fitness' spending, and EQI in kg/d
+    objectives: Float[np.ndarray, "moment choice 2"]
 
     def __getitem__(self, moments: np.ndarray | slice) -> Self:
         return jax.tree.map(lambda values: values[moments], self)
@@ -68,18 +73,29 @@ class Samples(eqx.Module):
         state: PyTree | None = None,
         progress: Callable[[int], None] | None = None,
     ) -> Self:
-        """Run the plant under random set-points and, at about `moments` times, branch into `choices` random trials.
+        """Run the plant under random set-points and, at about `moments` times, branch
+        into `choices` random trials.
 
-        By default there is a moment every half hour, and the plant starts from the `state` that is steady under the
-        usual set-points. The trials see the true influent, which must cover `days` and one horizon more.
-        `progress(points)` is told of each further per cent of the work that is done.
+        By default there is a moment every half hour, and the plant starts from the
+        `state` that is steady under the usual set-points. The trials see the true
+        influent, which must cover `days` and one horizon more. `progress(points)` is
+        told of each further per cent of the work that is done.
         """
         draw, usual = _drawing(fitness, plant, bounds, key)
-        periods, features = math.floor(days / fitness.period + 1e-6), tuple(dict.fromkeys(features))
+        periods, features = (
+            math.floor(days / fitness.period + 1e-6),
+            tuple(dict.fromkeys(features)),
+        )
         if choices < 2 or periods < 2:
-            raise InputError("A surrogate needs at least 2 choices at each moment, and days of at least 2 periods.")
+            raise InputError(
+                "A surrogate needs at least 2 choices at each moment, and days of at"
+                " least 2 periods."
+            )
         if np.asarray(influent.span()[1]) < days + fitness.horizon - 1e-6:
-            raise InputError(f"The influent must cover {days + fitness.horizon:g} d: the days and a horizon.")
+            raise InputError(
+                f"The influent must cover {days + fitness.horizon:g} d: the days and a"
+                " horizon."
+            )
         if state is None:
             loops = Constant(as_outputs(fitness.usual, plant)), fitness.controller
             state = steady_state(plant, influent, loops).state.plant
@@ -87,21 +103,48 @@ class Samples(eqx.Module):
         count = min(math.ceil((moments or _MOMENTS_A_DAY * days) / _LANES), periods - 1)
         edges = np.linspace(1, periods, count + 1).astype(int)
         branches = _generator(key, 1).integers(edges[:-1], edges[1:], (_LANES, count))
-        tried = np.concatenate([np.tile(usual, (_LANES, count, 1, 1)), draw(_LANES, count, choices)], axis=2)
-        lanes = zip(np.arange(_LANES) / _LANES, draw(_LANES, periods), branches, tried, strict=True)
-        plan = jax.tree.map(lambda *each: np.stack(each), *(_plan(fitness, usual, *lane) for lane in lanes))
+        tried = np.concatenate(
+            [np.tile(usual, (_LANES, count, 1, 1)), draw(_LANES, count, choices)],
+            axis=2,
+        )
+        lanes = zip(
+            np.arange(_LANES) / _LANES,
+            draw(_LANES, periods),
+            branches,
+            tried,
+            strict=True,
+        )
+        plan = jax.tree.map(
+            lambda *each: np.stack(each),
+            *(_plan(fitness, usual, *lane) for lane in lanes),
+        )
         for refinement in _REFINEMENTS:
-            finer = dataclasses.replace(fitness, integrator=(fitness.integrator or Integrator()).refined(refinement))
-            if outcome := _carry_out(plan, finer, tuple(bounds), plant, state, influent, progress):
+            finer = dataclasses.replace(
+                fitness,
+                integrator=(fitness.integrator or Integrator()).refined(refinement),
+            )
+            if outcome := _carry_out(
+                plan, finer, tuple(bounds), plant, state, influent, progress
+            ):
                 break
         else:
-            raise NumericalError("A trial of set-points failed, even at shorter steps. Narrow their bounds.")
+            raise NumericalError(
+                "A trial of set-points failed, even at shorter steps. Narrow their"
+                " bounds."
+            )
         rates, seen = outcome
         rates = rates[~plan.wanders].reshape(-1, choices + 1, fitness.periods, 2)
         times = plan.time[plan.observed] + fitness.period
         conditions = np.asarray(_measured(plant, seen, features))
         objectives = rates.sum(2) - rates[:, :1, 1:].sum(2)
-        found = cls(features, tuple(bounds), times, conditions, tried.reshape(times.size, choices + 1, -1), objectives)
+        found = cls(
+            features,
+            tuple(bounds),
+            times,
+            conditions,
+            tried.reshape(times.size, choices + 1, -1),
+            objectives,
+        )
         return found[np.argsort(times)]
 
 
@@ -115,13 +158,27 @@ def _drawing(
     """`draw(*shape)`, which gives random choices, and the usual choice."""
     limits = np.array([np.asarray(pair) for pair in bounds.values()], dtype=float)
     if limits.shape != (len(fitness.usual), 2) or bounds.keys() != fitness.usual.keys():
-        raise InputError(f"Give the lowest and highest set-point of each of {', '.join(fitness.usual)}.")
+        raise InputError(
+            "Give the lowest and highest set-point of each of"
+            f" {', '.join(fitness.usual)}."
+        )
     usual = np.array([float(fitness.usual[name]) for name in bounds])
-    # Set-points are spread evenly on a log scale, since the biology saturates. An input may be shut off.
-    logged, random = np.array([name not in plant.inputs for name in bounds]), _generator(key, 0)
-    for name, lowest in zip(np.array(list(bounds))[logged], np.minimum(limits[:, 0], usual)[logged], strict=True):
+    # Set-points are spread evenly on a log scale, since the biology saturates. An input
+    # may be shut off.
+    logged, random = (
+        np.array([name not in plant.inputs for name in bounds]),
+        _generator(key, 0),
+    )
+    for name, lowest in zip(
+        np.array(list(bounds))[logged],
+        np.minimum(limits[:, 0], usual)[logged],
+        strict=True,
+    ):
         if lowest <= 0:
-            raise InputError(f"A surrogate needs set-points above 0, but that of {name} may be {lowest:g}.")
+            raise InputError(
+                f"A surrogate needs set-points above 0, but that of {name} may be"
+                f" {lowest:g}."
+            )
     limits[logged] = np.log(limits[logged])
 
     def draw(*shape: int) -> np.ndarray:
@@ -135,7 +192,8 @@ def _drawing(
 class _Plan(NamedTuple):
     time: Float[np.ndarray, "*step"]  # d, at the start of the period
     setpoints: Float[np.ndarray, "*step variable"]
-    continues: Bool[np.ndarray, "*step"]  # from the step before; otherwise from where the wandering run stands
+    # from the step before; otherwise from where the wandering run stands
+    continues: Bool[np.ndarray, "*step"]
     wanders: Bool[np.ndarray, "*step"]  # whether it moves the wandering run on
     observed: Bool[np.ndarray, "*step"]  # whether it ends at a moment of trials
 
@@ -148,12 +206,18 @@ def _plan(
     branches: np.ndarray,
     tried: np.ndarray,
 ) -> _Plan:
-    """One lane's steps. `tried` holds the choices at the start of each of the periods in `branches`."""
+    """One lane's steps.
+
+    `tried` holds the choices at the start of each of the periods in `branches`.
+    """
     steps, trials = [], dict(zip(branches, tried, strict=True))
     for period, setpoints in enumerate(wandering):
         for choice in trials.get(period, ()):
             steps.append((period, choice, False, False, False))
-            steps += [(period + later, usual, True, False, False) for later in range(1, fitness.periods)]
+            steps += [
+                (period + later, usual, True, False, False)
+                for later in range(1, fitness.periods)
+            ]
         steps.append((period, setpoints, False, True, period + 1 in trials))
     period, *others = map(np.array, zip(*steps, strict=True))
     return _Plan((period + offset) * fitness.period, *others)
@@ -168,28 +232,46 @@ def _carry_out(
     influent: AbstractInfluent,
     progress: Callable[[int], None] | None,
 ) -> tuple[np.ndarray, PyTree] | None:
-    """The objectives of every step, and how the plant stands at the end of those that are observed; or None."""
-    fitness = dataclasses.replace(fitness, horizon=fitness.period, forecast=None)  # so that all share their code
+    """The objectives of every step, and how the plant stands at the end of those that
+    are observed; or None.
+    """
+    # so that all share their code
+    fitness = dataclasses.replace(fitness, horizon=fitness.period, forecast=None)
     start = _lanes_afresh(fitness, plant, state, influent)
     states, length, rates, seen = (start, start), plan.time.shape[1], [], []
     for first in range(0, length, _STRETCH):
         steps = first + np.arange(_STRETCH)
-        part = jax.tree.map(lambda column, steps=steps: column[:, np.minimum(steps, length - 1)], plan)
+        part = jax.tree.map(
+            lambda column, steps=steps: column[:, np.minimum(steps, length - 1)], plan
+        )
         part = part._replace(wanders=part.wanders & (steps < length))
-        states, (found, ends) = batch(_follow, (states, part), fitness, variables, plant, influent, chunk=1)
+        states, (found, ends) = batch(
+            _follow, (states, part), fitness, variables, plant, influent, chunk=1
+        )
         rates.append(to_host(found)[:, steps < length])
         if not np.isfinite(rates[-1]).all():
             return None
-        seen.append(jax.tree.map(lambda values, part=part: to_host(values)[part.observed], ends))
+        seen.append(
+            jax.tree.map(lambda values, part=part: to_host(values)[part.observed], ends)
+        )
         if progress is not None:
-            progress(100 * min(first + _STRETCH, length) // length - 100 * first // length)
+            progress(
+                100 * min(first + _STRETCH, length) // length - 100 * first // length
+            )
     lanes, steps = np.nonzero(plan.observed)
     by_lane = np.argsort(np.lexsort((lanes, steps // _STRETCH)))
-    return np.hstack(rates), jax.tree.map(lambda *parts: np.concatenate(parts)[by_lane], *seen)
+    return np.hstack(rates), jax.tree.map(
+        lambda *parts: np.concatenate(parts)[by_lane], *seen
+    )
 
 
 @KeptJit
-def _lanes_afresh(fitness: PlantFitness, plant: AbstractPlant, state: PyTree, influent: AbstractInfluent) -> State:
+def _lanes_afresh(
+    fitness: PlantFitness,
+    plant: AbstractPlant,
+    state: PyTree,
+    influent: AbstractInfluent,
+) -> State:
     start = afresh(fitness, jnp.zeros(()), plant, state, influent)
     return jax.tree.map(lambda x: jnp.stack([x] * _LANES), start)
 
@@ -204,11 +286,17 @@ def _follow(
     def either(condition: Array, a: State, b: State) -> State:
         return jax.tree.map(lambda x, y: jnp.where(condition, x, y), a, b)
 
-    def step(states: tuple[State, State], planned: tuple[Array, ...]) -> tuple[tuple[State, State], tuple]:
+    def step(
+        states: tuple[State, State], planned: tuple[Array, ...]
+    ) -> tuple[tuple[State, State], tuple]:
         (wanderer, last), (time, values, continues, wanders, _) = states, planned
         setpoints = dict(zip(variables, values, strict=True))
-        run, objectives = advance(fitness, setpoints, time, plant, either(continues, last, wanderer), influent)
-        end = jax.tree.map(lambda series: series[-1], (run.states, run.feed, run.outputs))
+        run, objectives = advance(
+            fitness, setpoints, time, plant, either(continues, last, wanderer), influent
+        )
+        end = jax.tree.map(
+            lambda series: series[-1], (run.states, run.feed, run.outputs)
+        )
         return (either(wanders, run.final, wanderer), run.final), (objectives, end)
 
     (states, plan), plant = lane, plant.prepared()
@@ -216,5 +304,9 @@ def _follow(
 
 
 @KeptJit
-def _measured(plant: AbstractPlant, seen: PyTree, features: tuple[str, ...]) -> Float[Array, "moment feature"]:
-    return jax.vmap(lambda each: jnp.stack([Readings(plant, *each)[name] for name in features]))(seen)
+def _measured(
+    plant: AbstractPlant, seen: PyTree, features: tuple[str, ...]
+) -> Float[Array, "moment feature"]:
+    return jax.vmap(
+        lambda each: jnp.stack([Readings(plant, *each)[name] for name in features])
+    )(seen)

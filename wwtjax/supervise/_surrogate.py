@@ -17,7 +17,8 @@ from ._fitness import AbstractFitness, Setpoints
 from ._samples import Samples
 
 _OBJECTIVES = ("energy", "quality")
-# Wide rules blend smoothly between the conditions seen, so training pulls the widths toward this one.
+# Wide rules blend smoothly between the conditions seen, so training pulls the widths
+# toward this one.
 _LOG_WIDTH, _WIDTH_PULL = 1.0, 0.02
 
 
@@ -29,7 +30,9 @@ class _Scale(NamedTuple):
     def of(cls, table: np.ndarray) -> "_Scale":
         rows = table.reshape(-1, table.shape[-1])
         varies = rows.std(0) > 1e-9 * np.abs(rows).max(0)
-        return cls(as_floats(rows.mean(0)), as_floats(np.where(varies, rows.std(0), 1.0)))
+        return cls(
+            as_floats(rows.mean(0)), as_floats(np.where(varies, rows.std(0), 1.0))
+        )
 
     def down(self, values: Array) -> Array:
         return (values - self.mean) / self.spread
@@ -39,10 +42,12 @@ class _Scale(NamedTuple):
 
 
 class Surrogate(AbstractFitness):
-    """Spending and EQI as the sum of two networks: the level that the condition sets, and the choice's effect.
+    """Spending and EQI as the sum of two networks: the level that the condition sets,
+    and the choice's effect.
 
-    The condition explains most of the variance, so a single network fits it well and ranks set-points badly.
-    The networks see the logarithms of the `variables`, except for those that are named as the plant's `inputs`.
+    The condition explains most of the variance, so a single network fits it well and
+    ranks set-points badly. The networks see the logarithms of the `variables`, except
+    for those that are named as the plant's `inputs`.
 
     Example: `Surrogate(samples.features, samples.variables, key=key).fit(samples)`.
     """
@@ -68,66 +73,129 @@ class Surrogate(AbstractFitness):
         self.inputs = tuple(name for name in variables if name in inputs)
         if min(len(features), rules) < 1:
             raise InputError("A surrogate needs at least one feature and one rule.")
-        random = np.random.default_rng(np.asarray(jax.random.key_data(key)))  # JAX's would take a second to compile
+        # JAX's would take a second to compile
+        random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
         self.level, self.effect = (
-            FNN(random.normal(size=(rules, size)), np.full((rules, size), np.log(size) / 2), np.zeros((rules, 2)))
+            FNN(
+                random.normal(size=(rules, size)),
+                np.full((rules, size), np.log(size) / 2),
+                np.zeros((rules, 2)),
+            )
             for size in (len(features), len(features) + len(variables))
         )
-        widths = {"conditions": len(features), "setpoints": len(variables), "level": 2, "effect": 2}
-        self.scales = {name: _Scale.of(np.zeros((1, width))) for name, width in widths.items()}
+        widths = {
+            "conditions": len(features),
+            "setpoints": len(variables),
+            "level": 2,
+            "effect": 2,
+        }
+        self.scales = {
+            name: _Scale.of(np.zeros((1, width))) for name, width in widths.items()
+        }
 
-    def __call__(self, setpoints: Setpoints, t: Scalar, readings: Readings | Mapping[str, Scalar]) -> Float[Array, "2"]:
+    def __call__(
+        self, setpoints: Setpoints, t: Scalar, readings: Readings | Mapping[str, Scalar]
+    ) -> Float[Array, "2"]:
         if setpoints.keys() != set(self.variables):
-            raise InputError(f"The surrogate is for {', '.join(self.variables)}, not {', '.join(setpoints)}.")
-        seen = self.scales["conditions"].down(jnp.stack([readings[name] for name in self.features]))
-        chosen = self.scales["setpoints"].down(self._warped(jnp.stack([setpoints[name] for name in self.variables])))
+            raise InputError(
+                f"The surrogate is for {', '.join(self.variables)}, not"
+                f" {', '.join(setpoints)}."
+            )
+        seen = self.scales["conditions"].down(
+            jnp.stack([readings[name] for name in self.features])
+        )
+        chosen = self.scales["setpoints"].down(
+            self._warped(jnp.stack([setpoints[name] for name in self.variables]))
+        )
         effect = self.effect(jnp.concatenate([seen, chosen]))
-        return self.scales["level"].up(self.level(seen)) + self.scales["effect"].up(effect)
+        return self.scales["level"].up(self.level(seen)) + self.scales["effect"].up(
+            effect
+        )
 
     @eqx.filter_jit
     def _warped(self, choices: Numbers) -> Float[Array, "*choice variable"]:
         linear, choices = np.isin(self.variables, self.inputs), jnp.asarray(choices)
         return jnp.where(linear, choices, jnp.log(jnp.where(linear, 1.0, choices)))
 
-    def _parts(self, conditions: Numbers, warped: Float[Array, "moment choice variable"]) -> tuple[Array, Array]:
+    def _parts(
+        self, conditions: Numbers, warped: Float[Array, "moment choice variable"]
+    ) -> tuple[Array, Array]:
         """The level at each moment, and the effect of each choice there."""
-        seen, chosen = self.scales["conditions"].down(jnp.asarray(conditions)), self.scales["setpoints"].down(warped)
-        both = jnp.concatenate([jnp.repeat(seen, chosen.shape[1], axis=0), chosen.reshape(-1, chosen.shape[2])], axis=1)
+        seen, chosen = (
+            self.scales["conditions"].down(jnp.asarray(conditions)),
+            self.scales["setpoints"].down(warped),
+        )
+        both = jnp.concatenate(
+            [
+                jnp.repeat(seen, chosen.shape[1], axis=0),
+                chosen.reshape(-1, chosen.shape[2]),
+            ],
+            axis=1,
+        )
         effects = _for_each_row(self.effect, both).reshape(*chosen.shape[:2], 2)
-        return self.scales["level"].up(_for_each_row(self.level, seen)), self.scales["effect"].up(effects)
+        return self.scales["level"].up(_for_each_row(self.level, seen)), self.scales[
+            "effect"
+        ].up(effects)
 
     @eqx.filter_jit
     def predict(self, samples: Samples) -> Float[Array, "moment choice 2"]:
         """The counterpart of `samples.objectives`."""
         self._check(samples)
-        level, effects = self._parts(samples.conditions, self._warped(samples.setpoints))
+        level, effects = self._parts(
+            samples.conditions, self._warped(samples.setpoints)
+        )
         return level[:, None] + effects
 
     def _check(self, samples: Samples) -> None:
-        if (samples.features, samples.variables) != (self.features, self.variables) or not samples.times.size:
-            raise InputError("The surrogate needs samples of its own features and variables, in the same order.")
+        if (samples.features, samples.variables) != (
+            self.features,
+            self.variables,
+        ) or not samples.times.size:
+            raise InputError(
+                "The surrogate needs samples of its own features and variables, in the"
+                " same order."
+            )
 
-    def fit(self, samples: Samples, *, steps: int = 1000, optimizer: object = 0.05) -> Self:
-        """The surrogate trained on these samples. `steps` and `optimizer` are those of `optimize.train`."""
+    def fit(
+        self, samples: Samples, *, steps: int = 1000, optimizer: object = 0.05
+    ) -> Self:
+        """The surrogate trained on these samples.
+
+        `steps` and `optimizer` are those of `optimize.train`.
+        """
         self._check(samples)
         level = samples.objectives[:, 0]
         effects = samples.objectives - level[:, None]
-        tables = {"conditions": samples.conditions, "setpoints": np.asarray(self._warped(samples.setpoints))}
-        scales = {name: _Scale.of(table) for name, table in (tables | {"level": level, "effect": effects}).items()}
-        # The ranking matters as much at night, when the effects are small, as at the peak of the load.
-        emphasis = 1 / (effects.var(1, keepdims=True) + 0.1 * np.asarray(scales["effect"].spread) ** 2)
+        tables = {
+            "conditions": samples.conditions,
+            "setpoints": np.asarray(self._warped(samples.setpoints)),
+        }
+        scales = {
+            name: _Scale.of(table)
+            for name, table in (tables | {"level": level, "effect": effects}).items()
+        }
+        # The ranking matters as much at night, when the effects are small, as at the
+        # peak of the load.
+        emphasis = 1 / (
+            effects.var(1, keepdims=True)
+            + 0.1 * np.asarray(scales["effect"].spread) ** 2
+        )
         return train(
             _misfit,
             eqx.tree_at(lambda own: own.scales, self, scales),
-            *map(as_floats, (*tables.values(), level, effects, emphasis / emphasis.mean(0))),
+            *map(
+                as_floats,
+                (*tables.values(), level, effects, emphasis / emphasis.mean(0)),
+            ),
             steps=steps,
             optimizer=optimizer,
             where=lambda own: (own.level, own.effect),
         ).model
 
     def assess(self, samples: Samples) -> dict[str, float]:
-        """For `energy`, the spending, and `quality`: `_R2` over all samples and, among the choices at each single
-        moment, `_effect_R2` and the mean of Spearman's `_rank` correlation. Only the last two bear on a decision.
+        """For `energy`, the spending, and `quality`: `_R2` over all samples and, among
+        the choices at each single moment, `_effect_R2` and the mean of Spearman's
+        `_rank` correlation. Only the last two bear on a decision.
         """
         predicted, true = np.asarray(self.predict(samples)), samples.objectives
 
@@ -137,32 +205,61 @@ class Surrogate(AbstractFitness):
         def explained(predicted: np.ndarray, true: np.ndarray) -> np.ndarray:
             return 1 - ((predicted - true) ** 2).mean((0, 1)) / true.var((0, 1))
 
-        ours, theirs = (centred(values.argsort(1).argsort(1)) for values in (predicted, true))
+        ours, theirs = (
+            centred(values.argsort(1).argsort(1)) for values in (predicted, true)
+        )
         figures = {
             "R2": explained(predicted, true),
             "effect_R2": explained(centred(predicted), centred(true)),
             "rank": (ours * theirs).mean((0, 1)) / theirs.var((0, 1)),
         }
-        return {f"{name}_{kind}": float(x[k]) for kind, x in figures.items() for k, name in enumerate(_OBJECTIVES)}
+        return {
+            f"{name}_{kind}": float(x[k])
+            for kind, x in figures.items()
+            for k, name in enumerate(_OBJECTIVES)
+        }
 
 
-def _for_each_row(network: FNN, x: Float[Array, "row input"]) -> Float[Array, "row output"]:
-    """`jax.vmap(network)(x)` with the squares multiplied out, which makes its gradient several times faster."""
+def _for_each_row(
+    network: FNN, x: Float[Array, "row input"]
+) -> Float[Array, "row output"]:
+    """`jax.vmap(network)(x)` with the squares multiplied out, which makes its gradient
+    several times faster.
+    """
     sharpness = jnp.exp(-2 * network.log_widths)
-    factors = [-sharpness, 2 * sharpness * network.centres, -(sharpness * network.centres**2).sum(1, keepdims=True)]
+    factors = [
+        -sharpness,
+        2 * sharpness * network.centres,
+        -(sharpness * network.centres**2).sum(1, keepdims=True),
+    ]
     exponents = jnp.hstack([x**2, x, jnp.ones_like(x[:, :1])]) @ jnp.hstack(factors).T
-    strengths = jnp.exp(exponents - jax.lax.stop_gradient(exponents.max(1, keepdims=True)))
-    sums = strengths @ jnp.hstack([network.weights, jnp.ones_like(network.weights[:, :1])])
+    strengths = jnp.exp(
+        exponents - jax.lax.stop_gradient(exponents.max(1, keepdims=True))
+    )
+    sums = strengths @ jnp.hstack(
+        [network.weights, jnp.ones_like(network.weights[:, :1])]
+    )
     return sums[:, :-1] / sums[:, -1:]
 
 
 def _misfit(
-    surrogate: Surrogate, conditions: Array, warped: Array, level: Array, effects: Array, emphasis: Array
+    surrogate: Surrogate,
+    conditions: Array,
+    warped: Array,
+    level: Array,
+    effects: Array,
+    emphasis: Array,
 ) -> Scalar:
     fitted_level, fitted_effects = surrogate._parts(conditions, warped)
-    widths = sum(((net.log_widths - _LOG_WIDTH) ** 2).mean() for net in (surrogate.level, surrogate.effect))
+    widths = sum(
+        ((net.log_widths - _LOG_WIDTH) ** 2).mean()
+        for net in (surrogate.level, surrogate.effect)
+    )
     return (
         (((fitted_level - level) / surrogate.scales["level"].spread) ** 2).mean()
-        + (emphasis * ((fitted_effects - effects) / surrogate.scales["effect"].spread) ** 2).mean()
+        + (
+            emphasis
+            * ((fitted_effects - effects) / surrogate.scales["effect"].spread) ** 2
+        ).mean()
         + _WIDTH_PULL * widths
     )

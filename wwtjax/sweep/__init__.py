@@ -1,4 +1,7 @@
-"""Sweeps: any study over a grid, a sample or seeds, here or on a Dask cluster. Internal to wwtjax."""
+"""Sweeps: any study over a grid, a sample or seeds, here or on a Dask cluster.
+
+Internal to wwtjax.
+"""
 
 from ._run import run_sweep
 

@@ -1,4 +1,6 @@
-"""Simulations that differ only in numbers, run as one vectorised batch over all devices."""
+"""Simulations that differ only in numbers, run as one vectorised batch over all
+devices.
+"""
 
 import dataclasses
 from collections import defaultdict
@@ -11,13 +13,22 @@ import numpy as np
 from jaxtyping import PyTree
 
 from .._arrays import on_host, to_host
-from ..config import Context, Evaluation, Scenario, build_control, review_control, scored
+from ..config import (
+    Context,
+    Evaluation,
+    Scenario,
+    build_control,
+    review_control,
+    scored,
+)
 from ..control import Controllers
 from ..results import Findings, Progress
 from ..simulate import Run, Status, batch
 from ..studies.plant import simulation
 
-_SMALL = 64  # entries of an array that is batched even where it does not vary, so that all chunks compile alike
+# entries of an array that is batched even where it does not vary, so that all chunks
+# compile alike
+_SMALL = 64
 _MOST_SAMPLES = 250_000  # in a batch; longer runs go fewer at a time
 
 
@@ -32,7 +43,9 @@ class Prepared(NamedTuple):
         with on_host():
             scenario = config.scenario()
         context = Context.of(scenario, progress=progress)
-        return cls(config, scenario, build_control(config.control, context), context.findings)
+        return cls(
+            config, scenario, build_control(config.control, context), context.findings
+        )
 
     def row(self, found: Evaluation) -> dict[str, float]:
         """The metrics, with those that the controllers add."""
@@ -41,14 +54,19 @@ class Prepared(NamedTuple):
 
 
 def groups(members: Mapping[int, Prepared], size: int) -> Iterator[list[int]]:
-    """The members that can run together. One that is repeated at the end only pads its batch."""
+    """The members that can run together.
+
+    One that is repeated at the end only pads its batch.
+    """
     alike: dict[Any, list[int]] = defaultdict(list)
     for index, member in members.items():
         scenario = member.scenario
         leaves, structure = _flat(member)
         samples = (scenario.days + scenario.warmup_days) / scenario.sample
         room = max(1, min(size, int(_MOST_SAMPLES / samples)))
-        alike[structure, tuple(map(_kind, leaves)), tuple(scenario.permit), room].append(index)
+        alike[
+            structure, tuple(map(_kind, leaves)), tuple(scenario.permit), room
+        ].append(index)
     for (*_, room), indices in alike.items():
         for start in range(0, len(indices), room):
             part = indices[start : start + room]
@@ -62,7 +80,13 @@ def _flat(member: Prepared) -> tuple[list, Any]:
 
 def _kind(leaf: Any) -> Any:
     """Leaves of one kind can be stacked."""
-    return (leaf.shape, leaf.dtype) if eqx.is_array(leaf) else float if isinstance(leaf, float) else leaf
+    return (
+        (leaf.shape, leaf.dtype)
+        if eqx.is_array(leaf)
+        else float
+        if isinstance(leaf, float)
+        else leaf
+    )
 
 
 def evaluate_together(members: Sequence[Prepared]) -> Iterator[Evaluation | None]:
@@ -72,17 +96,35 @@ def evaluate_together(members: Sequence[Prepared]) -> Iterator[Evaluation | None
         first = column[0]
         stacks = isinstance(first, float) or eqx.is_array(first)
         if stacks and (isinstance(first, float) or first.size > _SMALL):
-            stacks = any(other is not first and not np.array_equal(first, other) for other in column[1:])
-        varying.append(np.stack([np.asarray(leaf) for leaf in column]) if stacks else None)
+            stacks = any(
+                other is not first and not np.array_equal(first, other)
+                for other in column[1:]
+            )
+        varying.append(
+            np.stack([np.asarray(leaf) for leaf in column]) if stacks else None
+        )
         shared.append(None if stacks else first)
-    runs, figures, series = jax.tree.map(to_host, batch(_member, varying, shared, _flat(members[0])[1]))
+    runs, figures, series = jax.tree.map(
+        to_host, batch(_member, varying, shared, _flat(members[0])[1])
+    )
     for row, member in enumerate(members):
         metrics = {name.text: float(values[row]) for name, values in figures}
-        if runs.status[row] != Status.ok or not np.isfinite(list(metrics.values())).all():
+        if (
+            runs.status[row] != Status.ok
+            or not np.isfinite(list(metrics.values())).all()
+        ):
             yield None
             continue
-        run = dataclasses.replace(jax.tree.map(lambda values, row=row: values[row], runs), plant=member.scenario.plant)
-        yield Evaluation(member.scenario, run, metrics, {name.text: values[row] for name, values in series})
+        run = dataclasses.replace(
+            jax.tree.map(lambda values, row=row: values[row], runs),
+            plant=member.scenario.plant,
+        )
+        yield Evaluation(
+            member.scenario,
+            run,
+            metrics,
+            {name.text: values[row] for name, values in series},
+        )
 
 
 class _Name(eqx.Module):
@@ -92,8 +134,13 @@ class _Name(eqx.Module):
 
 
 def _member(varying: list, shared: list, structure: Any) -> tuple[Run, PyTree, PyTree]:
-    leaves = [theirs if own is None else own for own, theirs in zip(varying, shared, strict=True)]
+    leaves = [
+        theirs if own is None else own
+        for own, theirs in zip(varying, shared, strict=True)
+    ]
     scenario, controllers = jax.tree.unflatten(structure, leaves)
     run, named = scored(scenario, controllers, ())
-    figures, series = ([(_Name(name), values) for name, values in pairs] for pairs in named)
+    figures, series = (
+        [(_Name(name), values) for name, values in pairs] for pairs in named
+    )
     return dataclasses.replace(run, plant=None), figures, series

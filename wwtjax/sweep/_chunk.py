@@ -32,41 +32,78 @@ class Chunk:
     every: int  # one member in this many keeps its series
 
     def compute(self) -> list[Outcome]:
-        """Each member is the run that `wwtjax run --set` makes. One that fails has a reason, and spoils no other."""
+        """Each member is the run that `wwtjax run --set` makes.
+
+        One that fails has a reason, and spoils no other.
+        """
         self._check_inputs()
-        outcomes, waiting = [Outcome(device=jax.default_backend()) for _ in self.members], {}
-        for index, (member, outcome) in enumerate(zip(self.members, outcomes, strict=True)):
+        outcomes, waiting = (
+            [Outcome(device=jax.default_backend()) for _ in self.members],
+            {},
+        )
+        for index, (member, outcome) in enumerate(
+            zip(self.members, outcomes, strict=True)
+        ):
             with _into(outcome) as progress:
                 config = changed(self.table, member, _MEMBER)
-                if isinstance(config, simulation.Config) and not config.integrator.error_estimate:
+                if (
+                    isinstance(config, simulation.Config)
+                    and not config.integrator.error_estimate
+                ):
                     waiting[index] = Prepared.of(config, progress)
                 else:
                     result = run_study(config, progress)
-                    series = result.series["series"] if isinstance(config, simulation.Config) else {}
+                    series = (
+                        result.series["series"]
+                        if isinstance(config, simulation.Config)
+                        else {}
+                    )
                     self._record(index, outcome, result.cases, series)
         for group in groups(waiting, self.size):
             found, trouble = _together([waiting[index] for index in group])
             for index, evaluation in dict(zip(group, found, strict=True)).items():
                 member, outcome = waiting[index], outcomes[index]
                 with _into(outcome) as progress:
-                    # Alone, a run that failed in the batch gets its retries and its message.
-                    evaluation = evaluation or evaluate(member.scenario, tuple(member.built.values()), progress)
+                    # Alone, a run that failed in the batch gets its retries and its
+                    # message.
+                    evaluation = evaluation or evaluate(
+                        member.scenario, tuple(member.built.values()), progress
+                    )
                     for message in (*doubts_of(evaluation), *trouble):
                         progress.warn(message)
-                    self._record(index, outcome, {"default": member.row(evaluation)}, evaluation.series)
+                    self._record(
+                        index,
+                        outcome,
+                        {"default": member.row(evaluation)},
+                        evaluation.series,
+                    )
         self._check_inputs()
         return outcomes
 
     def _record(
-        self, index: int, outcome: Outcome, cases: Mapping[str, Mapping[str, SupportsFloat]], series: Mapping[str, Any]
+        self,
+        index: int,
+        outcome: Outcome,
+        cases: Mapping[str, Mapping[str, SupportsFloat]],
+        series: Mapping[str, Any],
     ) -> None:
-        rows = {case: {name: float(value) for name, value in row.items()} for case, row in cases.items()}
-        if bad := [name for row in rows.values() for name, value in row.items() if not math.isfinite(value)]:
+        rows = {
+            case: {name: float(value) for name, value in row.items()}
+            for case, row in cases.items()
+        }
+        if bad := [
+            name
+            for row in rows.values()
+            for name, value in row.items()
+            if not math.isfinite(value)
+        ]:
             raise NumericalError(f"There is no finite value for {bad[0]}.")
         outcome.cases = rows
         if (self.first + index) % self.every == 0:
             outcome.series = {
-                name: np.array(values[:: math.ceil(len(values) / _MOST_POINTS)], np.float32)
+                name: np.array(
+                    values[:: math.ceil(len(values) / _MOST_POINTS)], np.float32
+                )
                 for name, values in series.items()
                 if name == "time" or name.endswith("_eff")
             }
@@ -74,17 +111,22 @@ class Chunk:
     def _check_inputs(self) -> None:
         if changes := self.inputs.changes():
             raise InputError(
-                f"{changes[0]} is not as it was when the sweep began, and one table holds one version of its inputs. "
-                "Put it back to carry on, or run the command again to start afresh."
+                f"{changes[0]} is not as it was when the sweep began, and one table"
+                " holds one version of its inputs. Put it back to carry on, or run the"
+                " command again to start afresh."
             )
 
 
 def _together(members: list[Prepared]) -> tuple[list[Evaluation | None], list[str]]:
-    """The evaluations of a batch; or none, and a warning for the members that then run alone."""
+    """The evaluations of a batch; or none, and a warning for the members that then run
+    alone.
+    """
     try:
         return list(evaluate_together(members)), []
     except Exception as error:
-        return [None] * len(members), [f"The members ran one by one, since their batch failed: {_reason(error)}"]
+        return [None] * len(members), [
+            f"The members ran one by one, since their batch failed: {_reason(error)}"
+        ]
 
 
 @contextlib.contextmanager
@@ -96,10 +138,18 @@ def _into(outcome: Outcome) -> Iterator[Progress]:
             yield progress
     except Exception as error:
         outcome.reason = _reason(error)
-        outcome.passing = isinstance(error, MemoryError | OSError) or "RESOURCE_EXHAUSTED" in str(error)
+        outcome.passing = isinstance(
+            error, MemoryError | OSError
+        ) or "RESOURCE_EXHAUSTED" in str(error)
     outcome.warnings = list(dict.fromkeys([*outcome.warnings, *progress.warnings]))
 
 
 def _reason(error: Exception) -> str:
-    kind = "" if isinstance(error, InputError | NumericalError) else f"{type(error).__name__}: "
-    return (blame(error) or f"{kind}{error}".partition("\n")[0]).removeprefix(f"{_MEMBER}: ")
+    kind = (
+        ""
+        if isinstance(error, InputError | NumericalError)
+        else f"{type(error).__name__}: "
+    )
+    return (blame(error) or f"{kind}{error}".partition("\n")[0]).removeprefix(
+        f"{_MEMBER}: "
+    )

@@ -20,11 +20,14 @@ class Outcome:
     warnings: list[str] = dataclasses.field(default_factory=list)
     series: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     device: str = ""  # the kind on which it was computed
-    passing: bool = False  # whether the reason, such as a lack of memory, may be gone in the next run
+    # whether the reason, such as a lack of memory, may be gone in the next run
+    passing: bool = False
 
 
 def store(path: Path, outcomes: list[Outcome]) -> None:
-    rows = [[each.cases, each.reason, each.warnings, list(each.series)] for each in outcomes]
+    rows = [
+        [each.cases, each.reason, each.warnings, list(each.series)] for each in outcomes
+    ]
     arrays = [values for each in outcomes for values in each.series.values()]
     content = io.BytesIO()
     document = {"format": _FORMAT, "rows": rows, "device": outcomes[0].device}
@@ -41,7 +44,13 @@ def stored(path: Path) -> list[Outcome] | None:
             if document["format"] != _FORMAT:
                 return None
             return [
-                Outcome(cases, reason, notes, dict(zip(names, arrays, strict=False)), document.get("device", ""))
+                Outcome(
+                    cases,
+                    reason,
+                    notes,
+                    dict(zip(names, arrays, strict=False)),
+                    document.get("device", ""),
+                )
                 for cases, reason, notes, names in document["rows"]
             ]
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):

@@ -15,7 +15,13 @@ from ._digester import Digester
 from ._primary import PrimaryClarifier
 from ._settler import IdealSettler, Settler, SettlerState as SettlerState
 from ._storage import Storage
-from ._tank import Tank, Tanks as Tanks, only as only, oxygen_decay as oxygen_decay, tank_cautions as tank_cautions
+from ._tank import (
+    Tank,
+    Tanks as Tanks,
+    only as only,
+    oxygen_decay as oxygen_decay,
+    tank_cautions as tank_cautions,
+)
 from ._thickener import Thickener
 
 __all__ = [

@@ -30,18 +30,23 @@ def saturation_factor(celsius: ArrayLike) -> Array:
 
 
 class Diffusers(eqx.Module):
-    """A tank's diffusers and blower, which turn a flow of air in normal m3/d into oxygen and into power.
+    """A tank's diffusers and blower, which turn a flow of air in normal m3/d into
+    oxygen and into power.
 
-    At 20 °C, in water without oxygen, a normal m3 gives `alpha * beta * efficiency * 299` g of it. Bubbles are taken
-    to dissolve at a third of the depth, which raises the saturation. The blower compresses adiabatically.
+    At 20 °C, in water without oxygen, a normal m3 gives
+    `alpha * beta * efficiency * 299` g of it. Bubbles are taken to dissolve at a third
+    of the depth, which raises the saturation. The blower compresses adiabatically.
 
-    Example: `Tank(3000.0, air=90_000.0, diffusers=Diffusers(4.5, alpha=0.55), to="settler")`.
+    Example:
+    `Tank(3000.0, air=90_000.0, diffusers=Diffusers(4.5, alpha=0.55), to="settler")`.
     """
 
     depth: Parameter = number()  # m of water over the diffusers
     alpha: Parameter = number(0.6)  # KLa in the mixed liquor over KLa in clean water
-    efficiency: Parameter = number(0.25)  # the share of the air's oxygen that clean water takes up (SOTE)
-    beta: Parameter = number(0.95)  # the saturation in the mixed liquor over that in clean water
+    # the share of the air's oxygen that clean water takes up (SOTE)
+    efficiency: Parameter = number(0.25)
+    # the saturation in the mixed liquor over that in clean water
+    beta: Parameter = number(0.95)
     head_loss: Parameter = number(1.0)  # m of water, in the pipes and the diffusers
     blower_efficiency: Parameter = number(0.7)  # from the wire to the air
 
@@ -54,7 +59,13 @@ class Diffusers(eqx.Module):
 
     def transfer(self) -> Scalar:
         """KLa times volume at 15 °C, in m3/d, for each normal m3/d of air."""
-        return self.alpha * self.efficiency * _OXYGEN_IN_AIR / self._clean_saturation() / transfer_factor(20.0)
+        return (
+            self.alpha
+            * self.efficiency
+            * _OXYGEN_IN_AIR
+            / self._clean_saturation()
+            / transfer_factor(20.0)
+        )
 
     def energy(self) -> Scalar:
         """In kWh for each normal m3."""

@@ -21,9 +21,11 @@ BALANCED = ("COD", "N", "P")
 
 
 class Site(Protocol):
-    """A unit's surroundings at one instant. Each value is worked out when it is read, so read only what you need.
+    """A unit's surroundings at one instant. Each value is worked out when it is read,
+    so read only what you need.
 
-    Example: `site.flow / self.volume * (site.concentrations - state)`, the `derivative` of a mixed basin.
+    Example: `site.flow / self.volume * (site.concentrations - state)`, the `derivative`
+    of a mixed basin.
     """
 
     @property
@@ -53,7 +55,9 @@ class Site(Protocol):
 
     @property
     def inputs(self) -> Mapping[str, Scalar]:
-        """The unit's own inputs as the controllers have set them, by their fields' names."""
+        """The unit's own inputs as the controllers have set them, by their fields'
+        names.
+        """
         ...
 
     def leaving(self, outlet: Outlet) -> Scalar:
@@ -62,11 +66,12 @@ class Site(Protocol):
 
 
 class AbstractUnit(eqx.Module):
-    """One stage of a flowsheet. Only `outflow` is required; a unit with a state adds `initial_state` and `derivative`.
+    """One stage of a flowsheet. Only `outflow` is required; a unit with a state adds
+    `initial_state` and `derivative`.
 
-    Water leaves by the outlet "out", which runs `to` the next unit. A unit may have a second outlet, "under". Its
-    `underflow` is "pumped" if it gives what the flowsheet's pumps take, and "own" if `flows` sets it, in which case
-    it runs to `under_to`.
+    Water leaves by the outlet "out", which runs `to` the next unit. A unit may have a
+    second outlet, "under". Its `underflow` is "pumped" if it gives what the flowsheet's
+    pumps take, and "own" if `flows` sets it, in which case it runs to `under_to`.
 
     Example: `def outflow(self, state, site, outlet): return site.concentrations`.
     """
@@ -75,8 +80,9 @@ class AbstractUnit(eqx.Module):
     under_to: str | None = eqx.field(static=True, default=None, kw_only=True)
 
     underflow: ClassVar[Literal["pumped", "own"] | None] = None
-    # Water from a "primary" unit is raw sewage, the solids of "activated" ones count toward the sludge age, and
-    # the benchmark leaves those of "digestion" out of its sludge production.
+    # Water from a "primary" unit is raw sewage, the solids of "activated" ones count
+    # toward the sludge age, and the benchmark leaves those of "digestion" out of its
+    # sludge production.
     role: ClassVar[Literal["primary", "activated", "digestion"] | None] = None
 
     @abc.abstractmethod
@@ -88,17 +94,24 @@ class AbstractUnit(eqx.Module):
         return site.temperature
 
     def initial_state(self, site: Site) -> PyTree:
-        """A rough state of the working unit. Here `site` describes the plant's influent."""
+        """A rough state of the working unit.
+
+        Here `site` describes the plant's influent.
+        """
         return None
 
     def derivative(self, state: PyTree, site: Site) -> PyTree:
         """The rate of change of the state, per day."""
         return None
 
-    def flows(self, state: PyTree, site: Site, fed: Any, pumped: ArrayLike) -> tuple[Any, Any]:
-        """The flows through "out" and "under", in m3/d, given the feed's and what pumps take from "under".
+    def flows(
+        self, state: PyTree, site: Site, fed: Any, pumped: ArrayLike
+    ) -> tuple[Any, Any]:
+        """The flows through "out" and "under", in m3/d, given the feed's and what pumps
+        take from "under".
 
-        `fed` is still unknown in a loop, so it may only be added to and scaled. For anything else use `site.flow`.
+        `fed` is still unknown in a loop, so it may only be added to and scaled. For
+        anything else use `site.flow`.
         """
         return fed - pumped, pumped
 
@@ -107,31 +120,47 @@ class AbstractUnit(eqx.Module):
         return 1.0
 
     def input_units(self) -> Mapping[str, str]:
-        """The unit of each field that a controller may move. Read their values from `site.inputs`."""
+        """The unit of each field that a controller may move.
+
+        Read their values from `site.inputs`.
+        """
         return {}
 
     def signals(self) -> Mapping[str, str]:
-        """The unit of each signal that `measure` knows, beside the flow and the contents of the outlets."""
+        """The unit of each signal that `measure` knows, beside the flow and the
+        contents of the outlets.
+        """
         return {}
 
     def measure(self, name: str, state: PyTree, site: Site) -> Scalar:
         """The true value of one of `signals`."""
-        raise NotImplementedError(f"{type(self).__name__} lists the signal '{name}', but has no `measure`.")
+        raise NotImplementedError(
+            f"{type(self).__name__} lists the signal '{name}', but has no `measure`."
+        )
 
     def holds(self, state: PyTree, site: Site) -> Amounts:
-        """What is in the unit: "water" in m3, and "TSS", "COD", "N" and "P" in kg. `contents` works them out."""
+        """What is in the unit: "water" in m3, and "TSS", "COD", "N" and "P" in kg.
+
+        `contents` works them out.
+        """
         return {}
 
     def emits(self, state: PyTree, site: Site) -> Amounts:
-        """The "COD", "N" and "P" that leave other than through the outlets, such as in gas, in kg/d."""
+        """The "COD", "N" and "P" that leave other than through the outlets, such as in
+        gas, in kg/d.
+        """
         return {}
 
     def costs(self, state: PyTree, site: Site) -> Amounts:
-        """Energy for aeration "AE", pumping "PE", mixing "ME" and heating "HE", in kWh/d; methane "MP" in kg/d."""
+        """Energy for aeration "AE", pumping "PE", mixing "ME" and heating "HE", in
+        kWh/d; methane "MP" in kg/d.
+        """
         return {}
 
     def faults(self, state: PyTree, site: Site) -> Mapping[str, Bool[Array, ""]]:
-        """For each way in which the equations can cease to hold, a sentence, and whether it is so now."""
+        """For each way in which the equations can cease to hold, a sentence, and
+        whether it is so now.
+        """
         return {}
 
     def cautions(self, states: PyTree) -> list[str]:
@@ -147,25 +176,39 @@ class AbstractUnit(eqx.Module):
         return 5 * MINUTE
 
     def with_exact(self, exact: bool) -> Self:
-        """The unit as published, or else with the changes that were made for the sake of gradients."""
+        """The unit as published, or else with the changes that were made for the sake
+        of gradients.
+        """
         return self
 
     def prepared(self) -> Self:
-        """An equivalent unit with work that does not depend on the state done ahead of the time loop."""
+        """An equivalent unit with work that does not depend on the state done ahead of
+        the time loop.
+        """
         return self
 
 
-def contents(kinetics: AbstractKinetics, volume: ArrayLike, concentrations: Water) -> dict[str, Scalar]:
-    """What a volume in m3 holds: "water" in m3, and "TSS" and whichever of "COD", "N" and "P" are conserved in kg.
+def contents(
+    kinetics: AbstractKinetics, volume: ArrayLike, concentrations: Water
+) -> dict[str, Scalar]:
+    """What a volume in m3 holds: "water" in m3, and "TSS" and whichever of "COD", "N"
+    and "P" are conserved in kg.
 
-    Oxygen and nitrate count as negative COD. For a flow in m3/d, these are its loads a day.
+    Oxygen and nitrate count as negative COD. For a flow in m3/d, these are its loads a
+    day.
 
     Example: `contents(ASM1(), 1000.0, influent(0.0).concentrations)["N"]`.
     """
     rows = {name: row for name, row in kinetics.conserved().items() if name in BALANCED}
-    each = {name: (concentrations * kinetics.vector(row)).sum(-1) for name, row in rows.items()}
+    each = {
+        name: (concentrations * kinetics.vector(row)).sum(-1)
+        for name, row in rows.items()
+    }
     each["TSS"] = kinetics.measure("TSS", concentrations)
-    return {"water": as_floats(volume), **{name: as_floats(volume * value / 1000) for name, value in each.items()}}
+    return {
+        "water": as_floats(volume),
+        **{name: as_floats(volume * value / 1000) for name, value in each.items()},
+    }
 
 
 def particulate(kinetics: AbstractKinetics) -> Bool[np.ndarray, " component"]:

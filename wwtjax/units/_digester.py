@@ -1,4 +1,6 @@
-"""An anaerobic digester with ADM1 inside, which takes and gives the plant's own kind of water."""
+"""An anaerobic digester with ADM1 inside, which takes and gives the plant's own kind of
+water.
+"""
 
 import dataclasses
 import functools
@@ -43,7 +45,13 @@ _WASHED_OUT = 1e-3  # kg COD/m3 of them
 _STIFFNESS = 4000.0  # 1/d, over twice that of the exchange of CO2 in BSM2
 
 _SIGNALS = {
-    **{"pH": "-", "VFA": "kg COD/m3", "alkalinity": "kmol/m3", "free_ammonia": "kmol/m3", "pressure": "bar"},
+    **{
+        "pH": "-",
+        "VFA": "kg COD/m3",
+        "alkalinity": "kmol/m3",
+        "free_ammonia": "kmol/m3",
+        "pressure": "bar",
+    },
     **{"gas_flow": "m3/d", "methane_share": "-", **dict.fromkeys(_PRODUCTS, "kg/d")},
     **{component.name: component.unit for component in ADM1.components},
 }
@@ -63,56 +71,85 @@ def _as_state(row: Row) -> State:
 
 
 class Digester(AbstractUnit):
-    """A mixed, heated digester with a head space. It takes the sludge of ASM1 or ASM3. The defaults are BSM2's.
+    """A mixed, heated digester with a head space. It takes the sludge of ASM1 or ASM3.
+    The defaults are BSM2's.
 
-    The feed is taken to be neutral. With `benchmark_feed` it is converted as in BSM2's code, whose strong ions have
-    the opposite charge. Use that only to match BSM2's figures: more alkalinity in its feed lowers the pH.
+    The feed is taken to be neutral. With `benchmark_feed` it is converted as in BSM2's
+    code, whose strong ions have the opposite charge. Use that only to match BSM2's
+    figures: more alkalinity in its feed lowers the pH.
 
     Example: `Digester(volume=2000.0, to="dewatering")`.
     """
 
     volume: Parameter = number(3400.0)  # m3 of liquid
     # m3; by default in BSM2's proportion, 300 to 3400
-    head_space: ArrayLike | None = eqx.field(converter=lambda x: x if x is None else as_floats(x), default=None)
-    temperature: Parameter = number(35.0)  # °C; it moves the equilibria and the heating, but not the biology
+    head_space: ArrayLike | None = eqx.field(
+        converter=lambda x: x if x is None else as_floats(x), default=None
+    )
+    # °C; it moves the equilibria and the heating, but not the biology
+    temperature: Parameter = number(35.0)
     gas_transfer: Parameter = number(200.0)  # 1/d
-    venting: Parameter = number(50_000 / 300)  # head spaces a day, for each bar above the atmosphere
+    # head spaces a day, for each bar above the atmosphere
+    venting: Parameter = number(50_000 / 300)
     mixing: Parameter = number(0.12)  # kWh/d for each m3
     kinetics: ADM1 = eqx.field(default_factory=ADM1)
     benchmark_feed: bool = eqx.field(static=True, default=False)
     _constants: _Constants | None = eqx.field(default=None, repr=False, kw_only=True)
 
     role: ClassVar = "digestion"
-    # The entries of the state. Protons and dissolved hydrogen are too fast to follow, and are solved for.
+    # The entries of the state. Protons and dissolved hydrogen are too fast to follow,
+    # and are solved for.
     states: ClassVar[tuple[str, ...]] = (*_LIQUID, *_GASES)
 
     def __check_init__(self) -> None:
         for name in ("volume", "head_space", "gas_transfer", "venting"):
             value = getattr(self, name)
-            if value is not None and is_concrete(value) and not (np.asarray(value) > 0).all():
+            if (
+                value is not None
+                and is_concrete(value)
+                and not (np.asarray(value) > 0).all()
+            ):
                 raise InputError(f"A digester's {name} must be positive; got {value}.")
 
     def _head_space(self) -> Scalar:
-        return self.volume * 300 / 3400 if self.head_space is None else as_floats(self.head_space)
+        return (
+            self.volume * 300 / 3400
+            if self.head_space is None
+            else as_floats(self.head_space)
+        )
 
     def constants(self) -> _Constants:
         if self._constants is not None:
             return self._constants
         rows = self.kinetics.stoichiometry()
-        hydrogen = {process: as_floats(row["S_h2"]) for process, row in rows.items() if "S_h2" in row}
+        hydrogen = {
+            process: as_floats(row["S_h2"])
+            for process, row in rows.items()
+            if "S_h2" in row
+        }
         matrix = {process: _as_state(row) for process, row in rows.items()}
-        return _Constants(Chemistry.at(self.temperature), matrix, hydrogen, self._head_space())
+        return _Constants(
+            Chemistry.at(self.temperature), matrix, hydrogen, self._head_space()
+        )
 
     def prepared(self) -> Self:
         return dataclasses.replace(self, _constants=self.constants())
 
     def stiffness(self) -> float:
-        """The head space's carbon dioxide is the fastest: it both dissolves and is vented."""
+        """The head space's carbon dioxide is the fastest: it both dissolves and is
+        vented.
+        """
         sizes = (self.volume, self.head_space, self.gas_transfer, self.venting)
         if not is_concrete(sizes):
             return _STIFFNESS
-        volume, transfer, venting = map(np.asarray, (self.volume, self.gas_transfer, self.venting))
-        crowding = 3400 / 300 if self.head_space is None else volume / np.asarray(self.head_space)
+        volume, transfer, venting = map(
+            np.asarray, (self.volume, self.gas_transfer, self.venting)
+        )
+        crowding = (
+            3400 / 300
+            if self.head_space is None
+            else volume / np.asarray(self.head_space)
+        )
         return max(_STIFFNESS, float(np.max(transfer * (1 + crowding) + 2 * venting)))
 
     def initial_state(self, site: Site) -> State:
@@ -141,64 +178,119 @@ class Digester(AbstractUnit):
         now, sums = Liquor(self, state), self.kinetics.conserved()
         rows = sums["COD"], {**sums["N"], "X_I": inert_nitrogen(site.kinetics)}
         cod, nitrogen = (self.volume * (_as_state(row) * state).sum() for row in rows)
-        solids = self.volume * site.kinetics.measure("TSS", self.outflow(state, site, "out")) / 1000
+        solids = (
+            self.volume
+            * site.kinetics.measure("TSS", self.outflow(state, site, "out"))
+            / 1000
+        )
         in_gas = now.constants.head_space * now.gas[:2].sum()
-        return {"water": self.volume, "TSS": solids, "COD": cod + in_gas, "N": 14 * nitrogen}
+        return {
+            "water": self.volume,
+            "TSS": solids,
+            "COD": cod + in_gas,
+            "N": 14 * nitrogen,
+        }
 
     def emits(self, state: State, site: Site) -> Amounts:
-        """The biogas, the gas that is dissolved in the digestate, and the feed's nitrate."""
-        now, nitrate = Liquor(self, state), denitrified(site.kinetics, site.concentrations)
+        """The biogas, the gas that is dissolved in the digestate, and the feed's
+        nitrate.
+        """
+        now, nitrate = (
+            Liquor(self, state),
+            denitrified(site.kinetics, site.concentrations),
+        )
         dissolved = now.exact.S_ch4 + now.hydrogen(site.flow)
-        cod = now.vented * now.gas[:2].sum() + site.flow * (dissolved + nitrate["COD"] / 1000)
+        cod = now.vented * now.gas[:2].sum() + site.flow * (
+            dissolved + nitrate["COD"] / 1000
+        )
         return {"COD": cod, "N": site.flow * nitrate["N"] / 1000}
 
     def costs(self, state: State, site: Site) -> Amounts:
-        heating = _HEAT_OF_WATER * site.flow * jnp.maximum(self.temperature - site.temperature, 0.0)
-        return {"HE": heating, "ME": self.mixing * self.volume, "MP": Liquor(self, state).produced[1]}
+        heating = (
+            _HEAT_OF_WATER
+            * site.flow
+            * jnp.maximum(self.temperature - site.temperature, 0.0)
+        )
+        return {
+            "HE": heating,
+            "ME": self.mixing * self.volume,
+            "MP": Liquor(self, state).produced[1],
+        }
 
     def faults(self, state: State, site: Site) -> dict[str, Bool[Array, ""]]:
         now = Liquor(self, state)
-        starved = "The feed holds more oxygen and nitrate than its COD can use up, so the digester is not anaerobic."
+        starved = (
+            "The feed holds more oxygen and nitrate than its COD can use up, so the"
+            " digester is not anaerobic."
+        )
         found = {starved: unmet_demand(site.kinetics, site.concentrations) > 1e-6}
         if self.benchmark_feed:
             soured = (
-                f"The digester has soured, to below pH {_SOUR:g}. BSM2's conversion of the feed then makes carbon "
-                "dioxide out of nothing. Set benchmark_feed to false to follow it further."
+                f"The digester has soured, to below pH {_SOUR:g}. BSM2's conversion of"
+                " the feed then makes carbon dioxide out of nothing. Set"
+                " benchmark_feed to false to follow it further."
             )
             found[soured] = now.protons > 10**-_SOUR
         return found
 
     def cautions(self, states: State) -> list[str]:
-        columns = dict(zip(self.states, np.asarray(states).reshape(-1, len(self.states)).T, strict=True))
+        columns = dict(
+            zip(
+                self.states,
+                np.asarray(states).reshape(-1, len(self.states)).T,
+                strict=True,
+            )
+        )
         acids = sum(columns[name] / cod for name, cod in COD_OF_ACIDS.items())
         sentences = []
-        # Bases are what buffers the acids. Once the acids outweigh them, the pH is that of vinegar.
+        # Bases are what buffers the acids. Once the acids outweigh them, the pH is that
+        # of vinegar.
         if (acids > columns["S_IN"] + columns["S_cat"] - columns["S_an"]).any():
-            sentences.append("The digester soured: its acids used up its alkalinity. Feed it less, or make it larger.")
+            sentences.append(
+                "The digester soured: its acids used up its alkalinity. Feed it less,"
+                " or make it larger."
+            )
         if columns["X_ac"].min() < _WASHED_OUT:
-            sentences.append("The digester lost its methanogens on acetate, so it made little methane.")
+            sentences.append(
+                "The digester lost its methanogens on acetate, so it made little"
+                " methane."
+            )
         low, high = _MESOPHILIC
         if not low <= np.min(self.temperature) <= np.max(self.temperature) <= high:
-            sentences.append(f"ADM1's default rates are for 35 °C, and do not hold outside {low:g} to {high:g} °C.")
+            sentences.append(
+                f"ADM1's default rates are for 35 °C, and do not hold outside {low:g}"
+                f" to {high:g} °C."
+            )
         return sentences
 
 
 class Liquor:
-    """A digester's contents at one instant. Each value is worked out when it is first read."""
+    """A digester's contents at one instant.
+
+    Each value is worked out when it is first read.
+    """
 
     def __init__(self, digester: Digester, state: State) -> None:
-        self.digester, self.state, self.constants = digester, state, digester.constants()
+        self.digester, self.state, self.constants = (
+            digester,
+            state,
+            digester.constants(),
+        )
         self.chemistry, self.gas = self.constants.chemistry, state[-3:]
 
     @functools.cached_property
     def exact(self) -> Concentrations:
-        return Concentrations(dict(zip(Digester.states, jnp.unstack(self.state), strict=True)))
+        return Concentrations(
+            dict(zip(Digester.states, jnp.unstack(self.state), strict=True))
+        )
 
     @functools.cached_property
     def present(self) -> Concentrations:
         """With negative concentrations counted as 0."""
         present = jnp.where(self.state < 0, 0.0, self.state)
-        return Concentrations(dict(zip(Digester.states, jnp.unstack(present), strict=True)))
+        return Concentrations(
+            dict(zip(Digester.states, jnp.unstack(present), strict=True))
+        )
 
     @functools.cached_property
     def protons(self) -> Scalar:
@@ -206,16 +298,24 @@ class Liquor:
 
     @functools.cached_property
     def potentials(self) -> dict[str, Array]:
-        return self.digester.kinetics.potentials(self.present, self.chemistry, self.protons)
+        return self.digester.kinetics.potentials(
+            self.present, self.chemistry, self.protons
+        )
 
     @functools.cached_property
     def pressure(self) -> Scalar:
-        return (self.gas / _PER_KMOL).sum() * self.chemistry.molar_volume + self.chemistry.vapour
+        return (
+            self.gas / _PER_KMOL
+        ).sum() * self.chemistry.molar_volume + self.chemistry.vapour
 
     @functools.cached_property
     def vented(self) -> Scalar:
         """In m3/d at the head space's pressure."""
-        return self.digester.venting * self.constants.head_space * jnp.maximum(self.pressure - _ATMOSPHERE, 0.0)
+        return (
+            self.digester.venting
+            * self.constants.head_space
+            * jnp.maximum(self.pressure - _ATMOSPHERE, 0.0)
+        )
 
     def feed(self, site: Site) -> Row:
         protons = self.protons if self.digester.benchmark_feed else None
@@ -224,25 +324,58 @@ class Liquor:
     def hydrogen(self, flow: ArrayLike, fed: ArrayLike = 0.0) -> Scalar:
         """Dissolved, in kg COD/m3. A feed of sludge brings none."""
         transfer, dilution = self.digester.gas_transfer, flow / self.digester.volume
-        supply = jnp.asarray(dilution * fed + transfer * self.chemistry.solubility[0] * self.gas[0])
-        model, loss = self.digester.kinetics, jnp.asarray(dilution + transfer)
-        return model.settled_hydrogen(self.potentials, self.constants.hydrogen, supply, loss)
-
-    def change(self, feed: Row, flow: ArrayLike, in_inerts: ArrayLike = NITROGEN["X_I"]) -> State:
-        """The rate of change of the state, on a feed in ADM1's own components and a flow in m3/d.
-
-        Inert solids hold `in_inerts` kmol N/kg COD, so those that form here may leave more ammonia than in ADM1.
-        """
-        digester, c, hydrogen = self.digester, self.present, self.hydrogen(flow, feed.get("S_h2", 0.0))
-        rates = digester.kinetics.at_hydrogen(self.potentials, hydrogen)
-        dissolved = jnp.stack([hydrogen, c.S_ch4, c.S_IC * (1 - self.chemistry.bicarbonate_share(self.protons))])
-        stripped = digester.gas_transfer * (dissolved - self.chemistry.solubility * self.gas)
-        gas = (digester.volume * stripped - self.vented * self.gas) / self.constants.head_space
-        exchange = {"S_ch4": -stripped[1], "S_IC": -stripped[2], **dict(zip(_GASES, jnp.unstack(gas), strict=True))}
-        exchange["S_IN"] = jnp.asarray(
-            (NITROGEN["X_I"] - in_inerts) * digester.kinetics.f_xI_xc * rates["disintegration"]
+        supply = jnp.asarray(
+            dilution * fed + transfer * self.chemistry.solubility[0] * self.gas[0]
         )
-        washing = flow / digester.volume * np.isin(Digester.states, _LIQUID) * (_as_state(feed) - self.state)
+        model, loss = self.digester.kinetics, jnp.asarray(dilution + transfer)
+        return model.settled_hydrogen(
+            self.potentials, self.constants.hydrogen, supply, loss
+        )
+
+    def change(
+        self, feed: Row, flow: ArrayLike, in_inerts: ArrayLike = NITROGEN["X_I"]
+    ) -> State:
+        """The rate of change of the state, on a feed in ADM1's own components and a
+        flow in m3/d.
+
+        Inert solids hold `in_inerts` kmol N/kg COD, so those that form here may leave
+        more ammonia than in ADM1.
+        """
+        digester, c, hydrogen = (
+            self.digester,
+            self.present,
+            self.hydrogen(flow, feed.get("S_h2", 0.0)),
+        )
+        rates = digester.kinetics.at_hydrogen(self.potentials, hydrogen)
+        dissolved = jnp.stack(
+            [
+                hydrogen,
+                c.S_ch4,
+                c.S_IC * (1 - self.chemistry.bicarbonate_share(self.protons)),
+            ]
+        )
+        stripped = digester.gas_transfer * (
+            dissolved - self.chemistry.solubility * self.gas
+        )
+        gas = (
+            digester.volume * stripped - self.vented * self.gas
+        ) / self.constants.head_space
+        exchange = {
+            "S_ch4": -stripped[1],
+            "S_IC": -stripped[2],
+            **dict(zip(_GASES, jnp.unstack(gas), strict=True)),
+        }
+        exchange["S_IN"] = jnp.asarray(
+            (NITROGEN["X_I"] - in_inerts)
+            * digester.kinetics.f_xI_xc
+            * rates["disintegration"]
+        )
+        washing = (
+            flow
+            / digester.volume
+            * np.isin(Digester.states, _LIQUID)
+            * (_as_state(feed) - self.state)
+        )
         reactions = (rate * self.constants.rows[name] for name, rate in rates.items())
         return jnp.asarray(sum(reactions, washing + _as_state(exchange)))
 

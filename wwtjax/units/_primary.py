@@ -20,7 +20,8 @@ class PrimaryState(eqx.Module):
 
 
 class PrimaryClarifier(AbstractUnit):
-    """A mixed tank without reactions, which settles more of the solids the longer the water stays.
+    """A mixed tank without reactions, which settles more of the solids the longer the
+    water stays.
 
     Its sludge runs to `under_to`. The defaults are BSM2's.
 
@@ -37,24 +38,40 @@ class PrimaryClarifier(AbstractUnit):
 
     def _removal(self, state: PrimaryState) -> Scalar:
         minutes = 1440 * self.volume / (state.mean_flow + 0.001)
-        of_cod = self.efficiency * (2.88 * _PARTICULATE_COD - 0.118) * (1.45 + 6.15 * jnp.log(minutes)) / 100
+        of_cod = (
+            self.efficiency
+            * (2.88 * _PARTICULATE_COD - 0.118)
+            * (1.45 + 6.15 * jnp.log(minutes))
+            / 100
+        )
         return clip(of_cod / _PARTICULATE_COD, 0.0, 1.0)
 
     def initial_state(self, site: Site) -> PrimaryState:
         return PrimaryState(Mixed.like_feed(site), site.flow)
 
     def derivative(self, state: PrimaryState, site: Site) -> PrimaryState:
-        return PrimaryState(state.water.fed(site, site.flow / self.volume), (site.flow - state.mean_flow) / _SMOOTHING)
+        return PrimaryState(
+            state.water.fed(site, site.flow / self.volume),
+            (site.flow - state.mean_flow) / _SMOOTHING,
+        )
 
-    def flows(self, state: PrimaryState, site: Site, fed: Any, pumped: ArrayLike) -> tuple[Any, Any]:
+    def flows(
+        self, state: PrimaryState, site: Site, fed: Any, pumped: ArrayLike
+    ) -> tuple[Any, Any]:
         return fed * (1 - self.under_share), fed * self.under_share
 
     def outflow(self, state: PrimaryState, site: Site, outlet: Outlet) -> Water:
         removal = self._removal(state)
-        factor = 1 - removal if outlet == "out" else 1 - removal + removal / self.under_share
-        return state.water.concentrations * jnp.where(particulate(site.kinetics), factor, 1.0)
+        factor = (
+            1 - removal if outlet == "out" else 1 - removal + removal / self.under_share
+        )
+        return state.water.concentrations * jnp.where(
+            particulate(site.kinetics), factor, 1.0
+        )
 
-    def outflow_temperature(self, state: PrimaryState, site: Site, outlet: Outlet) -> Scalar:
+    def outflow_temperature(
+        self, state: PrimaryState, site: Site, outlet: Outlet
+    ) -> Scalar:
         return state.water.celsius
 
     def signals(self) -> dict[str, str]:

@@ -1,4 +1,6 @@
-"""Secondary settlers: the layered one of Takács, Patry and Nolasco (1991), and an ideal one."""
+"""Secondary settlers: the layered one of Takács, Patry and Nolasco (1991), and an ideal
+one.
+"""
 
 import dataclasses
 from typing import ClassVar, Self
@@ -13,17 +15,22 @@ from .._errors import InputError
 from ..kinetics import AbstractKinetics
 from ._base import AbstractUnit, Amounts, Outlet, Site, Water, contents, particulate
 
-# Fitted on the benchmark's weathers: a higher share is nearer to the exact model, and 1 spoils the gradients.
+# Fitted on the benchmark's weathers: a higher share is nearer to the exact model, and 1
+# spoils the gradients.
 _FEED_LAYER_HINDRANCE = 0.95
 
 
 class SettlerState(eqx.Module):
     solids: Float[Array, " layer"]  # g TSS/m3, from the top
-    solubles: Float[Array, "layer soluble"]  # g/m3; the temperature in °C is one more, if it varies
+    # g/m3; the temperature in °C is one more, if it varies
+    solubles: Float[Array, "layer soluble"]
 
 
-def _soluble_columns(kinetics: AbstractKinetics) -> Bool[np.ndarray, "soluble component"]:
-    # Sums over this mask compile far faster than a slice for each component, above all in reverse mode.
+def _soluble_columns(
+    kinetics: AbstractKinetics,
+) -> Bool[np.ndarray, "soluble component"]:
+    # Sums over this mask compile far faster than a slice for each component, above all
+    # in reverse mode.
     solids = particulate(kinetics)
     return np.eye(solids.size, dtype=bool)[~solids]
 
@@ -34,14 +41,18 @@ def _dissolved(water: Water, site: Site) -> Float[Array, " soluble"]:
 
 
 class Settler(AbstractUnit):
-    """A settler without reactions, in layers of equal height that are counted from the top. The defaults are BSM1's.
+    """A settler without reactions, in layers of equal height that are counted from the
+    top. The defaults are BSM1's.
 
-    Pumps take the sludge from "under". Solids leave with the composition of the current feed, as in the benchmark.
+    Pumps take the sludge from "under". Solids leave with the composition of the current
+    feed, as in the benchmark.
 
-    In the `exact` model the flux between two layers is the smaller of theirs, even where the lower one is thinner.
-    Such a layer then feeds on its own excess, so disturbances grow into a sawtooth, and gradients at long steps
-    are noise. By default a thinner layer therefore does not hinder the one above it, except that the feed layer
-    keeps most of that hindrance. The steady states of the two models are the same.
+    In the `exact` model the flux between two layers is the smaller of theirs, even
+    where the lower one is thinner. Such a layer then feeds on its own excess, so
+    disturbances grow into a sawtooth, and gradients at long steps are noise. By default
+    a thinner layer therefore does not hinder the one above it, except that the feed
+    layer keeps most of that hindrance. The steady states of the two models are the
+    same.
 
     Example: `Settler(area=700.0, to="effluent")`.
     """
@@ -52,8 +63,10 @@ class Settler(AbstractUnit):
     v0: Parameter = number(474.0)  # m/d, Vesilind's velocity
     rh: Parameter = number(0.000576)  # m3/g, hindered settling
     rp: Parameter = number(0.00286)  # m3/g, flocculent settling
-    fns: Parameter = number(0.00228)  # the share of the feed's solids that does not settle
-    Xt: Parameter = number(3000.0)  # g/m3, above which a layer over the feed hinders the one above it
+    # the share of the feed's solids that does not settle
+    fns: Parameter = number(0.00228)
+    # g/m3, above which a layer over the feed hinders the one above it
+    Xt: Parameter = number(3000.0)
     layers: int = eqx.field(static=True, default=10)
     feed_layer: int = eqx.field(static=True, default=5)  # 1 is the top
     exact: bool = eqx.field(static=True, default=False)
@@ -64,28 +77,43 @@ class Settler(AbstractUnit):
     def __check_init__(self) -> None:
         if self.layers < 2 or not 1 <= self.feed_layer <= self.layers:
             raise InputError(
-                f"A settler needs 2 layers or more, and a feed_layer among them; "
+                "A settler needs 2 layers or more, and a feed_layer among them; "
                 f"got layers = {self.layers} and feed_layer = {self.feed_layer}."
             )
 
     def transport(
-        self, layers: Float[Array, "layer *part"], feed: Float[Array, "*part"], overflow: Scalar, underflow: Scalar
+        self,
+        layers: Float[Array, "layer *part"],
+        feed: Float[Array, "*part"],
+        overflow: Scalar,
+        underflow: Scalar,
     ) -> Float[Array, "layer *part"]:
-        """The rate of change of anything that the water carries up and down from the feed layer."""
-        position = np.arange(1, self.layers + 1).reshape(-1, *[1] * feed.ndim) - self.feed_layer
+        """The rate of change of anything that the water carries up and down from the
+        feed layer.
+        """
+        position = (
+            np.arange(1, self.layers + 1).reshape(-1, *[1] * feed.ndim)
+            - self.feed_layer
+        )
         at = self.feed_layer
         upstream = jnp.concatenate([layers[1:at], feed[None], layers[at - 1 : -1]])
         flow = overflow * (position <= 0) + underflow * (position >= 0)
         return flow * (self.layers / (self.area * self.height)) * (upstream - layers)
 
-    def settling(self, solids: Float[Array, " layer"], feed: Scalar) -> Float[Array, " layer"]:
+    def settling(
+        self, solids: Float[Array, " layer"], feed: Scalar
+    ) -> Float[Array, " layer"]:
         """The rate of change of the solids under gravity."""
         settleable = solids - self.fns * feed
-        velocity = self.v0 * (jnp.exp(-self.rh * settleable) - jnp.exp(-self.rp * settleable))
+        velocity = self.v0 * (
+            jnp.exp(-self.rh * settleable) - jnp.exp(-self.rp * settleable)
+        )
         flux = clip(velocity, 0.0, self.v0_max) * solids
         own, below = flux[:-1], flux[1:]
         upper = np.arange(1, self.layers)
-        if_thinner = 1.0 if self.exact else _FEED_LAYER_HINDRANCE * (upper == self.feed_layer)
+        if_thinner = (
+            1.0 if self.exact else _FEED_LAYER_HINDRANCE * (upper == self.feed_layer)
+        )
         hindrance = jnp.where(solids[1:] > solids[:-1], 1.0, if_thinner)
         hindered = (own > below) & ((upper >= self.feed_layer) | (solids[1:] > self.Xt))
         passing = jnp.pad(jnp.where(hindered, own - hindrance * (own - below), own), 1)
@@ -94,7 +122,9 @@ class Settler(AbstractUnit):
     def initial_state(self, site: Site) -> SettlerState:
         sludge = site.kinetics.vector(site.kinetics.seed_sludge())
         depth = np.arange(1, self.layers + 1)
-        profile = np.select([depth < self.feed_layer, depth < self.layers], [0.01, 0.1], 2.0)
+        profile = np.select(
+            [depth < self.feed_layer, depth < self.layers], [0.01, 0.1], 2.0
+        )
         solubles = jnp.tile(_dissolved(sludge, site), (self.layers, 1))
         return SettlerState(site.kinetics.measure("TSS", sludge) * profile, solubles)
 
@@ -102,20 +132,33 @@ class Settler(AbstractUnit):
         flows = site.leaving("out"), site.leaving("under")
         solids = site.kinetics.measure("TSS", site.concentrations)
         return SettlerState(
-            self.transport(state.solids, solids, *flows) + self.settling(state.solids, solids),
-            self.transport(state.solubles, _dissolved(site.concentrations, site), *flows),
+            self.transport(state.solids, solids, *flows)
+            + self.settling(state.solids, solids),
+            self.transport(
+                state.solubles, _dissolved(site.concentrations, site), *flows
+            ),
         )
 
-    def _water(self, solids: Scalar, solubles: Float[Array, " soluble"], site: Site) -> Water:
-        kinetics, feed, columns = site.kinetics, site.concentrations, _soluble_columns(site.kinetics)
+    def _water(
+        self, solids: Scalar, solubles: Float[Array, " soluble"], site: Site
+    ) -> Water:
+        kinetics, feed, columns = (
+            site.kinetics,
+            site.concentrations,
+            _soluble_columns(site.kinetics),
+        )
         thickening = ratio(solids, kinetics.measure("TSS", feed))
-        return feed * thickening * particulate(kinetics) + (solubles[: len(columns), None] * columns).sum(axis=0)
+        return feed * thickening * particulate(kinetics) + (
+            solubles[: len(columns), None] * columns
+        ).sum(axis=0)
 
     def outflow(self, state: SettlerState, site: Site, outlet: Outlet) -> Water:
         layer = 0 if outlet == "out" else -1
         return self._water(state.solids[layer], state.solubles[layer], site)
 
-    def outflow_temperature(self, state: SettlerState, site: Site, outlet: Outlet) -> Scalar:
+    def outflow_temperature(
+        self, state: SettlerState, site: Site, outlet: Outlet
+    ) -> Scalar:
         return state.solubles[0 if outlet == "out" else -1, -1]
 
     def holds(self, state: SettlerState, site: Site) -> Amounts:
@@ -127,27 +170,38 @@ class Settler(AbstractUnit):
         return dataclasses.replace(self, exact=exact)
 
     def _crossings(self) -> float:
-        """How many layers a day the fastest sludge falls; the benchmark's values stand in for traced ones."""
+        """How many layers a day the fastest sludge falls; the benchmark's values stand
+        in for traced ones.
+        """
         known = is_concrete((self.v0_max, self.height))
-        return self.layers * (float(self.v0_max) / float(self.height) if known else 250 / 4)
+        return self.layers * (
+            float(self.v0_max) / float(self.height) if known else 250 / 4
+        )
 
     def stiffness(self) -> float:
         """A bound on the decay rates of settling, in 1/d."""
-        # A disturbance travels up to 1.5 times as fast as the sludge, and an upwind spectrum is twice that wide.
+        # A disturbance travels up to 1.5 times as fast as the sludge, and an upwind
+        # spectrum is twice that wide.
         return 3 * self._crossings()
 
     def longest_step(self) -> float:
-        """In days. Once sludge falls much more than two layers in a step, the layers ring, whatever the stages."""
+        """In days.
+
+        Once sludge falls much more than two layers in a step, the layers ring, whatever
+        the stages.
+        """
         return 2.4 / self._crossings()
 
 
 class IdealSettler(AbstractUnit):
-    """A settler that holds nothing: whatever solids do not escape over the weir are at once in "under".
+    """A settler that holds nothing: whatever solids do not escape over the weir are at
+    once in "under".
 
     Example: `IdealSettler(escape=0.002, to="effluent")`.
     """
 
-    escape: Parameter = number(0.003)  # the overflow's solids as a share of the feed's, by concentration
+    # the overflow's solids as a share of the feed's, by concentration
+    escape: Parameter = number(0.003)
 
     underflow: ClassVar = "pumped"
     role: ClassVar = "activated"
@@ -155,9 +209,13 @@ class IdealSettler(AbstractUnit):
     def outflow(self, state: None, site: Site, outlet: Outlet) -> Water:
         factor = self.escape
         if outlet == "under":
-            factor = ratio(site.flow - self.escape * site.leaving("out"), site.leaving("under"))
+            factor = ratio(
+                site.flow - self.escape * site.leaving("out"), site.leaving("under")
+            )
         return site.concentrations * jnp.where(particulate(site.kinetics), factor, 1.0)
 
     def faults(self, state: None, site: Site) -> dict[str, Bool[Array, ""]]:
         stranded = (site.leaving("under") <= 0) & (site.flow > 0)
-        return {"It holds no sludge, so a pump must always take from its underflow.": stranded}
+        return {
+            "It holds no sludge, so a pump must always take from its underflow.": stranded
+        }

@@ -11,7 +11,9 @@ from ._base import AbstractUnit, Amounts, Outlet, Site, Water, contents
 from ._mixed import Mixed
 
 _LOWEST, _HIGHEST = 0.1, 0.9  # shares of the volume
-_RAMP = 0.05  # the share of the volume over which a rule takes hold; a switch would chatter, and have no gradient
+# the share of the volume over which a rule takes hold; a switch would chatter, and have
+# no gradient
+_RAMP = 0.05
 
 
 class StorageState(eqx.Module):
@@ -20,11 +22,14 @@ class StorageState(eqx.Module):
 
 
 class Storage(AbstractUnit):
-    """A mixed tank without reactions, from which pumps take at "under". It starts half full.
+    """A mixed tank without reactions, from which pumps take at "under". It starts half
+    full.
 
-    The pumps stop as it falls to 10 % of its `volume`, in m3. As it rises to 90 %, the feed is led past it, `to`.
+    The pumps stop as it falls to 10 % of its `volume`, in m3. As it rises to 90 %, the
+    feed is led past it, `to`.
 
-    Example: `Storage(200.0, to="primary")`, with `Flow("storage.under", "primary", 150.0)`.
+    Example: `Storage(200.0, to="primary")`, with
+    `Flow("storage.under", "primary", 150.0)`.
     """
 
     volume: Parameter = number(160.0)
@@ -40,17 +45,23 @@ class Storage(AbstractUnit):
     def initial_state(self, site: Site) -> StorageState:
         return StorageState(Mixed.like_feed(site), self.volume / 2)
 
-    def flows(self, state: StorageState, site: Site, fed: Any, pumped: ArrayLike) -> tuple[Any, Any]:
+    def flows(
+        self, state: StorageState, site: Site, fed: Any, pumped: ArrayLike
+    ) -> tuple[Any, Any]:
         return fed * (1 - self._admitted(state)), pumped
 
     def derivative(self, state: StorageState, site: Site) -> StorageState:
         inflow = self._admitted(state) * site.flow
-        return StorageState(state.water.fed(site, inflow / state.volume), inflow - site.leaving("under"))
+        return StorageState(
+            state.water.fed(site, inflow / state.volume), inflow - site.leaving("under")
+        )
 
     def outflow(self, state: StorageState, site: Site, outlet: Outlet) -> Water:
         return state.water.concentrations if outlet == "under" else site.concentrations
 
-    def outflow_temperature(self, state: StorageState, site: Site, outlet: Outlet) -> Scalar:
+    def outflow_temperature(
+        self, state: StorageState, site: Site, outlet: Outlet
+    ) -> Scalar:
         return state.water.celsius if outlet == "under" else site.temperature
 
     def signals(self) -> dict[str, str]:

@@ -10,9 +10,11 @@ from ._base import AbstractUnit, Amounts, Outlet, Site, Water, particulate
 
 
 class Thickener(AbstractUnit):
-    """A thickener, press or centrifuge, which holds nothing. A feed that is already thick enough passes whole.
+    """A thickener, press or centrifuge, which holds nothing. A feed that is already
+    thick enough passes whole.
 
-    The thick stream runs to `under_to`, and the thin one `to`. The defaults are those of BSM2's thickener.
+    The thick stream runs to `under_to`, and the thin one `to`. The defaults are those
+    of BSM2's thickener.
 
     Example: `Thickener(solids=250_000.0, to="anoxic", under_to="waste")`.
     """
@@ -27,16 +29,27 @@ class Thickener(AbstractUnit):
     def _split(self, site: Site) -> tuple[Scalar, Scalar]:
         """The thick stream's shares of the water and of the solids."""
         thinness = site.kinetics.measure("TSS", site.concentrations) / self.solids
-        return jnp.where(thinness < 1, self.capture * thinness, 1.0), jnp.where(thinness < 1, self.capture, 1.0)
+        return jnp.where(thinness < 1, self.capture * thinness, 1.0), jnp.where(
+            thinness < 1, self.capture, 1.0
+        )
 
-    def flows(self, state: None, site: Site, fed: Any, pumped: ArrayLike) -> tuple[Any, Any]:
+    def flows(
+        self, state: None, site: Site, fed: Any, pumped: ArrayLike
+    ) -> tuple[Any, Any]:
         water, _ = self._split(site)
         return fed * (1 - water), fed * water
 
     def outflow(self, state: None, site: Site, outlet: Outlet) -> Water:
         water, solids = self._split(site)
-        factor = ratio(solids, water) if outlet == "under" else ratio(1 - solids, 1 - water)
+        factor = (
+            ratio(solids, water) if outlet == "under" else ratio(1 - solids, 1 - water)
+        )
         return site.concentrations * jnp.where(particulate(site.kinetics), factor, 1.0)
 
     def costs(self, state: None, site: Site) -> Amounts:
-        return {"PE": self.pumping * site.leaving("out") + self.under_pumping * site.leaving("under")}
+        return {
+            "PE": (
+                self.pumping * site.leaving("out")
+                + self.under_pumping * site.leaving("under")
+            )
+        }

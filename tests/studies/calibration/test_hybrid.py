@@ -7,7 +7,10 @@ import tomli_w
 import wwtjax
 from wwtjax.studies import load_config
 
-pytestmark = [pytest.mark.usefixtures("unoptimised"), pytest.mark.filterwarnings("ignore::wwtjax.InputWarning")]
+pytestmark = [
+    pytest.mark.usefixtures("unoptimised"),
+    pytest.mark.filterwarnings("ignore::wwtjax.InputWarning"),
+]
 
 DAYS = 5
 PLANT = {
@@ -35,10 +38,19 @@ def swing(days):
 def folder(tmp_path_factory, study):
     folder, times = tmp_path_factory.mktemp("hybrid"), np.arange(DAYS * 96 + 1) / 96
     plant, steady, _ = load_config({"study": "simulation", **PLANT}).parts(None)
-    loads = np.where(np.array(steady.components) == "SNH", swing(times)[:, None], 1) * steady.concentrations[0]
-    feed = wwtjax.influent.Influent(times, np.full(times.size, steady.flow[0]), loads, steady.components)
-    ammonia = np.random.default_rng(0).normal(wwtjax.simulate(plant, feed, days=DAYS)["tank.SNH"], 0.03)
-    (folder / "log.csv").write_text("time (d),tank.SNH\n" + "".join(map("{},{}\n".format, times, ammonia)))
+    loads = (
+        np.where(np.array(steady.components) == "SNH", swing(times)[:, None], 1)
+        * steady.concentrations[0]
+    )
+    feed = wwtjax.influent.Influent(
+        times, np.full(times.size, steady.flow[0]), loads, steady.components
+    )
+    ammonia = np.random.default_rng(0).normal(
+        wwtjax.simulate(plant, feed, days=DAYS)["tank.SNH"], 0.03
+    )
+    (folder / "log.csv").write_text(
+        "time (d),tank.SNH\n" + "".join(map("{},{}\n".format, times, ammonia))
+    )
     config = {
         "study": "calibrate",
         "parameters": [],
@@ -53,11 +65,17 @@ def folder(tmp_path_factory, study):
 def test_a_network_learns_the_missing_load_and_is_stored_with_its_plant(study, folder):
     network = 'control.load={type="hybrid", influent=["snh"], daily=true, size=2}'
     result = study(folder / "fit.toml", network, "training.steps=40")
-    plain, hybrid = (result.cases[case]["tank.SNH_holdout_RMSE"] for case in ("plain", "hybrid"))
+    plain, hybrid = (
+        result.cases[case]["tank.SNH_holdout_RMSE"] for case in ("plain", "hybrid")
+    )
     assert hybrid < 0.2 * plain
     for name, contents in result.files.items():
-        (folder / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
-    assert study(folder / "check-hybrid.toml").cases["default"]["tank.SNH_holdout_RMSE"] == pytest.approx(hybrid)
+        (folder / name).write_bytes(
+            contents.encode() if isinstance(contents, str) else contents
+        )
+    assert study(folder / "check-hybrid.toml").cases["default"][
+        "tank.SNH_holdout_RMSE"
+    ] == pytest.approx(hybrid)
     (stored,) = load_config(folder / "fitted-hybrid.toml").parts(None).controllers
     assert np.abs(stored.layers["output"]).max() > 0.1
 
@@ -71,7 +89,19 @@ def test_a_forecast_uses_the_measurements_until_its_start_and_none_after(study, 
 
     log = np.loadtxt(folder / "log.csv", delimiter=",", skiprows=1)
     log[log[:, 0] > 4.001, 1] += 0.5
-    np.savetxt(folder / "other.csv", log, delimiter=",", header="time (d),tank.SNH", comments="")
-    other = study(folder / "fit.toml", "forecast.hours=[1]", f"measurements.source={folder / 'other.csv'}")
+    np.savetxt(
+        folder / "other.csv",
+        log,
+        delimiter=",",
+        header="time (d),tank.SNH",
+        comments="",
+    )
+    other = study(
+        folder / "fit.toml",
+        "forecast.hours=[1]",
+        f"measurements.source={folder / 'other.csv'}",
+    )
     first, second = (each.series["forecast-tank.SNH-1h"] for each in (result, other))
-    assert np.array_equal(first["informed"] == second["informed"], first["time"] < 4.001 + 1 / 24)
+    assert np.array_equal(
+        first["informed"] == second["informed"], first["time"] < 4.001 + 1 / 24
+    )

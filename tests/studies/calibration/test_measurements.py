@@ -13,11 +13,25 @@ def test_five_parameters_are_recovered_from_another_solvers_noisy_data(study, tm
     result = study("calibrate")
     found = result.cases["default"]
     # The truth with which experiments/calibration_coverage.py made the example.
-    for name, truth in {"muA": 0.56, "KNH": 1.3, "eta_g": 0.7, "bH": 0.34, "kh": 2.6}.items():
-        assert found[f"{name}_low"] < truth < found[f"{name}_high"] < 1.15 * found[f"{name}_low"]
+    for name, truth in {
+        "muA": 0.56,
+        "KNH": 1.3,
+        "eta_g": 0.7,
+        "bH": 0.34,
+        "kh": 2.6,
+    }.items():
+        assert (
+            found[f"{name}_low"]
+            < truth
+            < found[f"{name}_high"]
+            < 1.15 * found[f"{name}_low"]
+        )
     (tmp_path / "fitted.toml").write_text(result.files["fitted.toml"])
     fitted = load_config(tmp_path / "fitted.toml")
-    assert (fitted.study, fitted.plant.build().kinetics.muA) == ("simulation", found["muA"])
+    assert (fitted.study, fitted.plant.build().kinetics.muA) == (
+        "simulation",
+        found["muA"],
+    )
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,9 @@ def saving(cases, case, metric="loop_energy"):
 
 @pytest.mark.slow
 def test_the_tutorial_beats_pi_and_kbmopso_saves_what_the_paper_does(study, tmp_path):
-    for name, text in re.findall(r"```\w+\n# (\S+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S):
+    for name, text in re.findall(
+        r"```\w+\n# (\S+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S
+    ):
         (tmp_path / name).write_text(text)
     assert len((tmp_path / "ammonia.py").read_text().splitlines()) < 30
     result = study(tmp_path / "tutorial.toml")
@@ -40,25 +42,40 @@ def test_the_tutorial_beats_pi_and_kbmopso_saves_what_the_paper_does(study, tmp_
         "kbmopso.swarm.cases": "kbmopso.cases.json",
         "kbmopso.swarm.surrogate": "kbmopso.surrogate.json",
     }
-    config = load_config(tmp_path / "tutorial.toml", [f"cases.{key}={tmp_path / x}" for key, x in stored.items()])
+    config = load_config(
+        tmp_path / "tutorial.toml",
+        [f"cases.{key}={tmp_path / x}" for key, x in stored.items()],
+    )
     context = Context.of(config.scenario(), baseline=())
     mine = build_control(config.cases["mine"], context)["setpoints"]
-    assert mine.base == json.loads(result.files["mine.setpoints.weights.json"])["arrays"]["base"] != 0.7
+    assert (
+        mine.base
+        == json.loads(result.files["mine.setpoints.weights.json"])["arrays"]["base"]
+        != 0.7
+    )
     base = build_control(config.cases["kbmopso"], context)["swarm"].cases
     assert isinstance(base, CaseBase)
     assert base.size == cases["kbmopso"]["cases"] > 15
 
 
 def test_three_oxygen_loops_have_a_better_ipi_than_one(study):
-    one, three = study("ipi-aeration", "exact=false", "start=baseline", "ipi.undosed=one").cases.values()
+    one, three = study(
+        "ipi-aeration", "exact=false", "start=baseline", "ipi.undosed=one"
+    ).cases.values()
     assert one["CON"] > 2 / 3
     assert three["IPI"] < one["IPI"]
-    assert one["IPI"] == pytest.approx((one["EQ"] + one["CS"] + one["CV"]) / 6 + (one["MV"] + one["EV"]) / 4)
+    assert one["IPI"] == pytest.approx(
+        (one["EQ"] + one["CS"] + one["CV"]) / 6 + (one["MV"] + one["EV"]) / 4
+    )
 
 
 @pytest.mark.slow
 def test_a_short_schedule_already_saves_a_quarter(study):
-    settings = ('only=["two-inputs"]', "cases.two-inputs.schedule.front=[]", "cases.two-inputs.schedule.iterations=40")
+    settings = (
+        'only=["two-inputs"]',
+        "cases.two-inputs.schedule.front=[]",
+        "cases.two-inputs.schedule.iterations=40",
+    )
     cases = study("bsm1-schedule", *settings).cases
     assert saving(cases, "two-inputs") > 0.25
     assert cases["two-inputs"]["EQI"] <= cases["pi"]["EQI"]
@@ -67,7 +84,14 @@ def test_a_short_schedule_already_saves_a_quarter(study):
 @pytest.mark.slow
 def test_stored_weights_save_a_fifth_with_noisy_sensors(study):
     weights = f"cases.policy.network.weights_file={ROOT / 'tests' / 'data' / 'policy.weights.json'}"
-    cases = study("bsm1-policy", weights, 'only=["policy"]', "exact=false", "seeds=2", "conditions={}").cases
+    cases = study(
+        "bsm1-policy",
+        weights,
+        'only=["policy"]',
+        "exact=false",
+        "seeds=2",
+        "conditions={}",
+    ).cases
     assert saving(cases, "policy") >= 0.2
     assert cases["policy"]["EQI_sd"] > 0
     for name in ("EQI", "SNH_violation_pct", "Ntot_violation_pct"):
@@ -76,12 +100,19 @@ def test_stored_weights_save_a_fifth_with_noisy_sensors(study):
 
 @pytest.mark.slow
 def test_mpc_on_bsm1_saves_energy_from_noisy_sensors(study):
-    short = ("protocol.warmup_days=2", "protocol.days=2", "exact=false", "conditions={}")
+    short = (
+        "protocol.warmup_days=2",
+        "protocol.days=2",
+        "exact=false",
+        "conditions={}",
+    )
     result = study("bsm1-mpc", *short)
     cases = result.cases
     assert saving(cases, "mpc") > 0.1
     assert cases["mpc"]["EQI"] < 1.01 * cases["pi"]["EQI"]
-    assert np.mean(result.series["mpc.series"]["log_muA_factor"]) == pytest.approx(1, abs=0.1)
+    assert np.mean(result.series["mpc.series"]["log_muA_factor"]) == pytest.approx(
+        1, abs=0.1
+    )
 
 
 def test_an_mpc_backs_off_from_the_limits_that_it_is_told_to():
@@ -95,10 +126,26 @@ def test_an_mpc_backs_off_from_the_limits_that_it_is_told_to():
     ("name", "setting", "message"),
     [
         ("kbmopso", 'only=["kbmpso"]', "Did you mean 'kbmopso'"),
-        ("bsm1-mpc", "conditions.rain.factors.mu_A=0.5", "conditions.rain: .*Did you mean 'muA'"),
-        ("ipi-aeration", 'cases.along-tank.tank3.train=["gian"]', "Did you mean 'gain'"),
-        ("ipi-aeration", 'cases.along-tank.tank3.train=["measured"]', "no numbers that can be trained"),
-        ("ipi-aeration", "cases.along-tank={swarm={type='kbmopso'}}", "Put the loops in tables after it"),
+        (
+            "bsm1-mpc",
+            "conditions.rain.factors.mu_A=0.5",
+            "conditions.rain: .*Did you mean 'muA'",
+        ),
+        (
+            "ipi-aeration",
+            'cases.along-tank.tank3.train=["gian"]',
+            "Did you mean 'gain'",
+        ),
+        (
+            "ipi-aeration",
+            'cases.along-tank.tank3.train=["measured"]',
+            "no numbers that can be trained",
+        ),
+        (
+            "ipi-aeration",
+            "cases.along-tank={swarm={type='kbmopso'}}",
+            "Put the loops in tables after it",
+        ),
         ("ipi-aeration", "rank_by=SO5_IEA", "Did you mean 'SO5_I.E'"),
         ("ipi-aeration", "ipi.permit={NH4=5}", "Unknown limit"),
         ("bsm1-pi", 'control.oxygen.train=["gain"]', 'needs study = "comparison"'),
@@ -112,10 +159,23 @@ def test_mistakes_are_named(name, setting, message):
 @pytest.mark.parametrize("name", ["bsm1-control", "bsm2-control"])
 def test_bundled_weights_fit_their_config_and_give_more_air_for_more_ammonia(name):
     config = load_config(name)
-    trained = [case for case, control in config.cases.items() if any(table.train for table in control.values())]
-    assert all(table.weights_file for case in trained for table in config.cases[case].values() if table.train)
-    chains = {case: wwtjax.build_config(name, case=case).controllers for case in trained}
-    (policy,) = (block for block in chains["policy"] if isinstance(block, wwtjax.control.Policy))
+    trained = [
+        case
+        for case, control in config.cases.items()
+        if any(table.train for table in control.values())
+    ]
+    assert all(
+        table.weights_file
+        for case in trained
+        for table in config.cases[case].values()
+        if table.train
+    )
+    chains = {
+        case: wwtjax.build_config(name, case=case).controllers for case in trained
+    }
+    (policy,) = (
+        block for block in chains["policy"] if isinstance(block, wwtjax.control.Policy)
+    )
     usual = np.zeros((len(policy.smoothing), len(policy.measured)))
     raised = usual + 0.5 * (np.array(policy.measured) == "SNH5")
     air = np.char.startswith(policy.manipulated, "KLa")

@@ -6,7 +6,10 @@ import pytest
 from wwtjax import InputError
 from wwtjax.results import Table
 
-pytestmark = [pytest.mark.usefixtures("unoptimised"), pytest.mark.filterwarnings("ignore::wwtjax.InputWarning")]
+pytestmark = [
+    pytest.mark.usefixtures("unoptimised"),
+    pytest.mark.filterwarnings("ignore::wwtjax.InputWarning"),
+]
 
 PLANT = """
 study = "comparison"
@@ -68,27 +71,49 @@ def compare(study, tmp_path):
     return run
 
 
-def test_an_mpc_that_knows_the_state_moves_its_air_into_the_cheap_hours_and_says_what_it_knew(compare):
+def test_an_mpc_that_knows_the_state_moves_its_air_into_the_cheap_hours_and_says_what_it_knew(
+    compare,
+):
     result = compare(MPC)
-    cheap, dear = np.asarray(result.series["mpc.series"]["aerated.KLa"])[96:192].reshape(2, -1).mean(1)
+    cheap, dear = (
+        np.asarray(result.series["mpc.series"]["aerated.KLa"])[96:192]
+        .reshape(2, -1)
+        .mean(1)
+    )
     assert cheap > 1.1 * dear
     assert "the true state and a perfect forecast" in " ".join(result.notes)
 
 
-def test_a_policy_trains_in_a_fleet_saves_air_and_falls_back_when_its_sensor_dies(compare):
+def test_a_policy_trains_in_a_fleet_saves_air_and_falls_back_when_its_sensor_dies(
+    compare,
+):
     result = compare(POLICY)
     cases = result.cases
     assert cases["policy"]["AE"] < 0.9 * cases["fixed"]["AE"]
-    assert cases["policy/dead"]["AE"] == pytest.approx(cases["fixed/dead"]["AE"], rel=1e-9)
-    tables = {block.columns[-1]: block for part in result.sections for block in part.blocks if isinstance(block, Table)}
+    assert cases["policy/dead"]["AE"] == pytest.approx(
+        cases["fixed/dead"]["AE"], rel=1e-9
+    )
+    tables = {
+        block.columns[-1]: block
+        for part in result.sections
+        for block in part.blocks
+        if isinstance(block, Table)
+    }
     *_, total, _ = tables["Share of OCI (%)"].rows[0]
-    assert float(total) == pytest.approx(cases["fixed"]["OCI"] - cases["policy"]["OCI"], abs=0.51)
+    assert float(total) == pytest.approx(
+        cases["fixed"]["OCI"] - cases["policy"]["OCI"], abs=0.51
+    )
     assert tables["Follows"].rows[0][0] == "Aeration (KLa) in aerated (1/d)"
 
 
 def test_a_fault_of_a_sensor_that_no_case_has_is_refused_before_any_training(compare):
-    with pytest.raises(InputError, match=r"conditions\.dead: .*Did you mean 'aerated.SNH'"):
-        compare(POLICY.replace('faults = { "aerated.SNH"', 'faults = { "aerated.SNO"'), "training.steps=1000000")
+    with pytest.raises(
+        InputError, match=r"conditions\.dead: .*Did you mean 'aerated.SNH'"
+    ):
+        compare(
+            POLICY.replace('faults = { "aerated.SNH"', 'faults = { "aerated.SNO"'),
+            "training.steps=1000000",
+        )
 
 
 SCHEDULE = """
@@ -103,7 +128,9 @@ no_longer = ["SNH"]
 """
 
 
-def test_a_schedule_converges_to_constant_air_for_a_constant_load_and_stays_within_the_limit(compare):
+def test_a_schedule_converges_to_constant_air_for_a_constant_load_and_stays_within_the_limit(
+    compare,
+):
     result = compare(SCHEDULE)
     fixed, schedule = result.cases.values()
     assert schedule["converged"]

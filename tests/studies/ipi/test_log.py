@@ -19,7 +19,9 @@ LOG = """出水记录
 @pytest.fixture
 def scored(study, tmp_path):
     def run(rows, *settings):
-        (tmp_path / "log.csv").write_text("\n".join(["Time (d),COD,NH4,NO3,TSS,BOD5,DO,Target,Air", *rows]))
+        (tmp_path / "log.csv").write_text(
+            "\n".join(["Time (d),COD,NH4,NO3,TSS,BOD5,DO,Target,Air", *rows])
+        )
         loop = 'loops={air={measured="DO", setpoint="Target", manipulated="Air"}}'
         base = loop, "uses={aeration=[3, 4]}", "log.ignore=[]"
         return study("ipi-log", *base, *settings, influent=tmp_path / "log.csv")
@@ -34,13 +36,28 @@ def test_a_logged_plant_gets_the_ipi_worked_out_by_hand(study, tmp_path):
     settings = loop, "uses={aeration=[3, 4]}", "log.ignore=[]"
     found = study("ipi-log", *settings, influent=tmp_path / "log.csv").cases["default"]
     # f = COD + 20 TN = 250, 400, 275 and 210, against 350.
-    expected = {"eq2": 0.25, "PV": 0.125, "VC": 1, "TF": 0.5, "CF": 1 / 3, "CR": 0.8, "ENE": 0.75, "CON": 0}
+    expected = {
+        "eq2": 0.25,
+        "PV": 0.125,
+        "VC": 1,
+        "TF": 0.5,
+        "CF": 1 / 3,
+        "CR": 0.8,
+        "ENE": 0.75,
+        "CON": 0,
+    }
     assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
 def weekly(missed=()):
-    """Daily loops and weekly samples, with f = COD + 12 + 200, of which the third is 400 against 372.5."""
-    sampled = {7 * week: 188 if week == 2 else 30 + week for week in range(20) if week not in missed}
+    """Daily loops and weekly samples, with f = COD + 12 + 200, of which the third is
+    400 against 372.5.
+    """
+    sampled = {
+        7 * week: 188 if week == 2 else 30 + week
+        for week in range(20)
+        if week not in missed
+    }
     lab = {day: f"{cod},1,9,8,5" for day, cod in sampled.items()}
     return [f"{day},{lab.get(day, ',,,,')},2,2,100" for day in range(140)]
 
@@ -64,7 +81,9 @@ def test_a_pollutant_that_is_sampled_less_often_is_interpolated_with_a_warning(s
 
 def test_a_loop_counts_only_what_was_logged_and_its_set_point_holds(scored):
     loop = ["2,2,100", ",,", "3,,400", "3,3,400", "3,,400"]
-    found = scored([f"{day},30,1,9,8,5,{cells}" for day, cells in enumerate(loop)]).cases["default"]
+    found = scored(
+        [f"{day},30,1,9,8,5,{cells}" for day, cells in enumerate(loop)]
+    ).cases["default"]
     assert (found["TF"], found["CF"], found["CR"]) == pytest.approx((1 / 4, 1 / 3, 0.8))
 
 
@@ -76,7 +95,8 @@ def test_one_sample_is_refused(scored):
 def test_the_example_draws_no_warning_and_heeds_the_open_choices(study):
     with warnings.catch_warnings(action="error", category=InputWarning):
         usual, other = (
-            study("ipi-log", *keys).cases["default"] for keys in ((), ("ipi.undosed=omit", "ipi.loops=worst"))
+            study("ipi-log", *keys).cases["default"]
+            for keys in ((), ("ipi.undosed=omit", "ipi.loops=worst"))
         )
     assert (usual["CON"], other["CON"]) == pytest.approx((1 / 3, 1))
     assert other["TF"] > usual["TF"]

@@ -30,7 +30,10 @@ def test_bsm1_pi_gives_the_official_results(weather):
     for name in ("EQI", "OCI", "AE", "SP"):
         assert ours[name] == pytest.approx(official[name], rel=1e-3)
     notes = " ".join(result.notes)
-    assert all(part in notes for part in ("SO5 at 2", "14 d of dry weather", f"days 7 to 14 of {weather}"))
+    assert all(
+        part in notes
+        for part in ("SO5 at 2", "14 d of dry weather", f"days 7 to 14 of {weather}")
+    )
 
 
 @pytest.mark.parametrize(
@@ -39,8 +42,20 @@ def test_bsm1_pi_gives_the_official_results(weather):
         ("bsm1-open-loop", [], "open"),
         ("bsm1-pi", [], "pi"),
         ("bsm1-pi-noisy", ["seed=3"], "pi-noisy"),
-        ("bsm1-pi", ["control.oxygen.enabled=false", "control.nitrate.enabled=false"], "open"),
-        ("bsm1-pi", ["plant.settler.exact=true", "plant.temperature_celsius=15", "plant.inputs.Qa=1"], "pi"),
+        (
+            "bsm1-pi",
+            ["control.oxygen.enabled=false", "control.nitrate.enabled=false"],
+            "open",
+        ),
+        (
+            "bsm1-pi",
+            [
+                "plant.settler.exact=true",
+                "plant.temperature_celsius=15",
+                "plant.inputs.Qa=1",
+            ],
+            "pi",
+        ),
         ("bsm1-open-loop", ["plant.inputs.Qa=1"], None),
         ("bsm1-pi", ["control.oxygen.gain=26"], None),
         ("bsm1-pi", ["control.nitrate.enabled=false"], None),
@@ -67,12 +82,20 @@ def test_a_users_copy_of_the_storm_is_official(official_influents):
 
 def test_figures_under_another_permit_or_weights_are_not_compared():
     left = recognised("bsm1-pi", "permit.SNH=2", "weights.SNO=20").figures
-    assert official_results()["pi", "dry"].keys() - left.keys() == {"IQ", "EQI", "SNH_violation_pct"}
+    assert official_results()["pi", "dry"].keys() - left.keys() == {
+        "IQ",
+        "EQI",
+        "SNH_violation_pct",
+    }
 
 
 @pytest.mark.parametrize(
     ("settings", "needed", "tried"),
-    [([], 4, [1, 2, 4]), ([], 16, [1, 2, 4, 8]), (["integrator.step_minutes=5"], 2, [1])],
+    [
+        ([], 4, [1, 2, 4]),
+        ([], 16, [1, 2, 4, 8]),
+        (["integrator.step_minutes=5"], 2, [1]),
+    ],
 )
 def test_an_unstable_run_is_refined_unless_its_step_was_forced(settings, needed, tried):
     seen, progress = [], Progress()
@@ -82,7 +105,19 @@ def test_an_unstable_run_is_refined_unless_its_step_was_forced(settings, needed,
         status = np.array(Status.ok if seen[-1] >= needed else Status.unstable)
         states = scenario.plant.initial_state(scenario.steady.mean())
         feed = jax.tree.map(lambda value: value[None], scenario.steady.mean())
-        return wwtjax.Run(scenario.plant, np.zeros(1), states, feed, {}, None, status, scenario.sample), None
+        return (
+            wwtjax.Run(
+                scenario.plant,
+                np.zeros(1),
+                states,
+                feed,
+                {},
+                None,
+                status,
+                scenario.sample,
+            ),
+            None,
+        )
 
     scenario = load_config("bsm1-pi", settings).scenario()
     if needed in tried:
@@ -104,11 +139,17 @@ def test_sensitivities_match_central_differences():
         "Qw": ("plant.inputs.Qw", 385.0),
     }
     for name, (key, value) in settings.items():
-        up, down = (figures("bsm1-pi", f"{key}={value * factor}") for factor in (1.0001, 0.9999))
+        up, down = (
+            figures("bsm1-pi", f"{key}={value * factor}") for factor in (1.0001, 0.9999)
+        )
         for metric in ("EQI", "OCI"):
             change = (up[metric] - down[metric]) / 0.0002
-            assert found[f"{metric}_gradient.{name}"] == pytest.approx(change / value, rel=5e-3)
-            assert found[f"{metric}_elasticity.{name}"] == pytest.approx(change / found[metric], rel=5e-3)
+            assert found[f"{metric}_gradient.{name}"] == pytest.approx(
+                change / value, rel=5e-3
+            )
+            assert found[f"{metric}_elasticity.{name}"] == pytest.approx(
+                change / found[metric], rel=5e-3
+            )
     names = set(result.series["sensitivity"]["name"])
     assert names >= set(wwtjax.kinetics.ASM1.parameter_units())
     assert not names & {"KLa5", "Qa"}

@@ -15,7 +15,9 @@ def test_three_solvers_on_the_papers_problem(study):
     for found in (grid, search, gradient):
         assert found["feasible"]
         assert found["TP_full"] > found["TP"]
-    np.testing.assert_allclose([grid[name] for name in PHASES], [1.1, 2.2, 1.0], atol=0.2)
+    np.testing.assert_allclose(
+        [grid[name] for name in PHASES], [1.1, 2.2, 1.0], atol=0.2
+    )
     assert gradient["t_aerobic"] <= grid["t_aerobic"]
     assert 10 * gradient["evaluations"] <= search["evaluations"]
 
@@ -41,14 +43,21 @@ def test_an_impossible_permit_is_a_result(study):
 
 def test_a_cycle_that_decants_nothing_is_named(study):
     with pytest.raises(InputError, match="decanted nothing"):
-        study("sbr-phases", "phases.decant.volume=1000", "phases.fill.volume=900", 'solvers=["gradient"]')
+        study(
+            "sbr-phases",
+            "phases.decant.volume=1000",
+            "phases.fill.volume=900",
+            'solvers=["gradient"]',
+        )
 
 
 def test_each_of_three_cycles_meets_the_permit(study):
     cases = study("sbr-three-cycles").cases
     assert [found["feasible"] for found in cases.values()] == [1, 1, 1]
     assert cases["cycle-1"]["SNH4"] == pytest.approx(1.8, rel=0.01)
-    np.testing.assert_allclose([found["t_aerobic"] for found in cases.values()], [2.2, 2.0, 2.0], atol=0.15)
+    np.testing.assert_allclose(
+        [found["t_aerobic"] for found in cases.values()], [2.2, 2.0, 2.0], atol=0.15
+    )
 
 
 def test_a_finer_step_needs_no_more_air_and_a_stronger_influent_needs_more(study):
@@ -61,23 +70,42 @@ def test_a_finer_step_needs_no_more_air_and_a_stronger_influent_needs_more(study
 @pytest.mark.slow
 def test_the_schedule_for_one_cycle_does_not_last_and_the_cyclic_one_does(study):
     cases = study("sbr-cyclic", "cycles=10").cases
-    assert (cases["one-cycle-repeated"]["feasible"], cases["cyclic"]["feasible"]) == (0, 1)
+    assert (cases["one-cycle-repeated"]["feasible"], cases["cyclic"]["feasible"]) == (
+        0,
+        1,
+    )
     assert cases["cyclic"]["TP_full"] <= 0.8
 
 
 @pytest.mark.slow
 def test_feedback_saves_air_on_unseen_days(study):
     sludge = load_config("sbr-cycle").sludge
-    start = [f"sludge.concentrations.{name}={value}" for name, value in sludge.concentrations.items()]
-    result = study("sbr-feedback", "tuning_days=3", "days=3", "reliability=0.85", "sludge.volume=740", *start)
+    start = [
+        f"sludge.concentrations.{name}={value}"
+        for name, value in sludge.concentrations.items()
+    ]
+    result = study(
+        "sbr-feedback",
+        "tuning_days=3",
+        "days=3",
+        "reliability=0.85",
+        "sludge.volume=740",
+        *start,
+    )
     fixed, feedback, hindsight = result.cases.values()
     assert min(fixed["tuning_reliability"], feedback["tuning_reliability"]) >= 0.85
     assert hindsight["reliability"] == feedback["reliability"] >= 0.75
     assert feedback["t_aerated"] < 0.95 * hindsight["t_aerated"]
-    assert np.ptp(result.series["fixed"]["t_aerobic"]) == 0 < np.ptp(result.series["feedback"]["t_aerobic"])
+    assert (
+        np.ptp(result.series["fixed"]["t_aerobic"])
+        == 0
+        < np.ptp(result.series["feedback"]["t_aerobic"])
+    )
     for cycles in result.series.values():
         np.testing.assert_allclose(cycles["day"], 3 + np.arange(9) / 3)
-        assert list(cycles["met"]) == list((cycles["SNH4"] <= 1.8) & (cycles["TN"] <= 18))
+        assert list(cycles["met"]) == list(
+            (cycles["SNH4"] <= 1.8) & (cycles["TN"] <= 18)
+        )
 
 
 @pytest.mark.slow
@@ -97,15 +125,19 @@ def test_one_cycle_gives_the_papers_effluent(study):
     result = study("sbr-cycle")
     found = result.cases["default"]
     assert (
-        f"only by the paper's TP, which leaves out phosphate (the full TP is {found['TP_full']:.2f}" in result.headline
+        "only by the paper's TP, which leaves out phosphate (the full TP is"
+        f" {found['TP_full']:.2f}" in result.headline
     )
     assert (found["SNH4"], found["TN"]) == pytest.approx((1.64, 17.36), rel=0.1)
-    assert found["COD"] / 57.0 == pytest.approx(1.06, abs=0.01)  # not fitted; the manual states this miss
+    # not fitted; the manual states this miss
+    assert found["COD"] / 57.0 == pytest.approx(1.06, abs=0.01)
 
 
 def test_the_config_alone_says_whether_the_paper_stands_beside(study):
     def cases(*settings):
-        return [row[0] for row in study("sbr-cycle", *settings).sections[0].blocks[-1].rows]
+        return [
+            row[0] for row in study("sbr-cycle", *settings).sections[0].blocks[-1].rows
+        ]
 
     assert cases("paper_influents=[2]") == ["Influent 2, here", "Influent 2, paper"]
     assert cases("paper_influents=[]") == ["The cycle", "Permit"]

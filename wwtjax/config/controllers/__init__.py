@@ -1,1 +1,3 @@
-"""The types of controller in configs: `type = "pi"` is `class Config(ControllerConfig)` in `pi.py`."""
+"""The types of controller in configs: `type = "pi"` is `class Config(ControllerConfig)`
+in `pi.py`.
+"""

@@ -13,4 +13,7 @@ class Config(ControllerConfig):
         return bsm1_pi(oxygen=self.oxygen, nitrate=self.nitrate)
 
     def describe(self) -> str:
-        return f"BSM1's PI loops, SO5 at {self.oxygen:g} by KLa5 and SNO2 at {self.nitrate:g} by Qa"
+        return (
+            f"BSM1's PI loops, SO5 at {self.oxygen:g} by KLa5 and SNO2 at"
+            f" {self.nitrate:g} by Qa"
+        )

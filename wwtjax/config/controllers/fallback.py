@@ -12,17 +12,28 @@ class Config(ControllerConfig):
     safe: dict[str, Number | dict[str, Number]] = Field(
         min_length=1,
         max_length=50,
-        description="For each signal to watch, the number that stands in for its reading, or a table of safe inputs.",
+        description=(
+            "For each signal to watch, the number that stands in for its reading, or a"
+            " table of safe inputs."
+        ),
     )
-    plausible: dict[str, Range] = Field(default={}, description="The range in which a signal's reading is believed.")
-    patience_minutes: Number = Field(default=60.0, ge=5, description="How long a reading may stay exactly the same.")
+    plausible: dict[str, Range] = Field(
+        default={}, description="The range in which a signal's reading is believed."
+    )
+    patience_minutes: Number = Field(
+        default=60.0, ge=5, description="How long a reading may stay exactly the same."
+    )
 
     def build(self, context: Context) -> Controllers:
         ranges = with_keys(self.plausible, self.safe, "signal of `safe` in plausible:")
         return tuple(
             Fallback(
                 context.signal(name),
-                context.outputs(safe) if isinstance(safe, dict) else {context.signal(name): safe},
+                (
+                    context.outputs(safe)
+                    if isinstance(safe, dict)
+                    else {context.signal(name): safe}
+                ),
                 plausible=ranges.get(name),
                 patience=self.patience_minutes * MINUTE,
             )

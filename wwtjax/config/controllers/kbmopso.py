@@ -20,49 +20,82 @@ from .._schema import File, NonNegative, Number, Range, Whole, with_keys
 _USUAL = {"SO5": 2.0, "SNO2": 1.0}
 _FITTING_STEPS = 1000
 _CHOICES = 8  # at each moment, beside the usual one
-_SPENDING = {"loop_energy": "Loop energy (kWh/d)", "energy": "Aeration and pumping (kWh/d)", "OCI": "OCI"}
+_SPENDING = {
+    "loop_energy": "Loop energy (kWh/d)",
+    "energy": "Aeration and pumping (kWh/d)",
+    "OCI": "OCI",
+}
 
 
 class Config(ControllerConfig):
-    # The lowest and highest value of each signal's set-point, or of an input that is moved directly, in its own unit
-    bounds: dict[str, Range] = Field(default={"SO5": (0.5, 3.0), "SNO2": (0.3, 3.0)}, min_length=1, max_length=20)
-    usual: dict[str, NonNegative] = Field(default=_USUAL)  # what a trial returns to after its period; else mid-range
+    # The lowest and highest value of each signal's set-point, or of an input that is
+    # moved directly, in its own unit
+    bounds: dict[str, Range] = Field(
+        default={"SO5": (0.5, 3.0), "SNO2": (0.3, 3.0)}, min_length=1, max_length=20
+    )
+    # what a trial returns to after its period; else mid-range
+    usual: dict[str, NonNegative] = Field(default=_USUAL)
     period_minutes: Number = Field(default=120.0, ge=30)  # between decisions
-    horizon_hours: Number = Field(default=12.0, gt=0, le=72)  # over which a choice's effects count
+    # over which a choice's effects count
+    horizon_hours: Number = Field(default=12.0, gt=0, le=72)
     spending: Spending = "loop_energy"  # the objective beside EQI
-    violation_prices: dict[str, NonNegative] = Field(default={})  # spending for 1 % of the time above each limit
-    quality_price: NonNegative | None = None  # spending for a kg of EQI; without it, the paper's compromise
-    fitness: Literal["surrogate", "plant"] = "surrogate"  # or the model itself, from the plant's true state
-    features: list[str] = Field(default=list(INFLUENT), min_length=1, max_length=20)  # that the surrogate reads
-    smoothing_minutes: Number | None = Field(default=None, ge=1)  # the time constant of a filter on what is read
-    training_days: Number = Field(default=7.0, ge=1, le=3650)  # of the warm-up's influent, to fit the surrogate on
-    held_out_days: Number = Field(default=3.0, ge=1, le=3650)  # that follow them, to assess it on
-    samples: Whole = Field(default=3024, ge=100, le=100_000)  # about how many trials it is fitted to
+    # spending for 1 % of the time above each limit
+    violation_prices: dict[str, NonNegative] = Field(default={})
+    # spending for a kg of EQI; without it, the paper's compromise
+    quality_price: NonNegative | None = None
+    # or the model itself, from the plant's true state
+    fitness: Literal["surrogate", "plant"] = "surrogate"
+    # that the surrogate reads
+    features: list[str] = Field(default=list(INFLUENT), min_length=1, max_length=20)
+    # the time constant of a filter on what is read
+    smoothing_minutes: Number | None = Field(default=None, ge=1)
+    # of the warm-up's influent, to fit the surrogate on
+    training_days: Number = Field(default=7.0, ge=1, le=3650)
+    # that follow them, to assess it on
+    held_out_days: Number = Field(default=3.0, ge=1, le=3650)
+    # about how many trials it is fitted to
+    samples: Whole = Field(default=3024, ge=100, le=100_000)
     surrogate: File | None = None  # of an earlier run, in place of training
-    particles: Whole = Field(default=20, ge=1, le=1000)  # in the swarm, and places in its archive
-    iterations: Whole = Field(default=10, ge=1, le=1000)  # of the swarm, in each decision
-    mutation: Number = Field(default=0.05, ge=0, le=1)  # the share of particles that mutate; the paper has none
+    # in the swarm, and places in its archive
+    particles: Whole = Field(default=20, ge=1, le=1000)
+    # of the swarm, in each decision
+    iterations: Whole = Field(default=10, ge=1, le=1000)
+    # the share of particles that mutate; the paper has none
+    mutation: Number = Field(default=0.05, ge=0, le=1)
     case_base: bool = True  # whether past solutions seed the swarm
-    case_features: list[str] = Field(default=list(INFLUENT), min_length=1, max_length=20)  # by which cases match
+    # by which cases match
+    case_features: list[str] = Field(
+        default=list(INFLUENT), min_length=1, max_length=20
+    )
     cases: File | None = None  # of an earlier run, to carry on from
-    threshold: Number = Field(default=0.95, ge=0, le=1)  # the least similarity that matches
-    capacity: Whole = Field(default=200, ge=1, le=100_000)  # the most cases that the base holds
+    # the least similarity that matches
+    threshold: Number = Field(default=0.95, ge=0, le=1)
+    # the most cases that the base holds
+    capacity: Whole = Field(default=200, ge=1, le=100_000)
     points: Whole = Field(default=1, ge=1, le=100)  # of its front, that a case keeps
-    beside_paper: bool = False  # whether a comparison sets the figures of Qiao et al. (2017) beside this case
+    # whether a comparison sets the figures of Qiao et al. (2017) beside this case
+    beside_paper: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.cases and not self.case_base:
             raise InputError("`cases` needs case_base = true.")
         if self.beside_paper and self.spending != "loop_energy":
-            raise InputError('`beside_paper` needs the paper\'s objective, spending = "loop_energy".')
+            raise InputError(
+                '`beside_paper` needs the paper\'s objective, spending = "loop_energy".'
+            )
         return self
 
     def build(self, context: Context) -> KBMOPSO:
         model, period = context.model("KBMOPSO"), self.period_minutes * MINUTE
         bounds, usual = self._variables(context)
-        # An actuator's lag of minutes changes little in a period, and would need far shorter steps.
-        loops = tuple(block for block in in_order(context.following) if not _is_quick_lag(block, period))
+        # An actuator's lag of minutes changes little in a period, and would need far
+        # shorter steps.
+        loops = tuple(
+            block
+            for block in in_order(context.following)
+            if not _is_quick_lag(block, period)
+        )
         trials = PlantFitness(
             loops,
             usual,
@@ -70,64 +103,123 @@ class Config(ControllerConfig):
             self.horizon_hours / 24,
             weights=model.weights,
             spending=self.spending,
-            violation_prices=with_keys(self.violation_prices, model.permit, "limit of the permit"),
+            violation_prices=with_keys(
+                self.violation_prices, model.permit, "limit of the permit"
+            ),
             permit=model.permit,
         )
         fitness, samples = trials, None
         if self.fitness == "surrogate":
-            features = list(dict.fromkeys(context.signal(name) for name in self.features))
-            blank = Surrogate(features, tuple(bounds), key=jax.random.key(context.seed), inputs=[*model.plant.inputs])
+            features = list(
+                dict.fromkeys(context.signal(name) for name in self.features)
+            )
+            blank = Surrogate(
+                features,
+                tuple(bounds),
+                key=jax.random.key(context.seed),
+                inputs=[*model.plant.inputs],
+            )
             if self.surrogate:
                 fitness = load_weights(self.surrogate, blank)
             else:
-                key = features, list(bounds.items()), trials, self.training_days, self.held_out_days, self.samples
-                fitness, samples = context.once(key, lambda: self._trained(blank, trials, bounds, context))
-                self._add_fit(fitness, samples[samples.times >= self.training_days], context.findings)
+                key = (
+                    features,
+                    list(bounds.items()),
+                    trials,
+                    self.training_days,
+                    self.held_out_days,
+                    self.samples,
+                )
+                fitness, samples = context.once(
+                    key, lambda: self._trained(blank, trials, bounds, context)
+                )
+                self._add_fit(
+                    fitness,
+                    samples[samples.times >= self.training_days],
+                    context.findings,
+                )
         cases = self._cases(tuple(bounds), context)
         supervisor = KBMOPSO(
             fitness,
             bounds,
             cases=cases,
-            swarm=Swarm(self.particles, self.iterations, archive=self.particles, mutation=self.mutation),
+            swarm=Swarm(
+                self.particles,
+                self.iterations,
+                archive=self.particles,
+                mutation=self.mutation,
+            ),
             prices=None if self.quality_price is None else [1.0, self.quality_price],
             seed=np.int64(context.seed),
             period=period,
             smoothing=self.smoothing_minutes and self.smoothing_minutes * MINUTE,
         )
-        if self.case_base and not self.cases and cases and samples and set(cases.features) <= set(samples.features):
+        if (
+            self.case_base
+            and not self.cases
+            and cases
+            and samples
+            and set(cases.features) <= set(samples.features)
+        ):
             return supervisor.primed(samples[samples.times < self.training_days])
         return supervisor
 
     def _cases(self, variables: tuple[str, ...], context: Context) -> CaseBase | None:
-        if not (self.case_base or set(self.case_features) <= context.plant.signals().keys()):
+        if not (
+            self.case_base or set(self.case_features) <= context.plant.signals().keys()
+        ):
             return None
         settings = self.model_dump(include={"threshold", "capacity", "points"})
-        base = CaseBase([context.signal(name) for name in self.case_features], variables, **settings)
+        base = CaseBase(
+            [context.signal(name) for name in self.case_features], variables, **settings
+        )
         if not self.case_base:
             return base.closed()
         return base.load(self.cases) if self.cases else base
 
-    def _variables(self, context: Context) -> tuple[dict[str, tuple[float, float]], dict[str, float]]:
+    def _variables(
+        self, context: Context
+    ) -> tuple[dict[str, tuple[float, float]], dict[str, float]]:
         """The bounds and the usual values, as the plant spells them."""
         bounds = {context.signal(name): ends for name, ends in self.bounds.items()}
-        tracked = [getattr(block, "measured", None) for block in in_order(context.following)]
+        tracked = [
+            getattr(block, "measured", None) for block in in_order(context.following)
+        ]
         for name, (low, high) in bounds.items():
             if name in context.plant.inputs:
                 least, most = np.asarray(context.plant.limits[name])
                 if low < least or high > most:
-                    raise InputError(f"The bounds of {name} must lie within its limits, {least:g} to {most:g}.")
+                    raise InputError(
+                        f"The bounds of {name} must lie within its limits, {least:g} to"
+                        f" {most:g}."
+                    )
             elif not tracked:
                 raise InputError(
-                    f"The supervisor only chooses a set-point for {name}. Put the loops in tables after it."
+                    f"The supervisor only chooses a set-point for {name}. Put the loops"
+                    " in tables after it."
                 )
             elif name not in tracked:
-                context.progress.warn(f"No PI or FNN loop after the supervisor tracks its set-point for {name}.")
-        if self.beside_paper and not (bounds.keys() == _USUAL.keys() and "Qa" in context.plant.inputs):
-            raise InputError("`beside_paper` needs the paper's plant and set-points: BSM1, with SO5 and SNO2.")
+                context.progress.warn(
+                    "No PI or FNN loop after the supervisor tracks its set-point for"
+                    f" {name}."
+                )
+        if self.beside_paper and not (
+            bounds.keys() == _USUAL.keys() and "Qa" in context.plant.inputs
+        ):
+            raise InputError(
+                "`beside_paper` needs the paper's plant and set-points: BSM1, with SO5"
+                " and SNO2."
+            )
         # The default's names are BSM1's, which another plant need not have.
-        given = {name: value for name, value in self.usual.items() if self.usual != _USUAL or name in bounds}
+        given = {
+            name: value
+            for name, value in self.usual.items()
+            if self.usual != _USUAL or name in bounds
+        }
         usual = with_keys(given, context.plant.signals(), "signal in usual:")
-        return bounds, {name: usual.get(name, sum(ends) / 2) for name, ends in bounds.items()}
+        return bounds, {
+            name: usual.get(name, sum(ends) / 2) for name, ends in bounds.items()
+        }
 
     def _trained(
         self, blank: Surrogate, fitness: PlantFitness, bounds: dict, context: Context
@@ -146,45 +238,93 @@ class Config(ControllerConfig):
                 features=blank.features,
                 days=days,
                 choices=_CHOICES,
-                moments=round(self.samples / (_CHOICES + 1) * days / self.training_days),
+                moments=round(
+                    self.samples / (_CHOICES + 1) * days / self.training_days
+                ),
                 state=state,
                 progress=advance,
             )
         if not samples.times[0] < self.training_days <= samples.times[-1]:
-            raise InputError("No trial fell on the training days, or none on the held-out days. Raise `samples`.")
+            raise InputError(
+                "No trial fell on the training days, or none on the held-out days."
+                " Raise `samples`."
+            )
         with context.progress.task("Fitting the surrogate"):
-            return blank.fit(samples[samples.times < self.training_days], steps=_FITTING_STEPS), samples
+            return (
+                blank.fit(
+                    samples[samples.times < self.training_days], steps=_FITTING_STEPS
+                ),
+                samples,
+            )
 
     def _labels(self) -> dict[str, str]:
         return {
-            "energy": _SPENDING[self.spending] + " with fines" * bool(self.violation_prices),
+            "energy": (
+                _SPENDING[self.spending] + " with fines" * bool(self.violation_prices)
+            ),
             "quality": "EQI (kg/d)",
         }
 
-    def _add_fit(self, surrogate: Surrogate, held_out: Samples, findings: Findings) -> None:
+    def _add_fit(
+        self, surrogate: Surrogate, held_out: Samples, findings: Findings
+    ) -> None:
         figures, true = surrogate.assess(held_out), held_out.objectives
         fitted, panels = np.asarray(surrogate.predict(held_out)), []
         for column, (name, label) in enumerate(self._labels().items()):
             ends = [true[..., column].min(), true[..., column].max()]
-            marks = [Points(true[..., column], fitted[..., column]), Line(ends, ends, "Equal", dashed=True)]
-            title = f"R² {figures[f'{name}_R2']:.3f}, rank correlation {figures[f'{name}_rank']:.2f}"
-            panels.append(Panel(marks, x=f"Plant: {label}", y=f"Surrogate: {label}", title=title))
-        caption = "The surrogate on held-out days. The rank correlation is among the choices at one moment."
+            marks = [
+                Points(true[..., column], fitted[..., column]),
+                Line(ends, ends, "Equal", dashed=True),
+            ]
+            title = (
+                f"R² {figures[f'{name}_R2']:.3f}, rank correlation"
+                f" {figures[f'{name}_rank']:.2f}"
+            )
+            panels.append(
+                Panel(marks, x=f"Plant: {label}", y=f"Surrogate: {label}", title=title)
+            )
+        caption = (
+            "The surrogate on held-out days. The rank correlation is among the choices"
+            " at one moment."
+        )
         findings.blocks.append(Chart(panels, caption, columns=2))
-        findings.metrics |= {f"surrogate_{name}": value for name, value in figures.items()}
+        findings.metrics |= {
+            f"surrogate_{name}": value for name, value in figures.items()
+        }
         findings.store("surrogate.json", lambda path: save_weights(path, surrogate))
 
-    def review(self, built: Controllers, state: ControllerState, run: Run, findings: Findings) -> None:
+    def review(
+        self, built: Controllers, state: ControllerState, run: Run, findings: Findings
+    ) -> None:
         assert isinstance(built, KBMOPSO)
         times, logs, panels = np.asarray(run.times), run.outputs, []
-        for title, back in {"Front, last noon": 0.5, "Front, last midnight": 1.0}.items():
+        for title, back in {
+            "Front, last noon": 0.5,
+            "Front, last midnight": 1.0,
+        }.items():
             at = np.abs(times - (times[-1] - back)).argmin()
-            front, chosen = np.asarray(logs["log_front"])[at], np.asarray(logs["log_chosen"])[at]
-            marks = [Points(front[:, 0], front[:, 1], "Archive"), Points(chosen[0], chosen[1], "Chosen", marked=True)]
-            panels.append(Panel(marks, x=self._labels()["energy"], y="EQI (kg/d)", title=title))
+            front, chosen = (
+                np.asarray(logs["log_front"])[at],
+                np.asarray(logs["log_chosen"])[at],
+            )
+            marks = [
+                Points(front[:, 0], front[:, 1], "Archive"),
+                Points(chosen[0], chosen[1], "Chosen", marked=True),
+            ]
+            panels.append(
+                Panel(marks, x=self._labels()["energy"], y="EQI (kg/d)", title=title)
+            )
         if self.case_base and (cases := built.learned(state).cases) is not None:
             growth = Line(times, np.asarray(logs["log_cases"]), steps=True)
-            panels.append(Panel([growth], x="Time (d)", y="Cases", title="The case base", y_range=(0, None)))
+            panels.append(
+                Panel(
+                    [growth],
+                    x="Time (d)",
+                    y="Cases",
+                    title="The case base",
+                    y_range=(0, None),
+                )
+            )
             findings.metrics["cases"] = float(cases.size)
             findings.store("cases.json", cases.save)
         caption = "A choice is charged with all that it changes within the horizon."
@@ -192,12 +332,23 @@ class Config(ControllerConfig):
 
     def describe(self) -> str:
         unit = "of OCI for" if self.spending == "OCI" else "kWh"
-        choice = "its compromise" if self.quality_price is None else f"{self.quality_price:g} {unit} a kg of EQI"
-        knows = f"a surrogate of {', '.join(self.features)}" if self.fitness == "surrogate" else "the true state"
-        ranges = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in self.bounds.items())
+        choice = (
+            "its compromise"
+            if self.quality_price is None
+            else f"{self.quality_price:g} {unit} a kg of EQI"
+        )
+        knows = (
+            f"a surrogate of {', '.join(self.features)}"
+            if self.fitness == "surrogate"
+            else "the true state"
+        )
+        ranges = ", ".join(
+            f"{name} from {low:g} to {high:g}"
+            for name, (low, high) in self.bounds.items()
+        )
         return (
-            f"{'KB' if self.case_base else ''}MOPSO on {knows}, with a horizon of {self.horizon_hours:g} h, "
-            f"choosing {ranges} by {choice}"
+            f"{'KB' if self.case_base else ''}MOPSO on {knows}, with a horizon of"
+            f" {self.horizon_hours:g} h, choosing {ranges} by {choice}"
         )
 
 

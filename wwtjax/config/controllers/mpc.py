@@ -18,23 +18,32 @@ from .._schema import NonNegative, Number, Positive, Range, Whole, spelt_as, wit
 class Config(ControllerConfig, SpendingConfig):
     bounds: dict[str, Range] = Field(min_length=1)  # of each input to move
     quality_price: NonNegative  # of 1 kg/d of EQI, in the spending's unit
-    violation_prices: dict[str, NonNegative] = Field(default={})  # of one per cent of the time above a limit
-    back_off: dict[str, NonNegative] = Field(default={})  # g/m3 below a limit at which it counts as broken
-    targets: dict[str, NonNegative] = Field(default={})  # EQI in kg/d, and the per cent of the time above limits
+    # of one per cent of the time above a limit
+    violation_prices: dict[str, NonNegative] = Field(default={})
+    # g/m3 below a limit at which it counts as broken
+    back_off: dict[str, NonNegative] = Field(default={})
+    # EQI in kg/d, and the per cent of the time above limits
+    targets: dict[str, NonNegative] = Field(default={})
     adaptation_days: Positive = 3.0  # in which a missed target raises its price e-fold
-    highest_price_factor: Number = Field(default=10.0, ge=1)  # how far a missed target may raise its price
-    movement: NonNegative = 0.0  # the price of a move across an input's range in every period
+    # how far a missed target may raise its price
+    highest_price_factor: Number = Field(default=10.0, ge=1)
+    # the price of a move across an input's range in every period
+    movement: NonNegative = 0.0
     period_minutes: Positive = 30.0  # between decisions
     horizon_hours: Number = Field(default=24.0, gt=0, le=24 * 14)  # of a plan
     terminal: bool = False  # whether a plan pays for the state that it leaves
     iterations: Whole = Field(default=5, ge=1, le=1000)  # of Adam, in each decision
     learning_rate: Positive = 0.01  # as a share of each input's range
-    state: Literal["estimated", "known"] = "estimated"  # by a Kalman filter, or the plant's true one
-    noise: dict[str, Positive] = Field(default={})  # of each signal that the estimator reads, after smoothing
+    # by a Kalman filter, or the plant's true one
+    state: Literal["estimated", "known"] = "estimated"
+    # of each signal that the estimator reads, after smoothing
+    noise: dict[str, Positive] = Field(default={})
     adapted: list[str] = Field(default=[])  # kinetic parameters that it estimates too
-    tanks_only: bool = False  # whether it corrects the tanks alone, and only simulates the other units
+    # whether it corrects the tanks alone, and only simulates the other units
+    tanks_only: bool = False
     refresh_periods: Whole = Field(default=1, ge=1)  # for which it keeps one Jacobian
-    forecast: Literal["learned", "perfect"] = "learned"  # from past flow and ammonia, or the config's own influent
+    # from past flow and ammonia, or the config's own influent
+    forecast: Literal["learned", "perfect"] = "learned"
 
     def build(self, context: Context) -> MPC:
         model = context.model("MPC")
@@ -46,33 +55,75 @@ class Config(ControllerConfig, SpendingConfig):
             ammonia = "SNH4" if "SNH4" in plant.kinetics.names() else "SNH"
             typical = model.steady.mean()
             warmth = None if typical.temperature is None else "T_in"
-            forecast = DailyForecast(typical, strength=f"{ammonia}_in", component=ammonia, temperature=warmth)
+            forecast = DailyForecast(
+                typical, strength=f"{ammonia}_in", component=ammonia, temperature=warmth
+            )
         estimator = None
         if self.state == "estimated":
             if not self.noise:
-                raise InputError('Give the `noise` of each signal to estimate from, or set state = "known".')
+                raise InputError(
+                    "Give the `noise` of each signal to estimate from, or set state ="
+                    ' "known".'
+                )
             estimator = KalmanFilter(
                 steady_state(plant, model.steady).state.plant,
-                as_float_dict({context.signal(name): noise for name, noise in self.noise.items()}),
-                tuple(spelt_as(name, plant.kinetics.parameter_units(), "parameter") for name in self.adapted),
+                as_float_dict(
+                    {context.signal(name): noise for name, noise in self.noise.items()}
+                ),
+                tuple(
+                    spelt_as(name, plant.kinetics.parameter_units(), "parameter")
+                    for name in self.adapted
+                ),
             )
-        highest = as_float_dict(with_keys(self.targets, ["EQI", *model.permit], "target"))
+        highest = as_float_dict(
+            with_keys(self.targets, ["EQI", *model.permit], "target")
+        )
         room = with_keys(self.back_off, model.permit, "limit of the permit")
-        stricter = {name: max(limit - room.get(name, 0.0), 0.0) for name, limit in model.permit.items()}
+        stricter = {
+            name: max(limit - room.get(name, 0.0), 0.0)
+            for name, limit in model.permit.items()
+        }
         return MPC(
             plant,
-            self.economics(dataclasses.replace(model, permit=stricter), self.quality_price, self.violation_prices),
+            self.economics(
+                dataclasses.replace(model, permit=stricter),
+                self.quality_price,
+                self.violation_prices,
+            ),
             context.outputs(self.bounds),
             forecast=forecast,
             estimator=estimator,
             period=self.period_minutes * MINUTE,
             horizon=horizon,
-            targets=Targets(highest, self.adaptation_days, self.highest_price_factor) if highest else None,
+            targets=(
+                Targets(highest, self.adaptation_days, self.highest_price_factor)
+                if highest
+                else None
+            ),
             refresh=self.refresh_periods,
-            **self.model_dump(include={"iterations", "learning_rate", "movement", "terminal", "tanks_only"}),
+            **self.model_dump(
+                include={
+                    "iterations",
+                    "learning_rate",
+                    "movement",
+                    "terminal",
+                    "tanks_only",
+                }
+            ),
         )
 
     def describe(self) -> str:
-        state = "the true state" if self.state == "known" else f"a state estimated from {', '.join(self.noise)}"
-        future = "a perfect forecast" if self.forecast == "perfect" else "a forecast from past flow and ammonia"
-        return f"MPC of {', '.join(self.bounds)} over {self.horizon_hours:g} h, with {state} and {future}"
+        state = (
+            "the true state"
+            if self.state == "known"
+            else f"a state estimated from {', '.join(self.noise)}"
+        )
+        future = (
+            "a perfect forecast"
+            if self.forecast == "perfect"
+            else "a forecast from past flow and ammonia"
+        )
+        return (
+            f"MPC of {', '.join(self.bounds)} over {self.horizon_hours:g} h, with"
+            f" {state} and {future}"
+        )

@@ -1,4 +1,6 @@
-"""The repeating profile of inputs that spends least, chosen with the whole influent known."""
+"""The repeating profile of inputs that spends least, chosen with the whole influent
+known.
+"""
 
 from typing import Self
 
@@ -12,7 +14,16 @@ from ..._arrays import MINUTE, Scalar, as_float_dict
 from ..._errors import InputError
 from ...control import Controllers, Profile
 from ...metrics import Economics, mean
-from ...optimize import SQP, AugmentedLagrangian, Outcome, Solution, Variable, at_most, minimize, save_weights
+from ...optimize import (
+    SQP,
+    AugmentedLagrangian,
+    Outcome,
+    Solution,
+    Variable,
+    at_most,
+    minimize,
+    save_weights,
+)
 from ...results import Chart, Line, Panel, Points, Table
 from ...simulate import Run
 from .._control import Context, ControllerConfig
@@ -22,33 +33,48 @@ from .._scenario import Scenario
 from .._schema import Number, Positive, Range, Whole, spelt_as
 
 MAX_VALUES = 100_000
-# Room for the optimiser's tolerance and for the difference from the exact model, as shares of each limit.
+# Room for the optimiser's tolerance and for the difference from the exact model, as
+# shares of each limit.
 _QUALITY_ROOM, _PERMIT_ROOM = 1e-3, 0.015
 _TOLERANCE = 4e-3
-_BLUR_ROOM = 0.04  # points of the time; a blurred limit counts a little even of what stays well below it
-_EXCESS_WEIGHT = 30.0  # points of the time that count for an effluent at twice the limit throughout
-_FEW = 40  # values, for which a few whole Jacobians cost less than many more single gradients
+# points of the time; a blurred limit counts a little even of what stays well below it
+_BLUR_ROOM = 0.04
+# points of the time that count for an effluent at twice the limit throughout
+_EXCESS_WEIGHT = 30.0
+# values, for which a few whole Jacobians cost less than many more single gradients
+_FEW = 40
 
 
 class Config(ControllerConfig, SpendingConfig):
     bounds: dict[str, Range] = Field(min_length=1)  # of each input or set-point to move
-    period_minutes: Number = Field(default=60.0, ge=5)  # between values, which are joined by ramps
+    # between values, which are joined by ramps
+    period_minutes: Number = Field(default=60.0, ge=5)
     repeat_days: Positive = 7.0  # after which the schedule starts again
     quality: Positive | None = None  # the highest EQI, as a multiple of the baseline's
     limits: list[str] = Field(default=[])  # of the permit, never to be exceeded
-    no_longer: list[str] = Field(default=[])  # limits that may be exceeded, but for no longer than by the baseline
-    tolerance: Positive = 1e-3  # the scaled slope of the Lagrangian below which the optimiser has converged
-    iterations: Whole = Field(default=200, ge=1, le=100_000)  # the most that the optimiser may take
-    front: list[Positive] = Field(default=[], max_length=50)  # more values of `quality`, for a chart
+    # limits that may be exceeded, but for no longer than by the baseline
+    no_longer: list[str] = Field(default=[])
+    # the scaled slope of the Lagrangian below which the optimiser has converged
+    tolerance: Positive = 1e-3
+    # the most that the optimiser may take
+    iterations: Whole = Field(default=200, ge=1, le=100_000)
+    # more values of `quality`, for a chart
+    front: list[Positive] = Field(default=[], max_length=50)
 
     @model_validator(mode="after")
     def _solvable(self) -> Self:
-        if not (self.quality or self.limits or self.no_longer) or (self.front and not self.quality):
+        if not (self.quality or self.limits or self.no_longer) or (
+            self.front and not self.quality
+        ):
             raise InputError(
-                "A schedule needs `quality`, `limits` or `no_longer` to keep to, and a front needs `quality`."
+                "A schedule needs `quality`, `limits` or `no_longer` to keep to, and a"
+                " front needs `quality`."
             )
         if not 1 <= self.knots <= MAX_VALUES / len(self.bounds):
-            raise InputError(f"repeat_days must hold at least one period, and at most {MAX_VALUES:,} values.")
+            raise InputError(
+                f"repeat_days must hold at least one period, and at most {MAX_VALUES:,}"
+                " values."
+            )
         return self
 
     @property
@@ -57,80 +83,144 @@ class Config(ControllerConfig, SpendingConfig):
 
     def build(self, context: Context) -> Profile:
         model, bounds = context.model("A schedule"), context.outputs(self.bounds)
-        usual = {name: float(context.plant.inputs.get(name, np.mean(ends))) for name, ends in bounds.items()}
+        usual = {
+            name: float(context.plant.inputs.get(name, np.mean(ends)))
+            for name, ends in bounds.items()
+        }
         values = {name: np.full(self.knots, value) for name, value in usual.items()}
-        profile = Profile(as_float_dict(values), self.period_minutes * MINUTE, repeat=True, linear=True)
+        profile = Profile(
+            as_float_dict(values),
+            self.period_minutes * MINUTE,
+            repeat=True,
+            linear=True,
+        )
         if self.weights_file:
             return profile
         relative = bool(self.quality or self.no_longer)
         if relative and not context.baseline:
             raise InputError(
-                "`quality` and `no_longer` are relative to the first case, so only a later case may have them."
+                "`quality` and `no_longer` are relative to the first case, so only a"
+                " later case may have them."
             )
         limits, no_longer = (
             tuple(spelt_as(name, model.permit, "limit of the permit") for name in names)
             for names in (self.limits, self.no_longer)
         )
-        problem = _Problem(model, self.economics(model), profile, context.following, limits, no_longer)
-        theirs = _figures(problem, evaluate(model, context.baseline, context.progress).run) if relative else {}
+        problem = _Problem(
+            model, self.economics(model), profile, context.following, limits, no_longer
+        )
+        theirs = (
+            _figures(problem, evaluate(model, context.baseline, context.progress).run)
+            if relative
+            else {}
+        )
 
         def solved(start: Profile, quality: float | None) -> tuple[Profile, Solution]:
-            variables = {name: Variable(start.values[name], *ends) for name, ends in bounds.items()}
+            variables = {
+                name: Variable(start.values[name], *ends)
+                for name, ends in bounds.items()
+            }
             highest = {name: float(theirs[name]) + _BLUR_ROOM for name in no_longer}
-            highest |= {"EQI": quality * float(theirs["EQI"]) * (1 - _QUALITY_ROOM)} if quality else {}
-            with context.progress.task("Optimising a schedule", self.iterations) as advance:
+            highest |= (
+                {"EQI": quality * float(theirs["EQI"]) * (1 - _QUALITY_ROOM)}
+                if quality
+                else {}
+            )
+            with context.progress.task(
+                "Optimising a schedule", self.iterations
+            ) as advance:
                 solution = minimize(
                     _outcome,
                     variables,
                     (problem, highest),
                     method=self._method(),
-                    callback=lambda step: advance(1, f"{self.spending} {step.objective:.1f}"),
+                    callback=lambda step: advance(
+                        1, f"{self.spending} {step.objective:.1f}"
+                    ),
                 )
             return problem.scheduled(solution.values), solution
 
         best, solution = solved(profile, self.quality)
         findings = context.findings
-        findings.metrics |= {"spending": solution.objective, "evaluations": sum(solution.evaluations.values())}
-        findings.metrics |= {"feasible": float(solution.feasible), "converged": float(solution.status == "optimal")}
+        findings.metrics |= {
+            "spending": solution.objective,
+            "evaluations": sum(solution.evaluations.values()),
+        }
+        findings.metrics |= {
+            "feasible": float(solution.feasible),
+            "converged": float(solution.status == "optimal"),
+        }
         ending = solution.message.replace("max_iterations", "iterations")
-        slope = f" Its slope is {solution.stationarity:.2g}." if np.isfinite(solution.stationarity) else ""
-        findings.notes.append(f"After {solution.iterations} iterations: {ending}{slope}")
-        findings.series["schedule"] = {"time": np.arange(self.knots) * best.period, **best.values}
+        slope = (
+            f" Its slope is {solution.stationarity:.2g}."
+            if np.isfinite(solution.stationarity)
+            else ""
+        )
+        findings.notes.append(
+            f"After {solution.iterations} iterations: {ending}{slope}"
+        )
+        findings.series["schedule"] = {
+            "time": np.arange(self.knots) * best.period,
+            **best.values,
+        }
         findings.store("schedule.json", lambda path: save_weights(path, best))
         if self.front and self.quality:
-            profiles = {self.quality: best} | {quality: solved(best, quality)[0] for quality in self.front}
-            self._add_front(context, [profiles[quality] for quality in sorted(profiles)])
+            profiles = {self.quality: best} | {
+                quality: solved(best, quality)[0] for quality in self.front
+            }
+            self._add_front(
+                context, [profiles[quality] for quality in sorted(profiles)]
+            )
         return best
 
     def _method(self) -> SQP | AugmentedLagrangian:
-        ends = {"max_iterations": self.iterations, "feasibility": _TOLERANCE, "optimality": self.tolerance}
+        ends = {
+            "max_iterations": self.iterations,
+            "feasibility": _TOLERANCE,
+            "optimality": self.tolerance,
+        }
         if self.knots * len(self.bounds) <= _FEW and not self.limits:
             return SQP(**ends)
-        return AugmentedLagrangian(inner_iterations=40, penalty=30.0 if self.limits else 2.0, **ends)
+        return AugmentedLagrangian(
+            inner_iterations=40, penalty=30.0 if self.limits else 2.0, **ends
+        )
 
     def _add_front(self, context: Context, profiles: list[Profile]) -> None:
         assert context.scenario is not None
         exact, columns = context.scenario.exact(), {"EQI": [], self.spending: []}
-        for controllers in (context.baseline, *((profile, context.following) for profile in profiles)):
+        for controllers in (
+            context.baseline,
+            *((profile, context.following) for profile in profiles),
+        ):
             found = evaluate(exact, controllers, context.progress).metrics
             for name, column in columns.items():
                 column.append(found[name])
         (quality, *qualities), (spent, *spendings) = columns.values()
-        marks = [Line(qualities, spendings, "Schedules", markers=True), Points([quality], [spent], "Baseline")]
+        marks = [
+            Line(qualities, spendings, "Schedules", markers=True),
+            Points([quality], [spent], "Baseline"),
+        ]
         unit = "" if self.spending == "OCI" else " (kWh/d)"
         context.findings.blocks += [
-            Chart([Panel(marks, x="EQI (kg/d)", y=f"{self.spending}{unit}")], "What better effluent costs."),
+            Chart(
+                [Panel(marks, x="EQI (kg/d)", y=f"{self.spending}{unit}")],
+                "What better effluent costs.",
+            ),
             Table(list(columns), list(zip(qualities, spendings, strict=True))),
         ]
         context.findings.series["front"] = {"EQI": qualities, self.spending: spendings}
 
     def describe(self) -> str:
-        kept = [f"EQI at most {self.quality:g} times the baseline's"] * bool(self.quality)
+        kept = [f"EQI at most {self.quality:g} times the baseline's"] * bool(
+            self.quality
+        )
         kept += [f"no violation of {', '.join(self.limits)}"] * bool(self.limits)
-        kept += [f"{', '.join(self.no_longer)} over the limit for no longer"] * bool(self.no_longer)
+        kept += [f"{', '.join(self.no_longer)} over the limit for no longer"] * bool(
+            self.no_longer
+        )
         return (
-            f"schedule of {', '.join(self.bounds)} for the least {self.spent_name()} with {' and '.join(kept)}, "
-            "which knows the whole influent in advance"
+            f"schedule of {', '.join(self.bounds)} for the least {self.spent_name()}"
+            f" with {' and '.join(kept)}, which knows the whole influent in advance"
         )
 
 
@@ -152,21 +242,37 @@ def _figures(problem: _Problem, whole: Run) -> dict[str, Array]:
     run = economics.reading(whole.last(problem.scenario.scored_days))
     figures = {"spent": economics.spent(run), "EQI": economics.quality(run)}
     for name in problem.no_longer:
-        # Far above a limit the time has no slope, so the excess counts too: it leads the optimiser back.
-        excess = jnp.maximum(run[f"{name}_eff"] / (economics.permit[name] + 1e-3) - 1, 0.0)
-        figures[name] = economics.exposure(run, name) + _EXCESS_WEIGHT * mean(run, excess)
+        # Far above a limit the time has no slope, so the excess counts too: it leads
+        # the optimiser back.
+        excess = jnp.maximum(
+            run[f"{name}_eff"] / (economics.permit[name] + 1e-3) - 1, 0.0
+        )
+        figures[name] = economics.exposure(run, name) + _EXCESS_WEIGHT * mean(
+            run, excess
+        )
     return figures | run.signals(f"{name}_eff" for name in problem.limits)
 
 
-def _outcome(values: dict[str, Array], args: tuple[_Problem, dict[str, Scalar]]) -> Outcome:
-    """The whole protocol is simulated, so that the schedule pays for the nitrifiers that it loses."""
+def _outcome(
+    values: dict[str, Array], args: tuple[_Problem, dict[str, Scalar]]
+) -> Outcome:
+    """The whole protocol is simulated, so that the schedule pays for the nitrifiers
+    that it loses.
+    """
     (problem, highest), scenario = args, args[0].scenario
-    figures = _figures(problem, scenario.simulate((problem.scheduled(values), problem.following)))
+    figures = _figures(
+        problem, scenario.simulate((problem.scheduled(values), problem.following))
+    )
     constraints = {
-        name: at_most(figures[f"{name}_eff"], (1 - _PERMIT_ROOM) * scenario.permit[name]) for name in problem.limits
+        name: at_most(
+            figures[f"{name}_eff"], (1 - _PERMIT_ROOM) * scenario.permit[name]
+        )
+        for name in problem.limits
     }
     for name, limit in highest.items():
         # On these scales a violation costs about as much of the objective as it gains.
         scale = limit / 10 if name == "EQI" else limit + 2
-        constraints[name if name == "EQI" else f"time above {name}"] = at_most(figures[name], limit, scale=scale)
+        constraints[name if name == "EQI" else f"time above {name}"] = at_most(
+            figures[name], limit, scale=scale
+        )
     return Outcome(figures["spent"], constraints)

@@ -12,11 +12,17 @@ from .._schema import Number, Positive, Whole
 
 
 class Config(ControllerConfig):
-    measured: dict[str, Positive] = Field(min_length=1, max_length=50)  # the typical size of each
-    manipulated: dict[str, tuple[Number, Number, Number]] = Field(min_length=1)  # lowest, usual, highest
+    # the typical size of each
+    measured: dict[str, Positive] = Field(min_length=1, max_length=50)
+    # lowest, usual, highest
+    manipulated: dict[str, tuple[Number, Number, Number]] = Field(min_length=1)
     network: Literal["mlp", "fnn"] = "mlp"  # one hidden layer, or fuzzy rules
-    size: Whole = Field(default=16, ge=1, le=1024)  # the number of hidden units or rules
-    smoothing_minutes: list[Positive] = Field(default=[15.0, 180.0], min_length=1, max_length=10)  # of the filters
+    # the number of hidden units or rules
+    size: Whole = Field(default=16, ge=1, le=1024)
+    # of the filters
+    smoothing_minutes: list[Positive] = Field(
+        default=[15.0, 180.0], min_length=1, max_length=10
+    )
     period_minutes: Positive = 15.0  # between decisions
 
     def build(self, context: Context) -> Policy:
@@ -31,4 +37,7 @@ class Config(ControllerConfig):
         )
 
     def describe(self) -> str:
-        return f"{self.network.upper()} from {', '.join(self.measured)} to {', '.join(self.manipulated)}"
+        return (
+            f"{self.network.upper()} from {', '.join(self.measured)} to"
+            f" {', '.join(self.manipulated)}"
+        )

@@ -14,7 +14,14 @@ class Config(ControllerConfig):
     period_minutes: Positive = 120.0  # between steps
 
     def build(self, context: Context) -> RandomSteps:
-        return RandomSteps(context.outputs(self.ranges), self.period_minutes * MINUTE, np.int64(context.seed))
+        return RandomSteps(
+            context.outputs(self.ranges),
+            self.period_minutes * MINUTE,
+            np.int64(context.seed),
+        )
 
     def describe(self) -> str:
-        return f"random steps in {' and '.join(self.ranges)} every {self.period_minutes:g} min"
+        return (
+            f"random steps in {' and '.join(self.ranges)} every"
+            f" {self.period_minutes:g} min"
+        )

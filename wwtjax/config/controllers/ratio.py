@@ -8,8 +8,12 @@ from .._schema import NonNegative
 
 
 class Config(ControllerConfig):
-    measured: str = Field(description="A signal, or an input as the controllers before this one set it.")
-    ratios: dict[str, NonNegative] = Field(min_length=1, description="Each output over the measured value.")
+    measured: str = Field(
+        description="A signal, or an input as the controllers before this one set it."
+    )
+    ratios: dict[str, NonNegative] = Field(
+        min_length=1, description="Each output over the measured value."
+    )
 
     def build(self, context: Context) -> Ratio:
         return Ratio(context.signal(self.measured), context.outputs(self.ratios))

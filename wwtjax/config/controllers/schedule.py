@@ -7,7 +7,8 @@ from .._schema import NonNegative, Number, Positive
 
 class Config(ControllerConfig):
     times: list[Number]  # d, of the switches
-    values: dict[str, list[NonNegative]]  # of each input or set-point, one from each time on
+    # of each input or set-point, one from each time on
+    values: dict[str, list[NonNegative]]
     repeat_days: Positive | None = None  # the length of the cycle, if it repeats
 
     def build(self, context: Context) -> Schedule:
@@ -15,4 +16,7 @@ class Config(ControllerConfig):
 
     def describe(self) -> str:
         cycle = f", repeated every {self.repeat_days:g} d" if self.repeat_days else ""
-        return f"a schedule of {', '.join(self.values)} with {len(self.times)} switches{cycle}"
+        return (
+            f"a schedule of {', '.join(self.values)} with {len(self.times)}"
+            f" switches{cycle}"
+        )

@@ -8,9 +8,13 @@ from .._schema import Number, Positive
 
 
 class Config(ControllerConfig):
-    age_days: Positive = Field(description="The solids in tanks and settlers over their daily loss.")
+    age_days: Positive = Field(
+        description="The solids in tanks and settlers over their daily loss."
+    )
     manipulated: str = Field(default="Qw", description="The flow of waste sludge.")
-    lag_days: Number = Field(default=1.0, ge=0.01, description="With which that flow follows the need.")
+    lag_days: Number = Field(
+        default=1.0, ge=0.01, description="With which that flow follows the need."
+    )
 
     def build(self, context: Context) -> SludgeAge:
         return SludgeAge(self.age_days, context.output(self.manipulated), self.lag_days)

@@ -1,7 +1,8 @@
-"""The penalised cost from the plant's equations alone, without the checks and records of `simulate`.
+"""The penalised cost from the plant's equations alone, without the checks and records
+of `simulate`.
 
-It takes the same steps as `penalised_cost` and compiles several times faster, which counts where one gradient is
-taken by many routes and at many sizes.
+It takes the same steps as `penalised_cost` and compiles several times faster, which
+counts where one gradient is taken by many routes and at many sizes.
 """
 
 from typing import Any
@@ -18,7 +19,8 @@ from .._gradients import Gradient, gradient_methods
 from ._adjoint import analytic_adjoint
 from ._problem import Controls, Penalties, PeriodicProblem
 
-_Piece = tuple[Scalar, dict[str, Scalar], dict[str, Scalar]]  # an interval's start, and the controls at its ends
+# an interval's start, and the controls at its ends
+_Piece = tuple[Scalar, dict[str, Scalar], dict[str, Scalar]]
 
 
 def _rates(t: Any, y: Array, args: tuple[PeriodicProblem, Scalar, _Piece]) -> Array:
@@ -26,9 +28,16 @@ def _rates(t: Any, y: Array, args: tuple[PeriodicProblem, Scalar, _Piece]) -> Ar
     problem, weight, (start, first, last) = args
     share = (t - start) * problem.intervals * (problem.shape == "linear")
     inputs = {name: first[name] + share * (last[name] - first[name]) for name in first}
-    X, S, Z, wasted, aerated, returned = problem.plant.derivative(jnp.pad(y, (0, 2)), problem.influent(t), inputs)
+    X, S, Z, wasted, aerated, returned = problem.plant.derivative(
+        jnp.pad(y, (0, 2)), problem.influent(t), inputs
+    )
     prices, excess = problem.prices, jnp.maximum(y[1] - problem.permit.maximum, 0)
-    cost = prices.aeration * aerated + prices.sludge * wasted + prices.pumping * returned + prices.fixed
+    cost = (
+        prices.aeration * aerated
+        + prices.sludge * wasted
+        + prices.pumping * returned
+        + prices.fixed
+    )
     return jnp.stack([X, S, Z, cost + weight * excess**2])
 
 
@@ -36,7 +45,9 @@ def end_penalty(end: Array, problem: PeriodicProblem, penalties: Penalties) -> S
     """On X, S and Z at the end of the day."""
     excess = jnp.maximum(end[2] - problem.allowed_load(), 0)
     return (
-        penalties.X * (end[0] - problem.X) ** 2 + penalties.S * (end[1] - problem.S) ** 2 + penalties.load * excess**2
+        penalties.X * (end[0] - problem.X) ** 2
+        + penalties.S * (end[1] - problem.S) ** 2
+        + penalties.load * excess**2
     )
 
 
@@ -48,9 +59,15 @@ def bare_cost(
     adjoint: diffrax.AbstractAdjoint | None = None,
     nudges: Float[Array, "time 3"] | None = None,
 ) -> Scalar:
-    """As `penalised_cost`. The `nudges` are added to X, S and Z at each end of an interval."""
+    """As `penalised_cost`.
+
+    The `nudges` are added to X, S and Z at each end of an interval.
+    """
     count, term, solver = problem.intervals, diffrax.ODETerm(_rates), RungeKutta4()
-    step, nudges = 1 / (count * steps), jnp.zeros((count + 1, 3)) if nudges is None else nudges
+    step, nudges = (
+        1 / (count * steps),
+        jnp.zeros((count + 1, 3)) if nudges is None else nudges,
+    )
 
     def interval(y: Array, at: tuple[_Piece, Array]) -> tuple[Array, None]:
         (piece, nudge), start = at, at[0][0]
@@ -61,15 +78,23 @@ def bare_cost(
 
         if adjoint is None:
             return jax.lax.scan(advance, y, start + step * jnp.arange(steps))[0], None
-        # One solve an interval: S forgets its past within hours, so a whole day cannot be integrated backwards.
-        # The first step is a shade long, or rounding could ask for one step more.
+        # One solve an interval: S forgets its past within hours, so a whole day cannot
+        # be integrated backwards. The first step is a shade long, or rounding could ask
+        # for one step more.
         span = start, start + 1 / count, step * (1 + 1e-12)
-        solution = diffrax.diffeqsolve(term, solver, *span, y, args, adjoint=adjoint, max_steps=steps, throw=False)
+        solution = diffrax.diffeqsolve(
+            term, solver, *span, y, args, adjoint=adjoint, max_steps=steps, throw=False
+        )
         return jnp.asarray(solution.ys)[-1], None
 
-    first, last = ({name: jnp.roll(u, -shift)[:count] for name, u in controls.items()} for shift in (0, 1))
+    first, last = (
+        {name: jnp.roll(u, -shift)[:count] for name, u in controls.items()}
+        for shift in (0, 1)
+    )
     pieces = jnp.arange(count) / count, first, last
-    end, _ = jax.lax.scan(interval, jnp.array([problem.X, problem.S, 0.0, 0.0]), (pieces, nudges[:-1]))
+    end, _ = jax.lax.scan(
+        interval, jnp.array([problem.X, problem.S, 0.0, 0.0]), (pieces, nudges[:-1])
+    )
     return end[3] + end_penalty(end[:3] + nudges[-1], problem, penalties)
 
 
@@ -77,21 +102,29 @@ def bare_cost(
 def autodiff_costates(
     controls: Controls, problem: PeriodicProblem, penalties: Penalties, steps: int
 ) -> Float[Array, "time 3"]:
-    """The slope of `penalised_cost` in a nudge to X, S and Z at each end of an interval, by reverse mode.
+    """The slope of `penalised_cost` in a nudge to X, S and Z at each end of an
+    interval, by reverse mode.
 
-    Example: `autodiff_costates(problem.constant(), problem, Penalties(), 8)[:, 1]` is λS, in yuan/d per g/m3.
+    Example: `autodiff_costates(problem.constant(), problem, Penalties(), 8)[:, 1]` is
+    λS, in yuan/d per g/m3.
     """
-    return jax.grad(bare_cost, 5)(controls, problem, penalties, steps, None, jnp.zeros((problem.intervals + 1, 3)))
+    return jax.grad(bare_cost, 5)(
+        controls, problem, penalties, steps, None, jnp.zeros((problem.intervals + 1, 3))
+    )
 
 
-def bare_methods(problem: PeriodicProblem, penalties: Penalties, steps: int) -> dict[str, Gradient]:
+def bare_methods(
+    problem: PeriodicProblem, penalties: Penalties, steps: int
+) -> dict[str, Gradient]:
     """As `gradient_methods`, with reverse mode too on the bare equations."""
 
     def by(adjoint: diffrax.AbstractAdjoint | None) -> dict[str, Gradient]:
         return gradient_methods(bare_cost, problem, penalties, steps, adjoint)
 
     return {
-        "analytic": lambda controls: analytic_adjoint(controls, problem, penalties, steps).gradient,
+        "analytic": lambda controls: (
+            analytic_adjoint(controls, problem, penalties, steps).gradient
+        ),
         "discrete": by(diffrax.RecursiveCheckpointAdjoint())["reverse"],
         "continuous": by(diffrax.BacksolveAdjoint())["reverse"],
     } | by(None)

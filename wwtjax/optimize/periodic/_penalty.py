@@ -1,4 +1,6 @@
-"""The paper's objective, with the constraints as penalties, and its derivatives by autodiff."""
+"""The paper's objective, with the constraints as penalties, and its derivatives by
+autodiff.
+"""
 
 import diffrax
 import jax.numpy as jnp
@@ -21,7 +23,9 @@ class _Excess(AbstractController):
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         return ControllerState(continuous=0.0)
 
-    def derivative(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
+    def derivative(
+        self, t: Scalar, state: ControllerState, readings: Readings
+    ) -> Scalar:
         return jnp.maximum(readings["S"] - self.limit, 0) ** 2
 
     def __call__(self, t: Scalar, state: ControllerState, readings: Readings) -> dict:
@@ -35,9 +39,11 @@ def penalised_cost(
     steps: int,
     adjoint: diffrax.AbstractAdjoint | None = None,
 ) -> Scalar:
-    """JC plus the penalties, in yuan/d, through `simulate` with `steps` steps an interval and any Diffrax `adjoint`.
+    """JC plus the penalties, in yuan/d, through `simulate` with `steps` steps an
+    interval and any Diffrax `adjoint`.
 
-    Example: `jax.grad(penalised_cost)(problem.constant(), problem, Penalties(), 2)["DO"]`.
+    Example:
+    `jax.grad(penalised_cost)(problem.constant(), problem, Penalties(), 2)["DO"]`.
     """
     run = simulate(
         problem.plant,
@@ -46,19 +52,29 @@ def penalised_cost(
         days=1.0,
         state=problem.plant.start(problem.X, problem.S),
         sample=1 / problem.intervals,
-        integrator=Integrator(step=1 / (problem.intervals * steps), solver=RungeKutta4(), adjoint=adjoint),
+        integrator=Integrator(
+            step=1 / (problem.intervals * steps), solver=RungeKutta4(), adjoint=adjoint
+        ),
     )
-    along = daily_costs(run, problem.prices)["JC"] + penalties.maximum * run.final.controllers[-1].continuous
+    along = (
+        daily_costs(run, problem.prices)["JC"]
+        + penalties.maximum * run.final.controllers[-1].continuous
+    )
     return along + end_penalty(run.final.plant, problem, penalties)
 
 
-def gradient_methods(problem: PeriodicProblem, penalties: Penalties, steps: int) -> dict[str, Gradient]:
-    """Every route to the gradient of `penalised_cost` in the controls, for `compare_gradients`.
+def gradient_methods(
+    problem: PeriodicProblem, penalties: Penalties, steps: int
+) -> dict[str, Gradient]:
+    """Every route to the gradient of `penalised_cost` in the controls, for
+    `compare_gradients`.
 
-    They are the "analytic" adjoint; "reverse" mode through `simulate`; and, on the same steps of the plant's bare
-    equations, "forward" mode, central "differences", and Diffrax's "discrete" and "continuous" adjoints.
+    They are the "analytic" adjoint; "reverse" mode through `simulate`; and, on the same
+    steps of the plant's bare equations, "forward" mode, central "differences", and
+    Diffrax's "discrete" and "continuous" adjoints.
 
-    Example: `compare_gradients(gradient_methods(problem, Penalties(), 24), problem.constant()).errors`.
+    Example:
+    `compare_gradients(gradient_methods(problem, Penalties(), 24), problem.constant()).errors`.
     """
     simulated = _gradients.gradient_methods(penalised_cost, problem, penalties, steps)
     return bare_methods(problem, penalties, steps) | {"reverse": simulated["reverse"]}

@@ -20,18 +20,29 @@ from ...simulate import Integrator, Run, RungeKutta4, simulate
 from .._problem import Outcome, at_most, equal
 
 Controls = Mapping[str, Float[Array | np.ndarray, " knot"]]
-"""`Qw` in m3/d and `DO` in g/m3. Each has one value for each interval; a linear `Qw` has one more, for the end."""
+"""`Qw` in m3/d and `DO` in g/m3.
+
+Each has one value for each interval; a linear `Qw` has one more, for the end.
+"""
 
 
 def check_sizes(controls: Controls, intervals: int) -> None:
-    """Any other number of values would be cut short or repeated, and so describe another day."""
+    """Any other number of values would be cut short or repeated, and so describe
+    another day.
+    """
     for name, values in controls.items():
         if np.size(values) not in (intervals, intervals + 1):
-            raise InputError(f"{name} has {np.size(values)} values, but the problem has {intervals} `intervals`.")
+            raise InputError(
+                f"{name} has {np.size(values)} values, but the problem has {intervals}"
+                " `intervals`."
+            )
 
 
 class Permit(eqx.Module):
-    """Limits on the effluent's BOD. Those that are left out do not apply. Example: `Permit(mean=15, maximum=20)`."""
+    """Limits on the effluent's BOD. Those that are left out do not apply.
+
+    Example: `Permit(mean=15, maximum=20)`.
+    """
 
     maximum: Parameter = number(np.inf)  # g/m3, at every moment
     mean: Parameter = number(np.inf)  # g/m3, weighted by flow over the day
@@ -39,19 +50,23 @@ class Permit(eqx.Module):
 
 
 class Penalties(eqx.Module):
-    """Weights of squared violations in the paper's objective, in yuan/d for a violation of one unit.
+    """Weights of squared violations in the paper's objective, in yuan/d for a violation
+    of one unit.
 
     Example: `penalty_descent(problem, Penalties(maximum=1000))`.
     """
 
-    maximum: Parameter = number(200.0)  # of S above its maximum, in g/m3, averaged over the day
-    load: Parameter = number(5.0)  # of Z(1) above what the permit's load and mean allow, in kg
+    # of S above its maximum, in g/m3, averaged over the day
+    maximum: Parameter = number(200.0)
+    # of Z(1) above what the permit's load and mean allow, in kg
+    load: Parameter = number(5.0)
     X: Parameter = number(0.05)  # of X(1) - X(0), in g/m3
     S: Parameter = number(5.0)  # of S(1) - S(0), in g/m3
 
 
 class Capital(eqx.Module):
-    """What a tank costs to build, paid off as an annuity. The defaults are assumed, not published.
+    """What a tank costs to build, paid off as an annuity. The defaults are assumed, not
+    published.
 
     Example: `solve(PeriodicProblem(capital=Capital(price=800)), free=["volume"])`.
     """
@@ -63,14 +78,18 @@ class Capital(eqx.Module):
     def daily(self, volume: Scalar) -> Scalar:
         """In yuan/d."""
         rate = jnp.maximum(self.interest, 1e-12)
-        return self.price * volume * rate / -jnp.expm1(-self.years * jnp.log1p(rate)) / 365
+        return (
+            self.price * volume * rate / -jnp.expm1(-self.years * jnp.log1p(rate)) / 365
+        )
 
 
 @dataclasses.dataclass(frozen=True)
 class Bounds:
-    """The range of each variable. Those of `X`, `S` and `volume` apply when they are free.
+    """The range of each variable. Those of `X`, `S` and `volume` apply when they are
+    free.
 
-    Example: `solve(problem, bounds=Bounds(DO=(0.5, 7.5)))` puts a floor under the oxygen.
+    Example: `solve(problem, bounds=Bounds(DO=(0.5, 7.5)))` puts a floor under the
+    oxygen.
     """
 
     Qw: tuple[float, float] = (0.0, 3000.0)  # m3/d
@@ -81,10 +100,12 @@ class Bounds:
 
 
 class PeriodicProblem(eqx.Module):
-    """Choose Qw(t) and DO(t) for the least daily cost. X, S and DO end where they start; Qw need not.
+    """Choose Qw(t) and DO(t) for the least daily cost. X, S and DO end where they
+    start; Qw need not.
 
-    The defaults are the case of Table 1 of Peng et al. (1998). With a finite `penalty`, `solve` does not enforce
-    the permit's maximum, but adds `penalty` times the day's mean of (S - maximum)², where S is above it.
+    The defaults are the case of Table 1 of Peng et al. (1998). With a finite `penalty`,
+    `solve` does not enforce the permit's maximum, but adds `penalty` times the day's
+    mean of (S - maximum)², where S is above it.
 
     Example: `PeriodicProblem(permit=Permit(mean=15, maximum=20), X=2400)`.
     """
@@ -97,19 +118,34 @@ class PeriodicProblem(eqx.Module):
     prices: Prices = eqx.field(default_factory=Prices)
     capital: Capital | None = None  # if given, it is added to the objective
     intervals: int = eqx.field(static=True, default=48)  # of the controls, in the day
-    shape: Literal["linear", "constant"] = eqx.field(static=True, default="linear")  # within an interval
-    penalty: Parameter = number(np.inf)  # yuan/d for S one g/m3 above its maximum all day
+    # within an interval
+    shape: Literal["linear", "constant"] = eqx.field(static=True, default="linear")
+    # yuan/d for S one g/m3 above its maximum all day
+    penalty: Parameter = number(np.inf)
 
     def constant(self, Qw: float = 280.0, DO: float = 0.9) -> Controls:
         """Controls that do not move; by default those from which the paper starts."""
-        return {"Qw": np.full(self.intervals + (self.shape == "linear"), Qw), "DO": np.full(self.intervals, DO)}
+        return {
+            "Qw": np.full(self.intervals + (self.shape == "linear"), Qw),
+            "DO": np.full(self.intervals, DO),
+        }
 
     def profile(self, controls: Controls) -> Profile:
-        check_sizes({name: values for name, values in controls.items() if np.size(values) > 1}, self.intervals)
-        return Profile(dict(controls), period=1 / self.intervals, repeat=True, linear=self.shape == "linear")
+        check_sizes(
+            {name: values for name, values in controls.items() if np.size(values) > 1},
+            self.intervals,
+        )
+        return Profile(
+            dict(controls),
+            period=1 / self.intervals,
+            repeat=True,
+            linear=self.shape == "linear",
+        )
 
     def run(self, controller: Controllers, steps: int) -> Run:
-        """The day in `steps` Runge-Kutta steps for each interval, each of them recorded."""
+        """The day in `steps` Runge-Kutta steps for each interval, each of them
+        recorded.
+        """
         step = 1 / (self.intervals * steps)
         return simulate(
             self.plant,
@@ -127,36 +163,64 @@ class PeriodicProblem(eqx.Module):
 
     def allowed_load(self) -> Scalar:
         """The most BOD that the permit's load and mean allow, in kg/d."""
-        return jnp.minimum(self.permit.load, self.permit.mean * self.daily_flow() / 1000)
+        return jnp.minimum(
+            self.permit.load, self.permit.mean * self.daily_flow() / 1000
+        )
 
     def with_values(self, values: Mapping[str, Array]) -> "PeriodicProblem":
         """This problem with the `X`, `S` and `volume` that are among these values."""
-        plant = dataclasses.replace(self.plant, volume=values.get("volume", self.plant.volume))
-        return dataclasses.replace(self, plant=plant, X=values.get("X", self.X), S=values.get("S", self.S))
+        plant = dataclasses.replace(
+            self.plant, volume=values.get("volume", self.plant.volume)
+        )
+        return dataclasses.replace(
+            self, plant=plant, X=values.get("X", self.X), S=values.get("S", self.S)
+        )
 
     def excess(self, run: Run) -> Scalar:
         """The day's mean square of S above its maximum, in (g/m3)²."""
-        return jnp.trapezoid(jnp.maximum(run["S"] - self.permit.maximum, 0) ** 2, run.times)
+        return jnp.trapezoid(
+            jnp.maximum(run["S"] - self.permit.maximum, 0) ** 2, run.times
+        )
 
     def judge(self, run: Run) -> Outcome:
-        """The cost of a run and its constraints: periodic `X` and `S`, and each of the permit's limits."""
+        """The cost of a run and its constraints: periodic `X` and `S`, and each of the
+        permit's limits.
+        """
         series = run.signals(["X", "S", "Z"])
-        # A limit that does not apply is merely out of reach, so that all permits share one compiled program.
+        # A limit that does not apply is merely out of reach, so that all permits share
+        # one compiled program.
         permit = jax.tree.map(lambda limit: jnp.minimum(limit, 1e9), self.permit)
         constraints = {
             "X": equal(series["X"][-1], self.X),
             "S": equal(series["S"][-1], self.S),
-            # The end is left out: periodicity already binds it, and a repeated row has no unique multiplier.
+            # The end is left out: periodicity already binds it, and a repeated row has
+            # no unique multiplier.
             "maximum": at_most(series["S"][:-1], permit.maximum),
             "mean": at_most(1000 * series["Z"][-1] / self.daily_flow(), permit.mean),
             "load": at_most(series["Z"][-1], permit.load),
         }
         cost = daily_costs(run, self.prices)["JC"]
-        return Outcome(cost if self.capital is None else cost + self.capital.daily(self.plant.volume), constraints)
+        return Outcome(
+            (
+                cost
+                if self.capital is None
+                else cost + self.capital.daily(self.plant.volume)
+            ),
+            constraints,
+        )
 
     def priced(self, run: Run) -> Outcome:
-        """What the optimiser sees: as `judge`, but a finite `penalty` stands in for the permit's maximum."""
+        """What the optimiser sees: as `judge`, but a finite `penalty` stands in for the
+        permit's maximum.
+        """
         hard = jnp.isinf(self.penalty)
-        lifted = eqx.tree_at(lambda own: own.permit.maximum, self, jnp.where(hard, self.permit.maximum, jnp.inf))
+        lifted = eqx.tree_at(
+            lambda own: own.permit.maximum,
+            self,
+            jnp.where(hard, self.permit.maximum, jnp.inf),
+        )
         judged = lifted.judge(run)
-        return Outcome(judged.objective + jnp.where(hard, 0.0, self.penalty) * self.excess(run), judged.constraints)
+        return Outcome(
+            judged.objective + jnp.where(hard, 0.0, self.penalty) * self.excess(run),
+            judged.constraints,
+        )

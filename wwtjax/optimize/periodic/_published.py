@@ -1,4 +1,6 @@
-"""The cases and results of Peng, Wang, Wang and Kuroda, Acta Scientiae Circumstantiae 18(2), 1998."""
+"""The cases and results of Peng, Wang, Wang and Kuroda, Acta Scientiae Circumstantiae
+18(2), 1998.
+"""
 
 import dataclasses
 import importlib.resources
@@ -13,7 +15,10 @@ from ._solve import score
 
 
 class Case(NamedTuple):
-    """One published optimum. Example: `solve(CASES[2].problem()).metrics["JC"] / CASES[2].JC`."""
+    """One published optimum.
+
+    Example: `solve(CASES[2].problem()).metrics["JC"] / CASES[2].JC`.
+    """
 
     name: str
     permit: Literal["max", "mean-max"]
@@ -21,14 +26,23 @@ class Case(NamedTuple):
     X: float  # g/m3, at the start
     S: float  # g/m3, at the start
     JC: float  # yuan/d, as published
-    fitted: bool = False  # whether the constants and prices were identified from this cost
+    # whether the constants and prices were identified from this cost
+    fitted: bool = False
     table: int | None = None  # that lists the trajectory
     penalty: float = np.inf  # as in `PeriodicProblem`
 
     def problem(self) -> PeriodicProblem:
         return PeriodicProblem(
-            influent=table_5_influent() if self.amplitude is None else Sinusoid(flow_amplitude=self.amplitude),
-            permit=Permit(maximum=15.0) if self.permit == "max" else Permit(maximum=20.0, mean=15.0),
+            influent=(
+                table_5_influent()
+                if self.amplitude is None
+                else Sinusoid(flow_amplitude=self.amplitude)
+            ),
+            permit=(
+                Permit(maximum=15.0)
+                if self.permit == "max"
+                else Permit(maximum=20.0, mean=15.0)
+            ),
             X=self.X,
             S=self.S,
             penalty=self.penalty,
@@ -37,10 +51,19 @@ class Case(NamedTuple):
     def trajectory(self) -> dict[str, np.ndarray]:
         """The published t, X, S, Qw, DO and Z, every 0.05 d."""
         if self.table is None:
-            raise InputError(f"The paper gives only the cost of {self.name}. Choose a case that has a `table`.")
-        source = importlib.resources.files("wwtjax.optimize.periodic") / "data" / f"peng1998_table{self.table}.csv"
+            raise InputError(
+                f"The paper gives only the cost of {self.name}. Choose a case that has"
+                " a `table`."
+            )
+        source = (
+            importlib.resources.files("wwtjax.optimize.periodic")
+            / "data"
+            / f"peng1998_table{self.table}.csv"
+        )
         heading, *rows = source.read_text(encoding="utf-8").splitlines()
-        return dict(zip(heading.split(","), np.loadtxt(rows, delimiter=",").T, strict=True))
+        return dict(
+            zip(heading.split(","), np.loadtxt(rows, delimiter=",").T, strict=True)
+        )
 
     def controls(self) -> Controls:
         """The published controls, for a linear problem of 20 intervals."""
@@ -49,9 +72,13 @@ class Case(NamedTuple):
 
     def replay_errors(self) -> dict[str, float]:
         """How far our plant is from the published states, under the published controls."""
-        run, figures = score(dataclasses.replace(self.problem(), intervals=20), self.controls(), 10)
+        run, figures = score(
+            dataclasses.replace(self.problem(), intervals=20), self.controls(), 10
+        )
         published = self.trajectory()
-        X, S, Z = (np.asarray(run[name])[10::10] - published[name][1:] for name in "XSZ")
+        X, S, Z = (
+            np.asarray(run[name])[10::10] - published[name][1:] for name in "XSZ"
+        )
         return {
             "replay_JC_error_pct": 100 * (figures["JC"] / self.JC - 1),
             "replay_X_error_pct": 100 * np.abs(X / published["X"][1:]).max(),
@@ -65,8 +92,9 @@ def table_5_influent() -> Sinusoid:
     return Sinusoid(10000.0, 5000.0, bod=150.49, bod_amplitude=41.585, bod_drift=-29.55)
 
 
-# Table 3's day cannot meet its permit. Its J exceeds its JC by 4329.5, and its mean square of S above 15 is 0.553.
-# If all of the former is the price of the latter, this is the weight. It is not tuned to the cost.
+# Table 3's day cannot meet its permit. Its J exceeds its JC by 4329.5, and its mean
+# square of S above 15 is 0.553. If all of the former is the price of the latter, this
+# is the weight. It is not tuned to the cost.
 TABLE_3_PENALTY = 4329.5 / 0.553
 
 CASES = (
@@ -80,7 +108,16 @@ CASES = (
     Case("max-a1000", "max", 1000, 2400, 15, 2134.5),
     Case("max-a2000", "max", 2000, 2400, 15, 2232.4, fitted=True),
     Case("max-a4000", "max", 4000, 2400, 15, 3128.5, fitted=True, table=3),
-    Case("max-a4000-penalty", "max", 4000, 2400, 15, 3128.5, fitted=True, penalty=TABLE_3_PENALTY),
+    Case(
+        "max-a4000-penalty",
+        "max",
+        4000,
+        2400,
+        15,
+        3128.5,
+        fitted=True,
+        penalty=TABLE_3_PENALTY,
+    ),
     Case("mean-max-a4000", "mean-max", 4000, 2400, 15, 2192.6),
     Case("mean-max-S9", "mean-max", None, 2410, 9, 1915.1, fitted=True, table=5),
     Case("mean-max-S10", "mean-max", None, 2410, 10, 1910.5),

@@ -35,7 +35,9 @@ class TunedRule(NamedTuple):
 
 
 def _by_the_load(values: Mapping[str, Array], problem: PeriodicProblem) -> Controllers:
-    return Curve("load", "DO", values["loads"], values["DO"]), Constant({"Qw": values["Qw"]})
+    return Curve("load", "DO", values["loads"], values["DO"]), Constant(
+        {"Qw": values["Qw"]}
+    )
 
 
 @KeptJit
@@ -51,30 +53,55 @@ def tune_rule(
     bounds: Bounds | None = None,
     callback: Callable[[Iterate], Any] | None = None,
 ) -> TunedRule:
-    """The cheapest waste flow and table of DO against the load that meet the permit, day after day.
+    """The cheapest waste flow and table of DO against the load that meet the permit,
+    day after day.
 
-    The table has `points` loads, spread evenly over the day's. With one, DO is constant. A rule settles into a day of
-    its own, so the problem's X and S are only where the search starts: compare with `solve(free=["X", "S"])`.
+    The table has `points` loads, spread evenly over the day's. With one, DO is
+    constant. A rule settles into a day of its own, so the problem's X and S are only
+    where the search starts: compare with `solve(free=["X", "S"])`.
 
     Example: `tune_rule(PeriodicProblem()).oxygen.values`.
     """
     if not 1 <= points <= MOST_POINTS:
-        raise InputError(f"A rule's table has from 1 to {MOST_POINTS} points, not {points}.")
+        raise InputError(
+            f"A rule's table has from 1 to {MOST_POINTS} points, not {points}."
+        )
     bounds, free = bounds or Bounds(), ("X", "S")
     guess, steps = prepare(problem, free, bounds)
     day = np.asarray(_loads(problem))
-    # Every table is padded with points that no load reaches, so that all sizes share their compiled code.
-    first, spacing = (day.min(), max(np.ptp(day), 1) / (points - 1)) if points > 1 else (day.max(), 1)
-    loads, used = first + spacing * np.arange(MOST_POINTS), np.arange(MOST_POINTS) < points
+    # Every table is padded with points that no load reaches, so that all sizes share
+    # their compiled code.
+    first, spacing = (
+        (day.min(), max(np.ptp(day), 1) / (points - 1))
+        if points > 1
+        else (day.max(), 1)
+    )
+    loads, used = (
+        first + spacing * np.arange(MOST_POINTS),
+        np.arange(MOST_POINTS) < points,
+    )
     DO = np.clip(np.quantile(guess["DO"], np.linspace(1, 0, points))[::-1], *bounds.DO)
     DO = np.pad(DO, (0, MOST_POINTS - points), "edge")
     settings = {
         "loads": Variable(loads, loads, loads),
-        "DO": Variable(DO, *(np.where(used, limit, DO) for limit in bounds.DO), scale=2.0),
-        "Qw": Variable(guess["Qw"][0], *bounds.Qw, scale=0.05 * float(problem.plant.volume)),
+        "DO": Variable(
+            DO, *(np.where(used, limit, DO) for limit in bounds.DO), scale=2.0
+        ),
+        "Qw": Variable(
+            guess["Qw"][0], *bounds.Qw, scale=0.05 * float(problem.plant.volume)
+        ),
     }
-    chosen, run, metrics, solution = search(problem, _by_the_load, settings, free, bounds, steps, None, callback)
+    chosen, run, metrics, solution = search(
+        problem, _by_the_load, settings, free, bounds, steps, None, callback
+    )
     found = jax.device_get(solution.values)
     # A curve needs two points, so a constant one repeats its value.
-    oxygen = Curve("load", "DO", loads[: max(points, 2)], np.resize(found["DO"][:points], max(points, 2)))
-    return TunedRule(chosen, oxygen, Constant({"Qw": found["Qw"]}), run, metrics, solution)
+    oxygen = Curve(
+        "load",
+        "DO",
+        loads[: max(points, 2)],
+        np.resize(found["DO"][:points], max(points, 2)),
+    )
+    return TunedRule(
+        chosen, oxygen, Constant({"Qw": found["Qw"]}), run, metrics, solution
+    )

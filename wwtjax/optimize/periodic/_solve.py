@@ -26,7 +26,8 @@ _FINER = 10
 
 
 class Operation(NamedTuple):
-    """The optimal day. `run` and `metrics` come from steps ten times shorter than the optimiser's.
+    """The optimal day. `run` and `metrics` come from steps ten times shorter than the
+    optimiser's.
 
     Example: `solve(PeriodicProblem()).run.plot(["S", "DO", "Qw"])`.
     """
@@ -46,8 +47,13 @@ def by_the_clock(values: Mapping[str, Array], problem: PeriodicProblem) -> Contr
     return problem.profile({name: values[name] for name in ("Qw", "DO")})
 
 
-def outcome(values: Mapping[str, Array], args: tuple[PeriodicProblem, int, Law]) -> Outcome:
-    """The problem as `minimize` takes it. `args` is the problem, the steps for each interval, and the law."""
+def outcome(
+    values: Mapping[str, Array], args: tuple[PeriodicProblem, int, Law]
+) -> Outcome:
+    """The problem as `minimize` takes it.
+
+    `args` is the problem, the steps for each interval, and the law.
+    """
     problem, steps, law = args[0].with_values(values), *args[1:]
     return problem.priced(problem.run(law(values, problem), steps))
 
@@ -61,25 +67,39 @@ def solve(
     method: AbstractMethod | None = None,
     callback: Callable[[Iterate], Any] | None = None,
 ) -> Operation:
-    """Find the cheapest controls and, with them, whichever of "X", "S" and "volume" are `free`.
+    """Find the cheapest controls and, with them, whichever of "X", "S" and "volume" are
+    `free`.
 
-    If the result breaks a constraint by over 0.1 % on the fine grid, the optimiser's steps are halved and it
-    carries on. `metrics["feasible"]` is 1 only if the fine grid confirms it.
+    If the result breaks a constraint by over 0.1 % on the fine grid, the optimiser's
+    steps are halved and it carries on. `metrics["feasible"]` is 1 only if the fine grid
+    confirms it.
 
     Example: `solve(PeriodicProblem(), free=["X"]).metrics["JC"]`.
     """
     bounds = bounds or Bounds()
     guess, steps = prepare(problem, free, bounds)
-    # Measured: the cost is nearly flat in Qw. A penalty on S is steepest in DO where that is low.
+    # Measured: the cost is nearly flat in Qw. A penalty on S is steepest in DO where
+    # that is low.
     scales = {
         "Qw": 20 * float(problem.plant.volume),
-        "DO": np.maximum(guess["DO"], 0.1) ** 2 if math.isfinite(problem.penalty) else 2.0,
+        "DO": (
+            np.maximum(guess["DO"], 0.1) ** 2 if math.isfinite(problem.penalty) else 2.0
+        ),
     }
     controls = {
-        name: Variable((start or guess)[name], *getattr(bounds, name), scale=scale) for name, scale in scales.items()
+        name: Variable((start or guess)[name], *getattr(bounds, name), scale=scale)
+        for name, scale in scales.items()
     }
-    chosen, run, metrics, solution = search(problem, by_the_clock, controls, free, bounds, steps, method, callback)
-    return Operation(chosen, {name: solution.values[name] for name in controls}, run, metrics, solution)
+    chosen, run, metrics, solution = search(
+        problem, by_the_clock, controls, free, bounds, steps, method, callback
+    )
+    return Operation(
+        chosen,
+        {name: solution.values[name] for name in controls},
+        run,
+        metrics,
+        solution,
+    )
 
 
 def search(
@@ -92,34 +112,56 @@ def search(
     method: AbstractMethod | None,
     callback: Callable[[Iterate], Any] | None,
 ) -> tuple[PeriodicProblem, Run, dict[str, float], Solution]:
-    """Optimise the law's settings and what is `free`, on ever shorter steps until a finer grid agrees."""
+    """Optimise the law's settings and what is `free`, on ever shorter steps until a
+    finer grid agrees.
+    """
     variables, earlier = dict(settings), ()
-    known = {"X": float(problem.X), "S": float(problem.S), "volume": float(problem.plant.volume)}
+    known = {
+        "X": float(problem.X),
+        "S": float(problem.S),
+        "volume": float(problem.plant.volume),
+    }
     for name, size in {"X": 4000, "S": 40, "volume": known["volume"]}.items():
         span = getattr(bounds, name) if name in free else (known[name],) * 2
         # Each of these acts on the whole day, and not on one interval.
-        variables[name] = Variable(known[name], *span, scale=size * problem.intervals**-0.5)
+        variables[name] = Variable(
+            known[name], *span, scale=size * problem.intervals**-0.5
+        )
     while True:
-        solution = minimize(outcome, variables, (problem, steps, law), method=method, callback=callback)
+        solution = minimize(
+            outcome, variables, (problem, steps, law), method=method, callback=callback
+        )
         values, earlier = solution.values, earlier + solution.path[bool(earlier) :]
         chosen = problem.with_values(values) if free else problem
         run, metrics = _scored(chosen, law, values, _FINER * steps)
         steps *= 2
-        settled = metrics["feasible"] or not solution.feasible or math.isfinite(problem.penalty)
+        settled = (
+            metrics["feasible"]
+            or not solution.feasible
+            or math.isfinite(problem.penalty)
+        )
         if settled or steps * problem.intervals > MOST_STEPS:
             return chosen, run, metrics, dataclasses.replace(solution, path=earlier)
-        variables = {name: Variable(values[name], x.lower, x.upper, x.scale) for name, x in variables.items()}
+        variables = {
+            name: Variable(values[name], x.lower, x.upper, x.scale)
+            for name, x in variables.items()
+        }
 
 
-def score(problem: PeriodicProblem, controls: Controls, steps: int = 20) -> tuple[Run, dict[str, float]]:
-    """The run under any controls, in `steps` steps an interval, and its cost, extremes and worst violation.
+def score(
+    problem: PeriodicProblem, controls: Controls, steps: int = 20
+) -> tuple[Run, dict[str, float]]:
+    """The run under any controls, in `steps` steps an interval, and its cost, extremes
+    and worst violation.
 
     Example: `run, figures = score(problem, problem.constant(Qw=300, DO=2))`.
     """
     return _scored(problem, by_the_clock, controls, steps)
 
 
-def _scored(problem: PeriodicProblem, law: Law, values: Controls, steps: int) -> tuple[Run, dict[str, float]]:
+def _scored(
+    problem: PeriodicProblem, law: Law, values: Controls, steps: int
+) -> tuple[Run, dict[str, float]]:
     settings = {name: value for name, value in values.items() if name not in _PLANT}
     run, metrics = _score(problem, law, settings, steps)
     run.check()
@@ -128,12 +170,19 @@ def _scored(problem: PeriodicProblem, law: Law, values: Controls, steps: int) ->
 
 
 @KeptJit
-def _score(problem: PeriodicProblem, law: Law, values: dict, steps: int) -> tuple[Run, list[tuple[str, Array]]]:
+def _score(
+    problem: PeriodicProblem, law: Law, values: dict, steps: int
+) -> tuple[Run, list[tuple[str, Array]]]:
     run = problem.run(law(values, problem), steps)
-    series, costs = run.signals(["X", "S", "Z", "DO", "wasted"]), daily_costs(run, problem.prices)
+    series, costs = (
+        run.signals(["X", "S", "Z", "DO", "wasted"]),
+        daily_costs(run, problem.prices),
+    )
     judged = problem.judge(run)
     violations = [
-        ((jnp.abs(each.residual) if each.equality else each.residual) / each.scale).max()
+        (
+            (jnp.abs(each.residual) if each.equality else each.residual) / each.scale
+        ).max()
         for each in judged.constraints.values()
     ]
     metrics = {
@@ -154,5 +203,9 @@ def _score(problem: PeriodicProblem, law: Law, values: dict, steps: int) -> tupl
     }
     if problem.capital is not None:
         capital = problem.capital.daily(problem.plant.volume)
-        metrics |= {"volume": problem.plant.volume, "cost_capital": capital, "cost_total": judged.objective}
+        metrics |= {
+            "volume": problem.plant.volume,
+            "cost_capital": capital,
+            "cost_total": judged.objective,
+        }
     return run, list(metrics.items())  # a list, since `jit` would sort a dict

@@ -1,4 +1,6 @@
-"""Before a search: whether the problem has an answer, where to start, and how short the steps must be."""
+"""Before a search: whether the problem has an answer, where to start, and how short the
+steps must be.
+"""
 
 import math
 from collections.abc import Collection
@@ -17,7 +19,9 @@ from ._problem import Bounds, Controls, PeriodicProblem
 MOST_STEPS = 1600  # in the day; each is a row of a dense Jacobian
 
 
-def prepare(problem: PeriodicProblem, free: Collection[str], bounds: Bounds) -> tuple[Controls, int]:
+def prepare(
+    problem: PeriodicProblem, free: Collection[str], bounds: Bounds
+) -> tuple[Controls, int]:
     """Controls to start from, and the steps for each interval."""
     _check(problem, free, bounds)
     guess, flow, slope = jax.device_get(_survey(problem))
@@ -28,53 +32,92 @@ def _check(problem: PeriodicProblem, free: Collection[str], bounds: Bounds) -> N
     for name in set(free) - {"X", "S", "volume"}:
         raise unknown("free variable", name, ("X", "S", "volume"))
     if "volume" in free and problem.capital is None:
-        raise InputError("A free volume needs a `capital` cost, or the largest tank always wins.")
+        raise InputError(
+            "A free volume needs a `capital` cost, or the largest tank always wins."
+        )
     if "volume" in free and not bounds.volume[0] > 0:
         raise InputError("The lower bound of a free volume must lie above 0.")
     if problem.intervals < 1 or 1440 % problem.intervals or problem.intervals > 288:
-        raise InputError(f"`intervals` must divide the day's 1440 minutes and be at most 288, not {problem.intervals}.")
+        raise InputError(
+            "`intervals` must divide the day's 1440 minutes and be at most 288, not"
+            f" {problem.intervals}."
+        )
     if not float(problem.penalty) >= 0:
         raise InputError("The `penalty` cannot be negative.")
     if bounds.DO[1] >= float(problem.plant.oxygen_saturation):
         raise InputError(
-            f"The upper bound of DO must lie below saturation, {float(problem.plant.oxygen_saturation):g} g/m3."
+            "The upper bound of DO must lie below saturation,"
+            f" {float(problem.plant.oxygen_saturation):g} g/m3."
         )
-    if (bounds.X[1] if "X" in free else float(problem.X)) >= float(problem.plant.return_solids):
-        raise InputError(f"X must stay below the return sludge's {float(problem.plant.return_solids):g} g/m3.")
+    if (bounds.X[1] if "X" in free else float(problem.X)) >= float(
+        problem.plant.return_solids
+    ):
+        raise InputError(
+            "X must stay below the return sludge's"
+            f" {float(problem.plant.return_solids):g} g/m3."
+        )
 
 
 @KeptJit
 def _survey(problem: PeriodicProblem) -> tuple[Controls, Array, Array]:
     """Controls to start from, the highest flow, and the steepest slope of the uptake.
 
-    The controls take S to be steady at each moment. They give the oxygen that holds it at the permit's maximum, or
-    at its mean under the mean load if that is more, and they waste what grows.
+    The controls take S to be steady at each moment. They give the oxygen that holds it
+    at the permit's maximum, or at its mean under the mean load if that is more, and
+    they waste what grows.
     """
     plant, kinetics = problem.plant, problem.plant.kinetics
-    feed, usual = jax.vmap(problem.influent)(jnp.arange(problem.intervals) / problem.intervals), problem.influent.mean()
+    feed, usual = (
+        jax.vmap(problem.influent)(jnp.arange(problem.intervals) / problem.intervals),
+        problem.influent.mean(),
+    )
 
     def switch(water: Stream, limit: Scalar) -> Array:
         """DO / (Ko + DO) at which S is steady at this limit."""
         S = jnp.minimum(limit, water["BOD5"] / 2)
-        return ratio(water.flow * (water["BOD5"] - S) / plant.volume, kinetics.uptake(S) * problem.X)
+        return ratio(
+            water.flow * (water["BOD5"] - S) / plant.volume,
+            kinetics.uptake(S) * problem.X,
+        )
 
-    mean = jnp.minimum(problem.permit.maximum, 1000 * problem.allowed_load() / usual.flow)
+    mean = jnp.minimum(
+        problem.permit.maximum, 1000 * problem.allowed_load() / usual.flow
+    )
     level = jnp.where(mean < problem.permit.maximum, switch(usual, mean), 0.0)
-    share = jnp.clip(jnp.maximum(switch(feed, problem.permit.maximum), level), 0.3, 0.95)
-    growth = kinetics.Y * jnp.minimum(switch(usual, mean), 1) * kinetics.uptake(jnp.minimum(mean, usual["BOD5"] / 2))
+    share = jnp.clip(
+        jnp.maximum(switch(feed, problem.permit.maximum), level), 0.3, 0.95
+    )
+    growth = (
+        kinetics.Y
+        * jnp.minimum(switch(usual, mean), 1)
+        * kinetics.uptake(jnp.minimum(mean, usual["BOD5"] / 2))
+    )
     Qw = jnp.full(problem.constant()["Qw"].size, (growth - kinetics.Kd) * plant.volume)
     flows = jax.vmap(problem.influent)(jnp.linspace(0, 1, 97)).flow
-    return {"Qw": Qw, "DO": kinetics.Ko * share / (1 - share)}, flows.max(), kinetics.uptake(jnp.asarray(1e-6)) / 1e-6
+    return (
+        {"Qw": Qw, "DO": kinetics.Ko * share / (1 - share)},
+        flows.max(),
+        kinetics.uptake(jnp.asarray(1e-6)) / 1e-6,
+    )
 
 
-def _stable_steps(problem: PeriodicProblem, free: Collection[str], bounds: Bounds, flow: float, slope: float) -> int:
-    """Steps for each interval: at most 15 min long, and stable wherever the optimiser may go."""
+def _stable_steps(
+    problem: PeriodicProblem,
+    free: Collection[str],
+    bounds: Bounds,
+    flow: float,
+    slope: float,
+) -> int:
+    """Steps for each interval: at most 15 min long, and stable wherever the optimiser
+    may go.
+    """
     biomass = 1.2 * (bounds.X[1] if "X" in free else float(problem.X))
     volume = bounds.volume[0] if "volume" in free else float(problem.plant.volume)
     fastest = max(flow, bounds.Qw[1]) / volume + slope * biomass
     if not np.isfinite(fastest) or fastest / 2.5 > MOST_STEPS:
         raise InputError(
-            f"S would settle at a rate of {fastest:.3g} /d, and the limit is {2.5 * MOST_STEPS:g}. Check the units "
-            "of the flow, the volume and the kinetic constants, and the bounds."
+            f"S would settle at a rate of {fastest:.3g} /d, and the limit is"
+            f" {2.5 * MOST_STEPS:g}. Check the units of the flow, the volume and the"
+            " kinetic constants, and the bounds."
         )
     return math.ceil(max(96, fastest / 2.5) / problem.intervals)

@@ -12,22 +12,26 @@ from .._program import Program
 from ._problem import Optimum, Problem, conclude, outcome_of, rank_of
 
 _SCREENED = 16  # points for each restart
-# Its cycles change places in the order of merit, and reach their least and longest times, so it is only nearly smooth.
+# Its cycles change places in the order of merit, and reach their least and longest
+# times, so it is only nearly smooth.
 _FOR_A_CAMPAIGN = SQP(max_iterations=15, feasibility=1e-3, optimality=0.03)
 
 
 def lowered_gradient(problem: Problem) -> jax.stages.Lowered:
     """The largest program that `gradient` has to compile."""
     problem = problem.prepared()
-    program = Program(outcome_of, Variable(problem.initial(), *np.asarray(problem.bounds).T), problem)
+    program = Program(
+        outcome_of, Variable(problem.initial(), *np.asarray(problem.bounds).T), problem
+    )
     return program.lowered_jacobian(goes_forward(program))
 
 
 def gradient(problem: Problem, *, restarts: int = 0, seed: int = 0) -> Optimum:
     """Descend by sequential quadratic programming from the recipe's own settings.
 
-    For `restarts` more descents, 16 times as many points are spread over the bounds and simulated in one
-    batch, and the best of them are the starts. The path is that of the descent that ended best.
+    For `restarts` more descents, 16 times as many points are spread over the bounds and
+    simulated in one batch, and the best of them are the starts. The path is that of the
+    descent that ended best.
 
     Example: `gradient(problem).recipe` is the best recipe that was found.
     """
@@ -38,16 +42,23 @@ def gradient(problem: Problem, *, restarts: int = 0, seed: int = 0) -> Optimum:
     if restarts:
         import scipy.stats
 
-        points = low + (high - low) * scipy.stats.qmc.LatinHypercube(low.size, rng=seed).random(evaluations)
+        points = low + (high - low) * scipy.stats.qmc.LatinHypercube(
+            low.size, rng=seed
+        ).random(evaluations)
         violation, objective = np.asarray(batch(rank_of, points, problem)).T
         starts += list(points[np.lexsort((objective, violation))[:restarts]])
 
     method = SQP(max_iterations=100) if problem.campaign is None else _FOR_A_CAMPAIGN
     solutions = [
-        minimize(outcome_of, Variable(start, low, high), problem, method=method, throw=False) for start in starts
+        minimize(
+            outcome_of, Variable(start, low, high), problem, method=method, throw=False
+        )
+        for start in starts
     ]
     evaluations += sum(sum(solution.evaluations.values()) for solution in solutions)
-    best = min(solutions, key=lambda solution: tuple(np.asarray(solution.aux[0]).round(6)))
+    best = min(
+        solutions, key=lambda solution: tuple(np.asarray(solution.aux[0]).round(6))
+    )
     point = np.asarray(best.values)
     return Optimum(
         **conclude(problem, point, best.aux[1], best.message),

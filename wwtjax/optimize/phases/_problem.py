@@ -24,19 +24,23 @@ from ._uncertainty import Campaign, Uncertainty
 Point = Float[Array | np.ndarray, " setting"]
 Figures = dict[str, Scalar]
 
-# A descent ends on a limit. This share of room keeps it inside when the cycle is run with finer steps.
+# A descent ends on a limit. This share of room keeps it inside when the cycle is run
+# with finer steps.
 _MARGIN = 3e-3
 
 
 class Problem(eqx.Module):
-    """Choose the `free` settings of a recipe, within their bounds, so that one cycle meets the permit.
+    """Choose the `free` settings of a recipe, within their bounds, so that one cycle
+    meets the permit.
 
-    The cycle starts from `state` on day `start` or, without a state, from its own cyclic steady state. The
-    permit holds upper limits on any figure of `metrics.cycle` or `Recipe.totals`. The objective is the sum of
-    the totals, each times its price; by default it is the aerated hours. With an `uncertainty` or a `campaign`, the
-    permit is to hold in a share of many cycles, and the objective is their mean.
+    The cycle starts from `state` on day `start` or, without a state, from its own
+    cyclic steady state. The permit holds upper limits on any figure of `metrics.cycle`
+    or `Recipe.totals`. The objective is the sum of the totals, each times its price; by
+    default it is the aerated hours. With an `uncertainty` or a `campaign`, the permit
+    is to hold in a share of many cycles, and the objective is their mean.
 
-    Example: `Problem(plant, influent, recipe, free={"aerobic": (1, 4)}, permit={"SNH4": 1.8}, state=sludge)`.
+    Example:
+    `Problem(plant, influent, recipe, free={"aerobic": (1, 4)}, permit={"SNH4": 1.8}, state=sludge)`.
     """
 
     plant: SBR
@@ -70,26 +74,50 @@ class Problem(eqx.Module):
         campaign: Campaign | None = None,
     ) -> None:
         if not free or not permit or any(low > high for low, high in free.values()):
-            raise InputError("Give a permit, and at least one free setting with its (lowest, highest) value.")
+            raise InputError(
+                "Give a permit, and at least one free setting with its (lowest,"
+                " highest) value."
+            )
         self.free = tuple(sorted(free, key=recipe.locate))
         self.bounds = as_floats([free[name] for name in self.free])
-        lowest, highest = (recipe.replace({name: free[name][end] for name in free}) for end in (0, 1))
+        lowest, highest = (
+            recipe.replace({name: free[name][end] for name in free}) for end in (0, 1)
+        )
         for extreme in (lowest, highest):
             check_cycle(plant, extreme, controller)
         if campaign is not None:
             if state is None or uncertainty is not None:
-                raise InputError("A campaign needs a `state` to start from, and takes no `uncertainty`.")
-            if (longest := sum(float(phase.hours) for phase in highest.phases)) > float(campaign.hours) + 1e-9:
-                raise InputError(f"A cycle may last {longest:g} h, but one starts every {float(campaign.hours):g} h.")
+                raise InputError(
+                    "A campaign needs a `state` to start from, and takes no"
+                    " `uncertainty`."
+                )
+            if (longest := sum(float(phase.hours) for phase in highest.phases)) > float(
+                campaign.hours
+            ) + 1e-9:
+                raise InputError(
+                    f"A cycle may last {longest:g} h, but one starts every"
+                    f" {float(campaign.hours):g} h."
+                )
         # The phases keep the steps that their longest lengths need.
-        self.recipe = highest.replace({name: np.clip(np.asarray(recipe[name]), *free[name]) for name in free})
+        self.recipe = highest.replace(
+            {name: np.clip(np.asarray(recipe[name]), *free[name]) for name in free}
+        )
         self.plant, self.influent, self.controller = plant, influent, controller
         self.state, self.start = state, as_floats(start)
-        self.permit, self.prices = as_float_dict(permit), as_float_dict(prices or {"t_aerated": 1.0})
-        self.uncertainty, self.campaign, self.integrator = uncertainty, campaign, integrator or Integrator()
+        self.permit, self.prices = (
+            as_float_dict(permit),
+            as_float_dict(prices or {"t_aerated": 1.0}),
+        )
+        self.uncertainty, self.campaign, self.integrator = (
+            uncertainty,
+            campaign,
+            integrator or Integrator(),
+        )
 
     def prepared(self) -> Self:
-        """The problem with its plant prepared once, and not in each program that a solver compiles."""
+        """The problem with its plant prepared once, and not in each program that a
+        solver compiles.
+        """
         return eqx.tree_at(lambda problem: problem.plant, self, self.plant.prepared())
 
     def initial(self) -> np.ndarray:
@@ -117,7 +145,8 @@ class Problem(eqx.Module):
     def figures(self, point: Point) -> Figures:
         """The figures by which a point is judged.
 
-        Of many cycles, they are the highest in all but the spare ones; a total without a limit is the mean of all.
+        Of many cycles, they are the highest in all but the spare ones; a total without
+        a limit is the mean of all.
         """
         if self.campaign is not None:
             return self.summary(self.in_turn(point)[1], self.campaign.spare)
@@ -126,12 +155,17 @@ class Problem(eqx.Module):
         return self._cycle(point)[1]
 
     def summary(self, each: Mapping[str, Array], spare: ArrayLike) -> Figures:
-        """The `figures` of many cycles, of which the `spare` worst may break the permit."""
+        """The `figures` of many cycles, of which the `spare` worst may break the
+        permit.
+        """
         excess = jax.lax.stop_gradient(self.excess(each).max(axis=-1))
         kept = jnp.argsort(jnp.argsort(excess)) < excess.size - spare
         failed = jnp.where(jnp.isnan(excess).any(), jnp.nan, 1.0)
         means = {name: each[name].mean() for name in _TOTALS if name not in self.permit}
-        return {name: jnp.where(kept, values, -jnp.inf).max() * failed for name, values in each.items()} | means
+        return {
+            name: jnp.where(kept, values, -jnp.inf).max() * failed
+            for name, values in each.items()
+        } | means
 
     @eqx.filter_jit
     def sampled(self, point: Point) -> dict[str, Float[Array, " sample"]]:
@@ -141,17 +175,30 @@ class Problem(eqx.Module):
         return batch(_under, self.uncertainty.factors, self, point)
 
     @eqx.filter_jit
-    def in_turn(self, point: Point) -> tuple[SBRState, dict[str, Float[Array, " cycle"]]]:
-        """The state after each cycle of the `campaign`, and its figures, with each phase's length as `t_<phase>`."""
+    def in_turn(
+        self, point: Point
+    ) -> tuple[SBRState, dict[str, Float[Array, " cycle"]]]:
+        """The state after each cycle of the `campaign`, and its figures, with each
+        phase's length as `t_<phase>`.
+        """
         if self.campaign is None or self.state is None:
             raise InputError("This problem has no `campaign` to run.")
 
-        def cycle(state: SBRState, start: Scalar) -> tuple[SBRState, tuple[SBRState, Figures]]:
-            run, figures = eqx.tree_at(lambda each: (each.state, each.start), self, (state, start))._cycle(point)
-            lengths = {f"t_{phase.name}": phase.hours for phase in as_run(self.recipe_at(point), run).phases}
+        def cycle(
+            state: SBRState, start: Scalar
+        ) -> tuple[SBRState, tuple[SBRState, Figures]]:
+            run, figures = eqx.tree_at(
+                lambda each: (each.state, each.start), self, (state, start)
+            )._cycle(point)
+            lengths = {
+                f"t_{phase.name}": phase.hours
+                for phase in as_run(self.recipe_at(point), run).phases
+            }
             return run.final.plant, (run.final.plant, lengths | figures)
 
-        starts = self.start + jnp.arange(self.campaign.cycles) * self.campaign.hours / 24
+        starts = (
+            self.start + jnp.arange(self.campaign.cycles) * self.campaign.hours / 24
+        )
         return jax.lax.scan(cycle, self.state, starts)[1]
 
     def _cycle(self, point: Point) -> tuple[Run, Figures]:
@@ -161,19 +208,33 @@ class Problem(eqx.Module):
     def objective(self, totals: Mapping[str, Array]) -> Array:
         for name in self.prices.keys() - _TOTALS:
             raise unknown("total to price", name, _TOTALS)
-        return jnp.asarray(sum(price * totals[name] for name, price in self.prices.items()))
+        return jnp.asarray(
+            sum(price * totals[name] for name, price in self.prices.items())
+        )
 
     def excess(self, figures: Mapping[str, Array]) -> Float[Array, "... limit"]:
         """How far each limit is exceeded, as a share of it; negative where it holds."""
         for name in self.permit.keys() - figures.keys():
             raise unknown("figure in the permit:", name, figures)
-        shares = [(figures[name] - limit) / jnp.where(limit > 0, limit, 1.0) for name, limit in self.permit.items()]
+        shares = [
+            (figures[name] - limit) / jnp.where(limit > 0, limit, 1.0)
+            for name, limit in self.permit.items()
+        ]
         return jnp.stack(shares, axis=-1)
 
     def rank(self, figures: Mapping[str, Any]) -> Float[Array, "... 2"]:
-        """The violation and then the objective, by which points are ordered. A failed run comes last."""
+        """The violation and then the objective, by which points are ordered.
+
+        A failed run comes last.
+        """
         violation = jnp.linalg.norm(jnp.maximum(self.excess(figures), 0.0), axis=-1)
-        return jnp.stack([jnp.where(jnp.isnan(violation), jnp.inf, violation), self.objective(figures)], -1)
+        return jnp.stack(
+            [
+                jnp.where(jnp.isnan(violation), jnp.inf, violation),
+                self.objective(figures),
+            ],
+            -1,
+        )
 
 
 _TOTALS = ("t_aerated", "t_cycle", "metal")
@@ -192,26 +253,38 @@ def outcome_of(point: Point, problem: Problem) -> Outcome:
     """The problem as `minimize` takes it, with the point's rank and figures as `aux`."""
     if problem.campaign is None:
         figures = problem.figures(point)
-        limits = {name: at_most(figures[name], (1 - _MARGIN) * limit) for name, limit in problem.permit.items()}
+        limits = {
+            name: at_most(figures[name], (1 - _MARGIN) * limit)
+            for name, limit in problem.permit.items()
+        }
     else:
         each, spare = problem.in_turn(point)[1], problem.campaign.spare
         figures, excess = problem.summary(each, spare), problem.excess(each)
-        # Several cycles end on the limits at once, where their highest has a kink. So each is a constraint.
+        # Several cycles end on the limits at once, where their highest has a kink. So
+        # each is a constraint.
         worst_first = excess[jnp.argsort(-jax.lax.stop_gradient(excess).max(axis=1))]
         kept = jnp.where(jnp.arange(len(excess))[:, None] < spare, -1.0, worst_first)
         limits = {"permit": at_most(kept, -_MARGIN, scale=1.0)}
-    return Outcome(problem.objective(figures), limits, aux=(problem.rank(figures), figures))
+    return Outcome(
+        problem.objective(figures), limits, aux=(problem.rank(figures), figures)
+    )
 
 
-def judging(problem: Problem) -> Callable[[np.ndarray], tuple[Float[Array, "2"], Figures]]:
-    """A function for the rank and the figures of a point. It shares its compiled code with `gradient`."""
+def judging(
+    problem: Problem,
+) -> Callable[[np.ndarray], tuple[Float[Array, "2"], Figures]]:
+    """A function for the rank and the figures of a point.
+
+    It shares its compiled code with `gradient`.
+    """
     program = Program(outcome_of, Variable(problem.initial(), scale=1.0), problem)
     return lambda point: program.outcome(point).aux
 
 
 @dataclasses.dataclass(frozen=True)
 class Optimum:
-    """The best point that a solver found. Unless `feasible`, it is the one that breaks the permit least.
+    """The best point that a solver found. Unless `feasible`, it is the one that breaks
+    the permit least.
 
     Example: `run_cycle(plant, influent, gradient(problem).recipe, state=sludge)`.
     """
@@ -221,28 +294,45 @@ class Optimum:
     figures: dict[str, float]
     feasible: bool
     message: str
-    evaluations: int  # of `Problem.figures`; one with its derivatives counts apart from one without
+    # of `Problem.figures`; one with its derivatives counts apart from one without
+    evaluations: int
     path: Float[np.ndarray, "point setting"]  # the points that the solver moved through
 
 
 def conclude(problem: Problem, point: Point, figures: Figures, found: str) -> dict:
-    """The fields of an `Optimum` that follow from its point. `found` is the message if that is feasible."""
+    """The fields of an `Optimum` that follow from its point.
+
+    `found` is the message if that is feasible.
+    """
     figures_ = {name: float(value) for name, value in figures.items()}
     limits = {name: float(limit) for name, limit in problem.permit.items()}
     if any(np.isnan(figures_[name]) for name in limits):
         if np.isfinite(figures_["oxygen"]):  # so the run went well
-            raise InputError("A cycle decanted nothing. Fill the tank above the volume that the decant leaves.")
+            raise InputError(
+                "A cycle decanted nothing. Fill the tank above the volume that the"
+                " decant leaves."
+            )
         problem.run(point).check()
-        raise NumericalError("A cycle failed under one of the influents. Narrow their spread, or check the series.")
+        raise NumericalError(
+            "A cycle failed under one of the influents. Narrow their spread, or check"
+            " the series."
+        )
     broken = [
-        f"{name} is {figures_[name]:.4g} against {limit:g}" for name, limit in limits.items() if figures_[name] > limit
+        f"{name} is {figures_[name]:.4g} against {limit:g}"
+        for name, limit in limits.items()
+        if figures_[name] > limit
     ]
     return {
-        "settings": {name: float(value) for name, value in zip(problem.free, point, strict=True)},
+        "settings": {
+            name: float(value) for name, value in zip(problem.free, point, strict=True)
+        },
         "recipe": problem.recipe_at(np.asarray(point)),
         "figures": figures_,
         "feasible": not broken,
-        "message": f"No point was found that meets the permit. At the closest, {' and '.join(broken)}."
-        if broken
-        else found,
+        "message": (
+            "No point was found that meets the permit. At the closest,"
+            f" {' and '.join(broken)}."
+            if broken
+            else found
+        ),
     }

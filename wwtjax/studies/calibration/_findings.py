@@ -22,10 +22,13 @@ class Trial:
     records: Mapping[str, Record]
     first: float  # d, of the fitted days
     last: float
-    predictions: dict[str, dict[str, np.ndarray]]  # by "plain", "hybrid" or baseline, and then by record
+    # by "plain", "hybrid" or baseline, and then by record
+    predictions: dict[str, dict[str, np.ndarray]]
 
     def fit_error(self, method: str, name: str) -> float:
-        return self._error(method, name, self.records[name].within(self.first, self.last))
+        return self._error(
+            method, name, self.records[name].within(self.first, self.last)
+        )
 
     def holdout_error(self, method: str, name: str) -> float:
         return self._error(method, name, self.records[name].after(self.last))
@@ -40,12 +43,20 @@ class Trial:
 
     @property
     def tested(self) -> list[str]:
-        return [name for name in self.records if np.isfinite(self.holdout_error("mean", name))]
+        return [
+            name
+            for name in self.records
+            if np.isfinite(self.holdout_error("mean", name))
+        ]
 
     def unbeaten(self, method: str, name: str) -> list[str]:
         """The baselines that did about as well on the days held back, or better."""
         error = self.holdout_error(method, name)
-        return [each for each in BASELINES if error >= (1 - MARGIN) * self.holdout_error(each, name)]
+        return [
+            each
+            for each in BASELINES
+            if error >= (1 - MARGIN) * self.holdout_error(each, name)
+        ]
 
     def figures(self, method: str) -> dict[str, float]:
         found = {}
@@ -55,43 +66,77 @@ class Trial:
             if name in self.tested:
                 held = record.after(self.last)
                 found[f"{name}_holdout_RMSE"] = self.holdout_error(method, name)
-                found[f"{name}_holdout_bias"] = float(record.errors(self.predictions[method][name])[held].mean())
-                found |= {f"{name}_holdout_RMSE_{each}": self.holdout_error(each, name) for each in BASELINES}
-            if ((later := record.ends > self.last + 1e-6) & ~record.trusted).any() and name in self.tested:
-                for key, each in {"": method, **{f"_{each}": each for each in BASELINES}}.items():
-                    found[f"{name}_holdout_RMSE{key}_all_values"] = self._error(each, name, later)
+                found[f"{name}_holdout_bias"] = float(
+                    record.errors(self.predictions[method][name])[held].mean()
+                )
+                found |= {
+                    f"{name}_holdout_RMSE_{each}": self.holdout_error(each, name)
+                    for each in BASELINES
+                }
+            if (
+                (later := record.ends > self.last + 1e-6) & ~record.trusted
+            ).any() and name in self.tested:
+                for key, each in {
+                    "": method,
+                    **{f"_{each}": each for each in BASELINES},
+                }.items():
+                    found[f"{name}_holdout_RMSE{key}_all_values"] = self._error(
+                        each, name, later
+                    )
         return {name: value for name, value in found.items() if np.isfinite(value)}
 
     def misses(self) -> list[str]:
-        """A sentence for each record that the plain model comes nowhere near, even on the fitted days."""
+        """A sentence for each record that the plain model comes nowhere near, even on
+        the fitted days.
+        """
         found = []
         for name, record in self.records.items():
-            values, error = record.values[record.within(self.first, self.last)], self.fit_error("plain", name)
-            if values.size > 2 and error > max(_FAR_OFF * values.std(), 0.1 * abs(values.mean())):
+            values, error = (
+                record.values[record.within(self.first, self.last)],
+                self.fit_error("plain", name),
+            )
+            if values.size > 2 and error > max(
+                _FAR_OFF * values.std(), 0.1 * abs(values.mean())
+            ):
                 found.append(
-                    f"{name} is missed by {error:.2g} {record.unit}, where the measured mean is {values.mean():#.3g}. "
-                    "The model cannot reach these measurements: check the plant, its operation and the influent."
+                    f"{name} is missed by {error:.2g} {record.unit}, where the measured"
+                    f" mean is {values.mean():#.3g}. The model cannot reach these"
+                    " measurements: check the plant, its operation and the influent."
                 )
         return found
 
     def verdict(self) -> str:
         if not self.tested:
-            return "No days were held back, so nothing shows whether the model predicts."
+            return (
+                "No days were held back, so nothing shows whether the model predicts."
+            )
         method = self.models[-1]
         model = "the hybrid model" if method == "hybrid" else "the model"
         errors = " and ".join(
-            f"{self.holdout_error(method, name):.3g} {self.records[name].unit} in {name} (the mean by "
-            f"{self.holdout_error('mean', name):.3g}, a regression by {self.holdout_error('regression', name):.3g})"
+            f"{self.holdout_error(method, name):.3g} {self.records[name].unit} in"
+            f" {name} (the mean by {self.holdout_error('mean', name):.3g}, a regression"
+            f" by {self.holdout_error('regression', name):.3g})"
             for name in self.tested[:2]
         )
         losses = {
-            baseline: [name for name in self.tested if self.unbeaten(method, name)[:1] == [baseline]]
+            baseline: [
+                name
+                for name in self.tested
+                if self.unbeaten(method, name)[:1] == [baseline]
+            ]
             for baseline in BASELINES
         }
-        lost = " and ".join(f"the {each} for {', '.join(names)}" for each, names in losses.items() if names)
+        lost = " and ".join(
+            f"the {each} for {', '.join(names)}"
+            for each, names in losses.items()
+            if names
+        )
         every = " on every signal" if len(self.tested) > 1 else ""
         outcome = f"It is no better than {lost}." if lost else f"It beats both{every}."
-        return f"On the days held back, after day {self.last:.4g}, {model} errs by {errors}. {outcome}"
+        return (
+            f"On the days held back, after day {self.last:.4g}, {model} errs by"
+            f" {errors}. {outcome}"
+        )
 
 
 def decided_by(fit: Calibration, name: str) -> str:
@@ -104,7 +149,11 @@ def decided_by(fit: Calibration, name: str) -> str:
 def of_fit(fit: Calibration | None) -> dict[str, float]:
     if fit is None:
         return {}
-    figures = {"converged": float(fit.converged), "warnings": len(fit.warnings), "evaluations": fit.evaluations}
+    figures = {
+        "converged": float(fit.converged),
+        "warnings": len(fit.warnings),
+        "evaluations": fit.evaluations,
+    }
     for name, (low, high) in fit.intervals.items():
         figures |= {name: fit.values[name], f"{name}_low": low, f"{name}_high": high}
         figures[f"{name}_data_share"] = fit.data_shares[name]
@@ -114,7 +163,10 @@ def of_fit(fit: Calibration | None) -> dict[str, float]:
 def of_forecasts(forecasts: Sequence[Forecast], trial: Trial) -> dict[str, float]:
     figures = {}
     for each in forecasts:
-        key, mean = f"{each.record.name}_forecast_{each.hours}h", trial.predictions["mean"][each.record.name][0]
+        key, mean = (
+            f"{each.record.name}_forecast_{each.hours}h",
+            trial.predictions["mean"][each.record.name][0],
+        )
         figures |= {
             f"{key}_RMSE": each.rmse(each.values["informed"]),
             f"{key}_RMSE_blind": each.rmse(each.values["blind"]),
@@ -131,10 +183,20 @@ def headline(trial: Trial, fit: Calibration | None, unknowns: Sequence[Unknown])
     if fit is None:
         return trial.verdict()
     decided = sum(decided_by(fit, each.name) == "the data" for each in unknowns)
-    estimates = f"The best fit has {', '.join(f'{name} = {value:.3g}' for name, value in fit.values.items())}."
+    estimates = (
+        "The best fit has"
+        f" {', '.join(f'{name} = {value:.3g}' for name, value in fit.values.items())}."
+    )
     if len(unknowns) > 6:
         estimates = f"The data decided {decided} of the {len(unknowns)} estimates."
     if "hybrid" in trial.models:
         estimates = f"In the plain model, t{estimates[1:]}"
-    caution = f" Mind the {len(fit.warnings)} warning(s) in the notes." if fit.warnings else ""
-    return f"{trial.verdict()} {estimates if fit.converged else 'The fit did not converge.'}{caution}"
+    caution = (
+        f" Mind the {len(fit.warnings)} warning(s) in the notes."
+        if fit.warnings
+        else ""
+    )
+    return (
+        f"{trial.verdict()}"
+        f" {estimates if fit.converged else 'The fit did not converge.'}{caution}"
+    )

@@ -1,7 +1,8 @@
 """From the numbers of a config to a fit.
 
-Building a model from a config is plain Python, which JAX cannot differentiate. But its arrays are nearly always linear
-in the config's numbers, so differences give their slopes, and JAX carries those through the simulation.
+Building a model from a config is plain Python, which JAX cannot differentiate. But its
+arrays are nearly always linear in the config's numbers, so differences give their
+slopes, and JAX carries those through the simulation.
 """
 
 import dataclasses
@@ -25,7 +26,8 @@ from ._unknowns import Unknown, with_values
 
 _INFLUENTS = "influent", "warmup", "steady"
 _NUDGE = 1e-3  # of the span between a number's bounds
-_ROUNDS = 5  # of fitting, and of taking the slopes anew where the model is not linear in the numbers
+# of fitting, and of taking the slopes anew where the model is not linear in the numbers
+_ROUNDS = 5
 
 
 class Linearised(eqx.Module):
@@ -33,24 +35,32 @@ class Linearised(eqx.Module):
 
     model: Model
     origin: dict[str, Scalar]
-    slopes: dict[int, dict[str, Float[Array, "..."]]]  # of each leaf that moves, in the values that move it
-    of_influent: tuple[str, ...] = eqx.field(static=True)  # the values that move an influent
+    # of each leaf that moves, in the values that move it
+    slopes: dict[int, dict[str, Float[Array, "..."]]]
+    # the values that move an influent
+    of_influent: tuple[str, ...] = eqx.field(static=True)
 
     def at(self, values: Mapping[str, Any]) -> Model:
         leaves, structure = jax.tree.flatten(self.model)
         for index, slopes in self.slopes.items():
-            leaves[index] = leaves[index] + sum((values[name] - self.origin[name]) * slopes[name] for name in slopes)
+            leaves[index] = leaves[index] + sum(
+                (values[name] - self.origin[name]) * slopes[name] for name in slopes
+            )
         return jax.tree.unflatten(structure, leaves)
 
     def for_gradients(self, values: Mapping[str, Scalar]) -> Model:
         """The same model, whose influents are moved only once they are looked up.
 
-        In reverse mode each look-up in a moved series would cost as much as the whole series.
+        In reverse mode each look-up in a moved series would cost as much as the whole
+        series.
         """
         model = self.at(values)
         if not (names := [name for name in values if name in self.of_influent]):
             return model
-        onward = {name: self.at({**self.origin, name: self.origin[name] + 1}).scenario for name in names}
+        onward = {
+            name: self.at({**self.origin, name: self.origin[name] + 1}).scenario
+            for name in names
+        }
         steps = {name: values[name] - self.origin[name] for name in names}
         parts = {
             part: _Moved(
@@ -61,7 +71,9 @@ class Linearised(eqx.Module):
             )
             for part in _INFLUENTS
         }
-        return dataclasses.replace(model, scenario=dataclasses.replace(model.scenario, **parts))
+        return dataclasses.replace(
+            model, scenario=dataclasses.replace(model.scenario, **parts)
+        )
 
 
 class _Moved(AbstractInfluent):
@@ -76,9 +88,14 @@ class _Moved(AbstractInfluent):
 
     def __call__(self, t: ArrayLike) -> Stream:
         def moved(origin: Array, *onward: Array) -> Array:
-            return origin + sum(step * (each - origin) for step, each in zip(self.steps.values(), onward, strict=True))
+            return origin + sum(
+                step * (each - origin)
+                for step, each in zip(self.steps.values(), onward, strict=True)
+            )
 
-        return jax.tree.map(moved, self.origin(t), *(self.onward[name](t) for name in self.steps))
+        return jax.tree.map(
+            moved, self.origin(t), *(self.onward[name](t) for name in self.steps)
+        )
 
     def mean(self) -> Stream:
         return self.whole.mean()
@@ -101,21 +118,49 @@ class Problem:
     unknowns: Sequence[Unknown]
 
     def configured(self, values: Mapping[str, float]) -> Config:
-        return with_values(self.config, {key: values[each.name] for each in self.unknowns for key in each.keys})
+        return with_values(
+            self.config,
+            {key: values[each.name] for each in self.unknowns for key in each.keys},
+        )
 
-    def built(self, values: Mapping[str, float], like: Model | None = None, moved: Unknown | None = None) -> Model:
-        """The model with these values. Only the parts that `moved` reaches are built anew; the others are `like`'s."""
-        sections = {key[0] for each in ([moved] if moved else self.unknowns) for key in each.keys}
+    def built(
+        self,
+        values: Mapping[str, float],
+        like: Model | None = None,
+        moved: Unknown | None = None,
+    ) -> Model:
+        """The model with these values.
+
+        Only the parts that `moved` reaches are built anew; the others are `like`'s.
+        """
+        sections = {
+            key[0]
+            for each in ([moved] if moved else self.unknowns)
+            for key in each.keys
+        }
         like = like or self.start
-        with warnings.catch_warnings(action="ignore"):  # they have been given for the start
-            config, scenario, controllers = self.configured(values), like.scenario, like.controllers
+        # they have been given for the start
+        with warnings.catch_warnings(action="ignore"):
+            config, scenario, controllers = (
+                self.configured(values),
+                like.scenario,
+                like.controllers,
+            )
             if "influent" in sections or ("plant" in sections and not moved):
-                scenario = dataclasses.replace(config.scenario(), integrator=scenario.integrator)
+                scenario = dataclasses.replace(
+                    config.scenario(), integrator=scenario.integrator
+                )
             elif "plant" in sections:
                 scenario = dataclasses.replace(scenario, plant=config.plant.build())
             if "control" in sections:
-                controllers = tuple(build_control(config.control, self.context).values())
-        return Model(scenario, controllers, {name: record.sampler(config) for name, record in self.records.items()})
+                controllers = tuple(
+                    build_control(config.control, self.context).values()
+                )
+        return Model(
+            scenario,
+            controllers,
+            {name: record.sampler(config) for name, record in self.records.items()},
+        )
 
     def linearised(self, values: Mapping[str, float], last_day: float) -> Linearised:
         model, slopes = self.built(values), {}
@@ -123,18 +168,38 @@ class Problem:
         for each in self.unknowns:
             low, high = each.prior.bounds or (0.0, 0.0)
             value = values[each.name]
-            nudge = _NUDGE * min(high - low, abs(value) or np.inf) * (1 if value < (low + high) / 2 else -1)
-            nudged, alike = jax.tree.flatten(self.built({**values, each.name: value + nudge}, model, each))
-            pairs = enumerate(zip(leaves, nudged, strict=True)) if alike == structure else ()
+            nudge = (
+                _NUDGE
+                * min(high - low, abs(value) or np.inf)
+                * (1 if value < (low + high) / 2 else -1)
+            )
+            nudged, alike = jax.tree.flatten(
+                self.built({**values, each.name: value + nudge}, model, each)
+            )
+            pairs = (
+                enumerate(zip(leaves, nudged, strict=True))
+                if alike == structure
+                else ()
+            )
             moving = {index: pair for index, pair in pairs if not np.array_equal(*pair)}
             if not moving:
-                raise ConfigError(f"{each.name} cannot be fitted: the model does not change smoothly with it.")
+                raise ConfigError(
+                    f"{each.name} cannot be fitted: the model does not change smoothly"
+                    " with it."
+                )
             for index, (before, after) in moving.items():
-                slopes.setdefault(index, {})[each.name] = as_floats((np.asarray(after) - np.asarray(before)) / nudge)
+                slopes.setdefault(index, {})[each.name] = as_floats(
+                    (np.asarray(after) - np.asarray(before)) / nudge
+                )
         # A plain number, as in a user's controller, would be compiled in.
-        model = jax.tree.unflatten(structure, [as_floats(x) if i in slopes else x for i, x in enumerate(leaves)])
+        model = jax.tree.unflatten(
+            structure,
+            [as_floats(x) if i in slopes else x for i, x in enumerate(leaves)],
+        )
         origin = {name: as_floats(value) for name, value in values.items()}
-        of_influent = tuple(each.name for each in self.unknowns if each.keys[0][0] == "influent")
+        of_influent = tuple(
+            each.name for each in self.unknowns if each.keys[0][0] == "influent"
+        )
         return Linearised(model.until(last_day), origin, slopes, of_influent)
 
     def fit(
@@ -146,7 +211,10 @@ class Problem:
     ) -> Calibration:
         """To these `rows` of each record, of which none is after `last_day`."""
         values = dict(start or {each.name: each.start for each in self.unknowns})
-        measured = {name: np.where(mask, self.records[name].values, np.nan) for name, mask in rows.items()}
+        measured = {
+            name: np.where(mask, self.records[name].values, np.nan)
+            for name, mask in rows.items()
+        }
         options: dict[str, Any] = {
             "priors": {each.name: each.prior for each in self.unknowns},
             "censored": {name: self.records[name].sides for name in rows},
@@ -156,15 +224,28 @@ class Problem:
         while True:
             near = self.linearised(values, last_day)
             fit = calibrate(predicted, values, measured, near, **options)
-            values, evaluations, rounds = fit.values, evaluations + fit.evaluations, rounds + 1
+            values, evaluations, rounds = (
+                fit.values,
+                evaluations + fit.evaluations,
+                rounds + 1,
+            )
             fit = dataclasses.replace(fit, evaluations=evaluations)
             if _agree(near, values, self.built(values)):
                 return fit
             if rounds == _ROUNDS:
-                doubts = fit.warnings + ["The fit did not converge."] * fit.converged  # else it says so already
+                # else it says so already
+                doubts = fit.warnings + ["The fit did not converge."] * fit.converged
                 return dataclasses.replace(fit, converged=False, warnings=doubts)
 
 
 def _agree(near: Linearised, values: Mapping[str, float], built: Model) -> bool:
-    pairs = zip(jax.tree.leaves(jax.device_get(near).at(values)), jax.tree.leaves(built), strict=True)
-    return all(np.allclose(a, b, rtol=1e-4, atol=1e-9) for a, b in pairs if eqx.is_inexact_array(a))
+    pairs = zip(
+        jax.tree.leaves(jax.device_get(near).at(values)),
+        jax.tree.leaves(built),
+        strict=True,
+    )
+    return all(
+        np.allclose(a, b, rtol=1e-4, atol=1e-9)
+        for a, b in pairs
+        if eqx.is_inexact_array(a)
+    )

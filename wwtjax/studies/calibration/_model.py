@@ -1,4 +1,6 @@
-"""The plant together with its instruments: what the records would hold if the model were true."""
+"""The plant together with its instruments: what the records would hold if the model
+were true.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -21,21 +23,33 @@ class Sampler(eqx.Module):
     """How the values of one record come from a run."""
 
     signal: str = eqx.field(static=True)
-    flow: str | None = eqx.field(static=True)  # the signal by which a composite is weighted
+    # the signal by which a composite is weighted
+    flow: str | None = eqx.field(static=True)
     starts: Float[np.ndarray, " value"] | None  # d, of composites
     ends: Float[np.ndarray, " value"]  # d
     offset: Scalar
     gain: Scalar
     lag: Scalar | None  # d
 
-    def reading(self, times: Series, truth: Series, first: Scalar | None = None) -> Series:
-        """What the instrument shows at these even times. If it lags, it starts from `first`, or else settled."""
+    def reading(
+        self, times: Series, truth: Series, first: Scalar | None = None
+    ) -> Series:
+        """What the instrument shows at these even times.
+
+        If it lags, it starts from `first`, or else settled.
+        """
         settled = self.gain * truth + self.offset
         if self.lag is None:
             return settled
-        return _lagged(settled, (times[1] - times[0]) / self.lag, settled[0] if first is None else first)
+        return _lagged(
+            settled,
+            (times[1] - times[0]) / self.lag,
+            settled[0] if first is None else first,
+        )
 
-    def __call__(self, times: Series, signals: Mapping[str, Series]) -> Float[Array, " value"]:
+    def __call__(
+        self, times: Series, signals: Mapping[str, Series]
+    ) -> Float[Array, " value"]:
         shown = self.reading(times, signals[self.signal])
         if self.starts is None:
             return jnp.interp(self.ends, times, shown)
@@ -43,13 +57,18 @@ class Sampler(eqx.Module):
 
         def collected(rates: Series) -> Array:
             totals = jnp.pad(jnp.cumsum(rates[1:] + rates[:-1]), (1, 0))
-            return jnp.interp(self.ends, times, totals) - jnp.interp(jnp.asarray(self.starts), times, totals)
+            return jnp.interp(self.ends, times, totals) - jnp.interp(
+                jnp.asarray(self.starts), times, totals
+            )
 
         return ratio(collected(weights * shown), collected(weights))
 
 
 def _lagged(values: Series, pace: Scalar, first: Scalar) -> Series:
-    """A first-order lag, exact for a signal that is linear between its samples. `pace` is interval over lag."""
+    """A first-order lag, exact for a signal that is linear between its samples.
+
+    `pace` is interval over lag.
+    """
     kept, mean_kept = jnp.exp(-pace), -jnp.expm1(-pace) / pace
 
     def follow(shown: Scalar, added: Scalar) -> tuple[Scalar, Scalar]:
@@ -68,16 +87,27 @@ class Model(eqx.Module):
     samplers: dict[str, Sampler]  # by record
 
     def signals(self) -> tuple[str, ...]:
-        names = (name for sampler in self.samplers.values() for name in (sampler.signal, sampler.flow))
+        names = (
+            name
+            for sampler in self.samplers.values()
+            for name in (sampler.signal, sampler.flow)
+        )
         return tuple(sorted({name for name in names if name}))
 
     def sampled(self, run: Run) -> dict[str, Array]:
         """Each record's values; NaN if the run failed."""
         signals = run.signals(self.signals())
-        return {name: sampler(run.times, signals) for name, sampler in self.samplers.items()}
+        return {
+            name: sampler(run.times, signals) for name, sampler in self.samplers.items()
+        }
 
     def until(self, day: float) -> "Model":
-        """With a run that ends once it has passed this day. Later values then mean nothing."""
+        """With a run that ends once it has passed this day.
+
+        Later values then mean nothing.
+        """
         sample = self.scenario.sample
         days = min(self.scenario.days, sample * float(np.ceil(day / sample - 1e-6)))
-        return dataclasses.replace(self, scenario=dataclasses.replace(self.scenario, days=days))
+        return dataclasses.replace(
+            self, scenario=dataclasses.replace(self.scenario, days=days)
+        )

@@ -36,7 +36,8 @@ class Record:
     starts: np.ndarray  # d; the same as `ends` unless the values are composites
     ends: np.ndarray
     values: np.ndarray  # a censored one is at its limit
-    sides: np.ndarray  # -1 where the truth is below the value, +1 where above, and otherwise 0
+    # -1 where the truth is below the value, +1 where above, and otherwise 0
+    sides: np.ndarray
     suspect: dict[str, np.ndarray]  # the values that are left out, by the reason
 
     @property
@@ -49,11 +50,17 @@ class Record:
 
     @property
     def trusted(self) -> np.ndarray:
-        return ~np.any([np.zeros(self.values.size, bool), *self.suspect.values()], axis=0)
+        return ~np.any(
+            [np.zeros(self.values.size, bool), *self.suspect.values()], axis=0
+        )
 
     def within(self, first: float, last: float) -> np.ndarray:
         """The trusted values that were taken wholly in these days."""
-        return self.trusted & (self.starts >= first - _ROUNDING) & (self.ends <= last + _ROUNDING)
+        return (
+            self.trusted
+            & (self.starts >= first - _ROUNDING)
+            & (self.ends <= last + _ROUNDING)
+        )
 
     def after(self, day: float) -> np.ndarray:
         return self.within(day, np.inf) & ~self.within(-np.inf, day)
@@ -64,13 +71,25 @@ class Record:
         return np.where(errors * self.sides > 0, 0.0, errors)
 
     def rmse(self, predicted: np.ndarray, rows: np.ndarray) -> float:
-        return float(np.sqrt(np.mean(self.errors(predicted)[rows] ** 2))) if rows.any() else np.nan
+        return (
+            float(np.sqrt(np.mean(self.errors(predicted)[rows] ** 2)))
+            if rows.any()
+            else np.nan
+        )
 
     def sampler(self, config: Config) -> Sampler:
         sensor = self.sensor(config)
         lag = as_floats(sensor.lag_minutes * MINUTE) if sensor.lag_minutes else None
         starts = self.starts if self.composite else None
-        return Sampler(self.signal, self.flow, starts, self.ends, as_floats(sensor.offset), as_floats(sensor.gain), lag)
+        return Sampler(
+            self.signal,
+            self.flow,
+            starts,
+            self.ends,
+            as_floats(sensor.offset),
+            as_floats(sensor.gain),
+            lag,
+        )
 
     def sensor(self, config: Config) -> SensorConfig:
         return config.files()[self.file].sensors[self.signal]
@@ -81,9 +100,15 @@ def respelt(config: Config, known: Mapping[str, str]) -> Config:
     config = config.model_copy(deep=True)
     try:
         for table in config.files():
-            table.signals = list(dict.fromkeys(spelt_as(name, known, "signal") for name in table.signals))
-            given = with_keys(table.sensors, table.signals, "measured signal in sensors:")
-            table.sensors = {name: given.get(name, SensorConfig()) for name in table.signals}
+            table.signals = list(
+                dict.fromkeys(spelt_as(name, known, "signal") for name in table.signals)
+            )
+            given = with_keys(
+                table.sensors, table.signals, "measured signal in sensors:"
+            )
+            table.sensors = {
+                name: given.get(name, SensorConfig()) for name in table.signals
+            }
     except InputError as error:
         raise ConfigError(str(error)) from None
     return config
@@ -93,13 +118,19 @@ def read_records(config: Config, scenario: Scenario) -> dict[str, Record]:
     records: dict[str, Record] = {}
     for file, table in enumerate(config.files()):
         for record in _of_file(file, table, scenario):
-            name = record.name if record.name not in records else f"{record.name}_file{file + 1}"
+            name = (
+                record.name
+                if record.name not in records
+                else f"{record.name}_file{file + 1}"
+            )
             records[name] = dataclasses.replace(record, name=name)
     return records
 
 
 def _bare(name: str) -> str:
-    """The reader knows the effluent's quantities by their bare names, under which it finds their synonyms."""
+    """The reader knows the effluent's quantities by their bare names, under which it
+    finds their synonyms.
+    """
     return name.removesuffix("_eff").removeprefix("effluent.")
 
 
@@ -107,23 +138,40 @@ def _of_file(file: int, table: RecordsConfig, scenario: Scenario) -> Iterator[Re
     units, influent = scenario.plant.signals(), scenario.influent
     renamed = {
         key: value and {_bare(name): entry for name, entry in value.items()}
-        for key, value in {"columns": table.columns, "units": table.units, "missing": table.missing}.items()
+        for key, value in {
+            "columns": table.columns,
+            "units": table.units,
+            "missing": table.missing,
+        }.items()
     }
     kinds = {_bare(name): units[name] for name in table.signals}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*each taken as")  # not here, where a limit counts as one
+        # not here, where a limit counts as one
+        warnings.filterwarnings("ignore", ".*each taken as")
         log = table.model_copy(update=renamed).read(list(kinds), kinds=kinds)
     log.require(*kinds)
-    before, after = (0.0, 0.0) if table.sample == "grab" else np.divide(table.sample_hours, 24)
+    before, after = (
+        (0.0, 0.0) if table.sample == "grab" else np.divide(table.sample_hours, 24)
+    )
     log = log.aligned(
-        influent.start, influent.first_day, start_day=table.start_day if table.align == "start_day" else None
+        influent.start,
+        influent.first_day,
+        start_day=table.start_day if table.align == "start_day" else None,
     )
     log = _within_the_run(log, before, after, scenario.days)
     for signal in table.signals:
         rows = np.isfinite(log.values[_bare(signal)])
-        faults = {fault.cause: fault.rows for fault in instrument_faults(log, _bare(signal))}
-        values, sides = _censored(log, _bare(signal), table.sensors[signal], faults.pop("top", np.False_))
-        suspect = {} if table.keep_suspect else _suspect(log, _bare(signal), faults, sides, table.sample == "grab")
+        faults = {
+            fault.cause: fault.rows for fault in instrument_faults(log, _bare(signal))
+        }
+        values, sides = _censored(
+            log, _bare(signal), table.sensors[signal], faults.pop("top", np.False_)
+        )
+        suspect = (
+            {}
+            if table.keep_suspect
+            else _suspect(log, _bare(signal), faults, sides, table.sample == "grab")
+        )
         yield Record(
             name=signal,
             signal=signal,
@@ -145,53 +193,83 @@ def _within_the_run(log: Series, before: float, after: float, days: float) -> Se
     run = f"the run, from day 0 to {days:g}"
     if not inside.any():
         raise InputError(
-            f"{log.where('time', 0)}: all rows, on days {log.times[0]:.6g} to {log.times[-1]:.6g}, are outside {run}. "
-            "Check both files' times, or set `start_day`."
+            f"{log.where('time', 0)}: all rows, on days {log.times[0]:.6g} to"
+            f" {log.times[-1]:.6g}, are outside {run}. Check both files' times, or set"
+            " `start_day`."
         )
     if not inside.all():
         first = log.where("time", int(inside.argmin()))
-        warn(f"{first}: {(~inside).sum()} rows are left out, of which this is the first, as they are outside {run}.")
+        warn(
+            f"{first}: {(~inside).sum()} rows are left out, of which this is the first,"
+            f" as they are outside {run}."
+        )
     return log.at(inside)
 
 
-def _censored(log: Series, name: str, sensor: SensorConfig, at_top: Any) -> tuple[np.ndarray, np.ndarray]:
-    """A record's `values` and `sides`. `at_top` is where the instrument was seen to stop, if it has no range."""
+def _censored(
+    log: Series, name: str, sensor: SensorConfig, at_top: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """A record's `values` and `sides`.
+
+    `at_top` is where the instrument was seen to stop, if it has no range.
+    """
     values = log.values[name]
-    below, above = (limits.get(name, np.full(values.size, np.nan)) for limits in (log.below, log.above))
+    below, above = (
+        limits.get(name, np.full(values.size, np.nan))
+        for limits in (log.below, log.above)
+    )
     low, high = np.isfinite(below), np.isfinite(above)
     values = np.select([low, high], [below, above], values)
     if sensor.range:
         near = _NEAR_THE_END * (sensor.range[1] - sensor.range[0])
-        low, high = low | (values <= sensor.range[0] + near), high | (values >= sensor.range[1] - near)
+        low, high = (
+            low | (values <= sensor.range[0] + near),
+            high | (values >= sensor.range[1] - near),
+        )
     else:
         high |= at_top
     return values, 1 * high - low
 
 
 def _suspect(
-    log: Series, name: str, faults: Mapping[Any, np.ndarray], sides: np.ndarray, grab: bool
+    log: Series,
+    name: str,
+    faults: Mapping[Any, np.ndarray],
+    sides: np.ndarray,
+    grab: bool,
 ) -> dict[str, np.ndarray]:
     # A reading may well stay at the end of its range.
-    found = {_CAUSES[cause]: rows & ((sides == 0) | (cause != "stuck")) for cause, rows in faults.items()}
+    found = {
+        _CAUSES[cause]: rows & ((sides == 0) | (cause != "stuck"))
+        for cause, rows in faults.items()
+    }
     if grab:
-        found["spikes"] = _spikes(log.times, log.values[name]) & ~faults.get("code", np.False_)
+        found["spikes"] = _spikes(log.times, log.values[name]) & ~faults.get(
+            "code", np.False_
+        )
     for reason, mask in found.items():
         if mask.any():
             warn(
-                f"{log.where(name, int(mask.argmax()))}: {mask.sum()} value(s), of which this is the first, are left "
-                f"out as {reason}. If they are right, set keep_suspect = true."
+                f"{log.where(name, int(mask.argmax()))}: {mask.sum()} value(s), of"
+                f" which this is the first, are left out as {reason}. If they are"
+                " right, set keep_suspect = true."
             )
     return {reason: mask for reason, mask in found.items() if mask.any()}
 
 
 def _spikes(times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """One or two values of an online series that stand far out from the median of the five around them."""
+    """One or two values of an online series that stand far out from the median of the
+    five around them.
+    """
     known, found = np.flatnonzero(np.isfinite(values)), np.zeros(values.size, bool)
     if known.size < 20 or np.median(np.diff(times[known])) > 2.5 / 24:
         return found
     own = values[known]
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(own, 2, "reflect"), 5), axis=1)
-    # A process moves in many steps, so even its sharpest peaks stay within a few of its larger ones.
+    medians = np.median(
+        np.lib.stride_tricks.sliding_window_view(np.pad(own, 2, "reflect"), 5), axis=1
+    )
+    # A process moves in many steps, so even its sharpest peaks stay within a few of its
+    # larger ones.
     usual = np.quantile(np.abs(np.diff(own)), 0.9)
     found[known] = (np.abs(own - medians) > _SPIKE * usual) & (usual > 0)
     return found
@@ -201,4 +279,6 @@ def _flow_of(signal: str, known: Mapping[str, str]) -> str:
     """The flow at the place of a signal."""
     place, dot, _ = signal.rpartition(".")
     suffix = signal.rpartition("_")[2]
-    return next(name for name in (f"{place}{dot}Q", f"Q_{suffix}", "Q_in") if name in known)
+    return next(
+        name for name in (f"{place}{dot}Q", f"Q_{suffix}", "Q_in") if name in known
+    )

@@ -1,4 +1,6 @@
-"""A plant's model fitted to its records, judged on days that it has not seen, and stored as a config."""
+"""A plant's model fitted to its records, judged on days that it has not seen, and
+stored as a config.
+"""
 
 import dataclasses
 import functools
@@ -42,9 +44,12 @@ class Simulated:
     def times(self) -> np.ndarray:
         return np.asarray(self.run.last(self.model.scenario.days).times)
 
-    def curves(self, records: Mapping[str, Record]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def curves(
+        self, records: Mapping[str, Record]
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         return self.times, {
-            name: (self.values if each.composite else self.shown)[name] for name, each in records.items()
+            name: (self.values if each.composite else self.shown)[name]
+            for name, each in records.items()
         }
 
 
@@ -54,7 +59,9 @@ def run(config: Config, progress: Progress) -> Result:
     context = Context.of(scenario, progress=progress)
     # A network that has its weights is part of the model like any other table.
     hybrids = [
-        name for name, own in config.control.items() if own.type == "hybrid" and own.enabled and not own.weights_file
+        name
+        for name, own in config.control.items()
+        if own.type == "hybrid" and own.enabled and not own.weights_file
     ]
     with_hybrids = build_control(config.control, context)
     records = read_records(config, scenario)
@@ -64,22 +71,39 @@ def run(config: Config, progress: Progress) -> Result:
     forecast = checked_forecast(config.forecast, scenario, fitted)
     problem = _problem(_switched_off(config, hybrids), context, records, rows)
     with progress.task("Simulating the start"):
-        # What is doubtful of a start that the fit leaves behind need not trouble anyone.
+        # What is doubtful of a start that the fit leaves behind need not trouble
+        # anyone.
         listener = Progress(shown=False) if problem.unknowns else progress
-        before = _simulated(problem.built({each.name: each.start for each in problem.unknowns}), listener)
+        before = _simulated(
+            problem.built({each.name: each.start for each in problem.unknowns}),
+            listener,
+        )
     problem = dataclasses.replace(problem, start=before.model)
 
-    # A second fit, on all days, shares the first one's compiled code if both run to the end.
+    # A second fit, on all days, shares the first one's compiled code if both run to the
+    # end.
     refits = config.fit_days is None and not hybrids
-    fit = _fit(problem, rows, scenario.days if refits else last, None, progress) if problem.unknowns else None
+    fit = (
+        _fit(problem, rows, scenario.days if refits else last, None, progress)
+        if problem.unknowns
+        else None
+    )
     plain = _simulated(problem.built(fit.values), progress) if fit else before
-    inputs = known_inputs(before.model, before.run)  # so that the baselines owe nothing to the fit
-    trial = Trial(records, first, last, {"plain": plain.values, **_baselines(records, rows, plain.run, inputs)})
+    # so that the baselines owe nothing to the fit
+    inputs = known_inputs(before.model, before.run)
+    trial = Trial(
+        records,
+        first,
+        last,
+        {"plain": plain.values, **_baselines(records, rows, plain.run, inputs)},
+    )
 
     values = fit.values if fit else {}
     best, hybrid, stored = plain, None, Findings()
     if hybrids:
-        model = dataclasses.replace(plain.model, controllers=tuple(with_hybrids.values()))
+        model = dataclasses.replace(
+            plain.model, controllers=tuple(with_hybrids.values())
+        )
         whole = dataclasses.replace(problem, config=config, start=model)
         places = {list(with_hybrids).index(name): name for name in hybrids}
         best, hybrid = _hybrid(whole, values, places, plain, rows, stored)
@@ -89,21 +113,37 @@ def run(config: Config, progress: Progress) -> Result:
         with progress.task("Forecasting"):
             ahead = forecasts(best.model, best.run, fitted, best.values, forecast, last)
     if fit and refits:
-        fit = _fit(problem, _fitted_rows(records, 0.0, scenario.days, progress), scenario.days, fit, progress)
+        fit = _fit(
+            problem,
+            _fitted_rows(records, 0.0, scenario.days, progress),
+            scenario.days,
+            fit,
+            progress,
+        )
         plain = _simulated(problem.built(fit.values), progress)
     curves = {"At the start": before.curves(records)} if fit and not hybrid else {}
-    curves["Plain model" if hybrid else "Fitted on all days" if fit and refits else "Fitted"] = plain.curves(records)
+    curves[
+        "Plain model"
+        if hybrid
+        else "Fitted on all days"
+        if fit and refits
+        else "Fitted"
+    ] = plain.curves(records)
     curves |= {"Hybrid model": best.curves(records)} if hybrid else {}
 
     doubts = trial.misses()
     fit = fit and dataclasses.replace(fit, warnings=[*doubts, *fit.warnings])
     for warning in fit.warnings if fit else doubts:
         progress.warn(warning)
-    cases = {"plain" if hybrid else "default": findings.of_fit(fit) | trial.figures("plain")}
+    cases = {
+        "plain" if hybrid else "default": findings.of_fit(fit) | trial.figures("plain")
+    }
     cases |= {"hybrid": hybrid.values | trial.figures("hybrid")} if hybrid else {}
     cases[list(cases)[-1]] |= findings.of_forecasts(ahead, trial)
     start = scenario.influent.start
-    errors = {name: trial.holdout_error(trial.models[-1], name) for name in trial.tested[:5]}
+    errors = {
+        name: trial.holdout_error(trial.models[-1], name) for name in trial.tested[:5]
+    }
     return Result(
         title="Calibration",
         headline=findings.headline(trial, fit, problem.unknowns),
@@ -116,23 +156,33 @@ def run(config: Config, progress: Progress) -> Result:
             *_feedback_note(best.model),
         ],
         highlights=[
-            (f"{records[name].title}, held-back error", float(f"{error:.3g}"), records[name].unit)
+            (
+                f"{records[name].title}, held-back error",
+                float(f"{error:.3g}"),
+                records[name].unit,
+            )
             for name, error in errors.items()
         ],
         sections=[
             *views.held_back(trial, list(inputs)),
             views.the_fit(trial, curves, scenario.days, start),
             *views.estimates(fit, problem.unknowns, hybrid.values if hybrid else None),
-            *views.network(best.model, best.run, hybrid.losses if hybrid else None, start),
+            *views.network(
+                best.model, best.run, hybrid.losses if hybrid else None, start
+            ),
             *views.outlook(ahead, trial, start),
         ],
         series=files.series(trial, plain.values, ahead),
-        files=files.configs(problem.configured(fit.values if fit else {}), {}) | stored.files,
+        files=files.configs(problem.configured(fit.values if fit else {}), {})
+        | stored.files,
     )
 
 
 def _switched_off(config: Config, tables: list[str]) -> Config:
-    changed = {name: config.control[name].model_copy(update={"enabled": False}) for name in tables}
+    changed = {
+        name: config.control[name].model_copy(update={"enabled": False})
+        for name in tables
+    }
     return config.model_copy(update={"control": config.control | changed})
 
 
@@ -144,54 +194,99 @@ def _usual_split(records: Mapping[str, Record]) -> float:
     return round(split) if last - first > 10 else round(split, 2)
 
 
-def _fitted_rows(records: Mapping[str, Record], first: float, last: float, progress: Progress) -> dict[str, np.ndarray]:
+def _fitted_rows(
+    records: Mapping[str, Record], first: float, last: float, progress: Progress
+) -> dict[str, np.ndarray]:
     rows = {name: record.within(first, last) for name, record in records.items()}
     if few := [name for name, mask in rows.items() if mask.sum() < 3]:
-        problem = f"{', '.join(few)}: fewer than 3 values can be used on days {first:.4g} to {last:.4g}"
+        problem = (
+            f"{', '.join(few)}: fewer than 3 values can be used on days {first:.4g} to"
+            f" {last:.4g}"
+        )
         if len(few) == len(rows):
             raise InputError(f"{problem}. Add measurements, or change fit_days.")
         progress.warn(f"{problem}, which is too few to fit.")
     return {name: mask for name, mask in rows.items() if name not in few}
 
 
-def _problem(config: Config, context: Context, records: dict[str, Record], rows: Mapping[str, np.ndarray]) -> Problem:
+def _problem(
+    config: Config,
+    context: Context,
+    records: dict[str, Record],
+    rows: Mapping[str, np.ndarray],
+) -> Problem:
     assert context.scenario is not None
     controllers = tuple(build_control(config.control, context).values())
-    model = Model(context.scenario, controllers, {name: record.sampler(config) for name, record in records.items()})
-    values = {(each.file, each.signal): each.values[rows.get(name, slice(None))] for name, each in records.items()}
-    spreads = {key: float(each.size and each.std()) or 1.0 for key, each in values.items()}
-    return Problem(config, context, model, records, find_unknowns(config, model, spreads))
+    model = Model(
+        context.scenario,
+        controllers,
+        {name: record.sampler(config) for name, record in records.items()},
+    )
+    values = {
+        (each.file, each.signal): each.values[rows.get(name, slice(None))]
+        for name, each in records.items()
+    }
+    spreads = {
+        key: float(each.size and each.std()) or 1.0 for key, each in values.items()
+    }
+    return Problem(
+        config, context, model, records, find_unknowns(config, model, spreads)
+    )
 
 
 def _fit(
-    problem: Problem, rows: Mapping[str, np.ndarray], days: float, earlier: Calibration | None, progress: Progress
+    problem: Problem,
+    rows: Mapping[str, np.ndarray],
+    days: float,
+    earlier: Calibration | None,
+    progress: Progress,
 ) -> Calibration:
     with progress.task("Fitting") as advance:
         return problem.fit(rows, days, earlier.values if earlier else None, advance)
 
 
 @KeptJit
-def _run_and_sample(model: Model) -> tuple[Run, tuple[dict[str, Array], dict[str, Array]]]:
+def _run_and_sample(
+    model: Model,
+) -> tuple[Run, tuple[dict[str, Array], dict[str, Array]]]:
     run = model.scenario.simulate(model.controllers)
-    signals, count = run.signals(model.signals()), run.last(model.scenario.days).times.size
-    shown = {name: each.reading(run.times, signals[each.signal])[-count:] for name, each in model.samplers.items()}
-    return run, ({name: each(run.times, signals) for name, each in model.samplers.items()}, shown)
+    signals, count = (
+        run.signals(model.signals()),
+        run.last(model.scenario.days).times.size,
+    )
+    shown = {
+        name: each.reading(run.times, signals[each.signal])[-count:]
+        for name, each in model.samplers.items()
+    }
+    return run, (
+        {name: each(run.times, signals) for name, each in model.samplers.items()},
+        shown,
+    )
 
 
 def _simulated(model: Model, progress: Progress) -> Simulated:
     scenario, run, (values, shown) = until_stable(
-        lambda scenario: _run_and_sample(dataclasses.replace(model, scenario=scenario)), model.scenario, progress
+        lambda scenario: _run_and_sample(dataclasses.replace(model, scenario=scenario)),
+        model.scenario,
+        progress,
     )
     return Simulated(dataclasses.replace(model, scenario=scenario), run, values, shown)
 
 
 def _baselines(
-    records: Mapping[str, Record], rows: Mapping[str, np.ndarray], run: Run, inputs: dict[str, np.ndarray]
+    records: Mapping[str, Record],
+    rows: Mapping[str, np.ndarray],
+    run: Run,
+    inputs: dict[str, np.ndarray],
 ) -> dict[str, dict[str, np.ndarray]]:
     return {
-        "mean": {name: np.full(mask.size, records[name].values[mask].mean()) for name, mask in rows.items()},
+        "mean": {
+            name: np.full(mask.size, records[name].values[mask].mean())
+            for name, mask in rows.items()
+        },
         "regression": {
-            name: regression(records[name], to_host(run.times), inputs, mask) for name, mask in rows.items()
+            name: regression(records[name], to_host(run.times), inputs, mask)
+            for name, mask in rows.items()
         },
     }
 
@@ -204,49 +299,103 @@ def _hybrid(
     rows: Mapping[str, np.ndarray],
     stored: Findings,
 ) -> tuple[Simulated, Hybrid]:
-    """Train the networks of these `tables`, by their places among the controllers, and store them."""
-    progress, controllers = problem.context.progress, enumerate(problem.start.controllers)
-    networks = {place: each for place, each in controllers if place in tables and isinstance(each, Correction)}
-    with progress.task("Training the network", problem.config.training.steps + 1) as advance:
-        found = trained(problem, values, networks, plain.run, rows, lambda _, loss: advance(status=f"error {loss:.3g}"))
-    for each in problem.unknowns:
-        if np.isclose(value := found.values[each.name], each.prior.bounds or (), rtol=1e-6).any():
-            progress.warn(f"In the hybrid model {each.name} ran to {value:.3g}, which is its limit.")
-    weights = {name: f"{re.sub(r'[^A-Za-z0-9_]', '-', name)}.weights.json" for name in tables.values()}
-    for place, network in found.networks.items():
-        stored.store(weights[tables[place]], functools.partial(save_weights, model=network))
-    stored.files |= {
-        name: text.encode() for name, text in files.configs(problem.configured(found.values), weights).items()
+    """Train the networks of these `tables`, by their places among the controllers, and
+    store them.
+    """
+    progress, controllers = (
+        problem.context.progress,
+        enumerate(problem.start.controllers),
+    )
+    networks = {
+        place: each
+        for place, each in controllers
+        if place in tables and isinstance(each, Correction)
     }
-    return _simulated(with_networks(problem.built(found.values), found.networks), progress), found
+    with progress.task(
+        "Training the network", problem.config.training.steps + 1
+    ) as advance:
+        found = trained(
+            problem,
+            values,
+            networks,
+            plain.run,
+            rows,
+            lambda _, loss: advance(status=f"error {loss:.3g}"),
+        )
+    for each in problem.unknowns:
+        if np.isclose(
+            value := found.values[each.name], each.prior.bounds or (), rtol=1e-6
+        ).any():
+            progress.warn(
+                f"In the hybrid model {each.name} ran to {value:.3g}, which is its"
+                " limit."
+            )
+    weights = {
+        name: f"{re.sub(r'[^A-Za-z0-9_]', '-', name)}.weights.json"
+        for name in tables.values()
+    }
+    for place, network in found.networks.items():
+        stored.store(
+            weights[tables[place]], functools.partial(save_weights, model=network)
+        )
+    stored.files |= {
+        name: text.encode()
+        for name, text in files.configs(
+            problem.configured(found.values), weights
+        ).items()
+    }
+    return (
+        _simulated(
+            with_networks(problem.built(found.values), found.networks), progress
+        ),
+        found,
+    )
 
 
 def _feedback_note(model: Model) -> list[str]:
     blocks = in_order(model.controllers)
-    replayed = {name for each in blocks if isinstance(each, Replay) for name in each.values} - {"temperature"}
-    read = [name for each in blocks if isinstance(each, Correction) for name in each.measured if name in replayed]
+    replayed = {
+        name for each in blocks if isinstance(each, Replay) for name in each.values
+    } - {"temperature"}
+    read = [
+        name
+        for each in blocks
+        if isinstance(each, Correction)
+        for name in each.measured
+        if name in replayed
+    ]
     return [
-        f"The network reads the logged {', '.join(read)}. Where feedback moved those, it also learns how the plant was "
-        "run, which helps it predict but need not hold under another control."
+        f"The network reads the logged {', '.join(read)}. Where feedback moved those,"
+        " it also learns how the plant was run, which helps it predict but need not"
+        " hold under another control."
     ] * bool(read)
 
 
-def _notes(config: Config, trial: Trial, fit: Calibration | None, refits: bool, hybrid: bool) -> list[str]:
+def _notes(
+    config: Config, trial: Trial, fit: Calibration | None, refits: bool, hybrid: bool
+) -> list[str]:
     if fit is None and not hybrid:
         return ["No parameter was fitted. The model is scored as it stands."]
     days = (0.0, config.protocol.days) if refits else (trial.first, trial.last)
     count = sum(record.within(*days).sum() for record in trial.records.values())
     sources = " and ".join(dict.fromkeys(table.describe() for table in config.files()))
     notes = [
-        f"Fitted to {count} values of {sources}, on days {days[0]:.4g} to {days[1]:.4g} of "
-        f"{config.influent.describe()}. The steady state and the warm-up move with the parameters. The intervals take "
-        "the model and the influent to be right.",
-        "The config of the fitted plant is fitted.toml, beside this report, and check.toml scores it against other "
-        f"records.{' Those of the hybrid model are fitted-hybrid.toml and check-hybrid.toml.' * hybrid}",
+        (
+            f"Fitted to {count} values of {sources}, on days {days[0]:.4g} to"
+            f" {days[1]:.4g} of {config.influent.describe()}. The steady state and the"
+            " warm-up move with the parameters. The intervals take the model and the"
+            " influent to be right."
+        ),
+        (
+            "The config of the fitted plant is fitted.toml, beside this report, and"
+            " check.toml scores it against other "
+            f"records.{' Those of the hybrid model are fitted-hybrid.toml and check-hybrid.toml.' * hybrid}"
+        ),
     ]
     if refits:
         notes.append(
-            f"The errors on the days held back are those of a first fit, on days 0 to {trial.last:.4g} alone. The "
-            "estimates are those of a second, on all days. Set fit_days to keep the first."
+            "The errors on the days held back are those of a first fit, on days 0 to"
+            f" {trial.last:.4g} alone. The estimates are those of a second, on all"
+            " days. Set fit_days to keep the first."
         )
     return notes

@@ -1,4 +1,6 @@
-"""Changes to the plant, its influent or its sensors, of which the controllers are not told."""
+"""Changes to the plant, its influent or its sensors, of which the controllers are not
+told.
+"""
 
 import dataclasses
 
@@ -11,22 +13,33 @@ from ...simulate import in_order
 
 
 class FaultConfig(Schema):
-    kind: FaultKind  # an error that grows, a reading that stays, or the bottom of the range
+    # an error that grows, a reading that stays, or the bottom of the range
+    kind: FaultKind
     start: Number = 0.0  # the day on which it begins
-    days: Positive | None = None  # until it is mended; by default it lasts to the end of the run
-    size: Number = Field(default=0.1, ge=-1, le=1)  # the error at the end of a drift, as a share of the range
+    # until it is mended; by default it lasts to the end of the run
+    days: Positive | None = None
+    # the error at the end of a drift, as a share of the range
+    size: Number = Field(default=0.1, ge=-1, le=1)
 
     def build(self, last_day: float) -> Fault:
-        return Fault(self.kind, start=self.start, days=self.days or max(last_day - self.start, 0.0), size=self.size)
+        return Fault(
+            self.kind,
+            start=self.start,
+            days=self.days or max(last_day - self.start, 0.0),
+            size=self.size,
+        )
 
 
 class VariantConfig(Schema):
     factors: dict[str, Positive] = Field(default={})  # on kinetic parameters
-    faults: dict[str, FaultConfig] = Field(default={})  # by the signal whose sensor fails
+    # by the signal whose sensor fails
+    faults: dict[str, FaultConfig] = Field(default={})
 
     def plant(self, scenario: Scenario) -> AbstractPlant:
         plant = scenario.plant
-        return plant.scaled(with_keys(self.factors, plant.kinetics.parameter_units(), "parameter"))
+        return plant.scaled(
+            with_keys(self.factors, plant.kinetics.parameter_units(), "parameter")
+        )
 
     def spell_faults(self, sensed: list[str]) -> None:
         """A fault of a signal without a sensor would do nothing, so it is refused."""
@@ -40,12 +53,22 @@ class ConditionConfig(VariantConfig):
     influent: InfluentConfig | None = None  # in place of the scored one
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        influent = self.influent.build(scenario.plant.kinetics, scenario.days) if self.influent else scenario.influent
-        return dataclasses.replace(scenario, plant=self.plant(scenario), influent=influent)
+        influent = (
+            self.influent.build(scenario.plant.kinetics, scenario.days)
+            if self.influent
+            else scenario.influent
+        )
+        return dataclasses.replace(
+            scenario, plant=self.plant(scenario), influent=influent
+        )
 
     def affects(self, controllers: Controllers) -> bool:
-        return bool(self.influent or self.factors or self.faults.keys() & sensed_by(controllers))
+        return bool(
+            self.influent or self.factors or self.faults.keys() & sensed_by(controllers)
+        )
 
 
 def sensed_by(controllers: Controllers) -> list[str]:
-    return [block.signal for block in in_order(controllers) if isinstance(block, Sensor)]
+    return [
+        block.signal for block in in_order(controllers) if isinstance(block, Sensor)
+    ]

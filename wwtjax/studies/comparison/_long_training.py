@@ -1,4 +1,6 @@
-"""The `[training.long]` table: the plants and years to learn from, and the account of how each limit was held."""
+"""The `[training.long]` table: the plants and years to learn from, and the account of
+how each limit was held.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -15,19 +17,28 @@ from ._conditions import VariantConfig
 
 class MemberConfig(VariantConfig):
     influent: InfluentConfig  # what this plant is fed, over and over
-    days: Number = Field(default=364.0, ge=0.25, le=3660)  # how much of the influent, from its start, may be used
+    # how much of the influent, from its start, may be used
+    days: Number = Field(default=364.0, ge=0.25, le=3660)
 
     def describe(self) -> str:
-        factors = "".join(f", {name} × {factor:g}" for name, factor in self.factors.items())
-        faults = "".join(f", {signal}: {fault.kind}" for signal, fault in self.faults.items())
+        factors = "".join(
+            f", {name} × {factor:g}" for name, factor in self.factors.items()
+        )
+        faults = "".join(
+            f", {signal}: {fault.kind}" for signal, fault in self.faults.items()
+        )
         return f"{self.days:g} d of {self.influent.describe()}{factors}{faults}"
 
 
 class LongConfig(Schema):
-    plants: list[MemberConfig] = Field(min_length=1, max_length=100)  # in each of which every limit is held
-    stretch_days: Number = Field(default=14.0, ge=0.25, le=364)  # that one step of the training simulates
-    margins: dict[str, Number] = Field(default={})  # below the baseline: EQI in per cent, a limit in points of time
-    faults: Number = Field(default=0.0, ge=0, lt=1)  # the share of the stretches in which one sensor fails
+    # in each of which every limit is held
+    plants: list[MemberConfig] = Field(min_length=1, max_length=100)
+    # that one step of the training simulates
+    stretch_days: Number = Field(default=14.0, ge=0.25, le=364)
+    # below the baseline: EQI in per cent, a limit in points of time
+    margins: dict[str, Number] = Field(default={})
+    # the share of the stretches in which one sensor fails
+    faults: Number = Field(default=0.0, ge=0, lt=1)
 
     def spell_faults(self, sensed: list[str]) -> None:
         for number, member in enumerate(self.plants, 1):
@@ -40,14 +51,19 @@ class LongConfig(Schema):
         model, plants = context.model("Training"), []
         for number, member in enumerate(self.plants, 1):
             try:
-                influent = repeat(member.influent.build(model.plant.kinetics, member.days), member.days)
+                influent = repeat(
+                    member.influent.build(model.plant.kinetics, member.days),
+                    member.days,
+                )
                 plants.append((member.plant(model), influent))
             except InputError as error:
                 raise InputError(f"training.long.plants.{number}: {error}") from None
         state = model.state
         if state is None:
             control = None if model.open_loop_start else context.baseline
-            state = steady_state(model.plant, model.steady, control, time=-model.warmup_days).state.plant
+            state = steady_state(
+                model.plant, model.steady, control, time=-model.warmup_days
+            ).state.plant
         return Fleet.of(
             plants,
             context.baseline,
@@ -59,23 +75,44 @@ class LongConfig(Schema):
         )
 
     def account(self, result: FleetTraining) -> list[Table]:
-        limits, labels = list(result.prices[0])[1:], [member.describe() for member in self.plants]
+        limits, labels = (
+            list(result.prices[0])[1:],
+            [member.describe() for member in self.plants],
+        )
         held = [
-            [label, *(f"{100 * (ours[name] / theirs[name] - 1):+.1f}" for name in ("spent", "EQI"))]
+            [
+                label,
+                *(
+                    f"{100 * (ours[name] / theirs[name] - 1):+.1f}"
+                    for name in ("spent", "EQI")
+                ),
+            ]
             + [f"{ours[name]:.2f} ({theirs[name]:.2f})" for name in limits]
-            for label, ours, theirs in zip(labels, result.ours, result.baseline, strict=True)
+            for label, ours, theirs in zip(
+                labels, result.ours, result.baseline, strict=True
+            )
         ]
-        prices = [[name, float(np.mean([each[name] for each in result.prices]))] for name in result.prices[0]]
+        prices = [
+            [name, float(np.mean([each[name] for each in result.prices]))]
+            for name in result.prices[0]
+        ]
         return [
             Table(
-                ["Trained in", "Δ spending (%)", "Δ EQI (%)", *(f"{name} over (%)" for name in limits)],
+                [
+                    "Trained in",
+                    "Δ spending (%)",
+                    "Δ EQI (%)",
+                    *(f"{name} over (%)" for name in limits),
+                ],
                 held,
-                "Each plant's last round of its influent during the training, with the baseline's in brackets.",
+                "Each plant's last round of its influent during the training, with the"
+                " baseline's in brackets.",
             ),
             Table(
                 ["Constraint", "Price"],
                 prices,
-                "What the training came to charge, in the spending's unit and as a mean over the plants, for 1 kg/d "
-                "of EQI and for one per cent of the time above each limit.",
+                "What the training came to charge, in the spending's unit and as a mean"
+                " over the plants, for 1 kg/d of EQI and for one per cent of the time"
+                " above each limit.",
             ),
         ]

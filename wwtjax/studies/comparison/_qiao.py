@@ -1,4 +1,6 @@
-"""The table and figures of Qiao, Han and Zhou (2017), for the cases whose supervisor has `beside_paper`."""
+"""The table and figures of Qiao, Han and Zhou (2017), for the cases whose supervisor
+has `beside_paper`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,14 +18,20 @@ _PUBLISHED = {
     "KBMOPSO": (1.3999, 1.294, 763.2, 102.7, 5092.4),
 }
 _PUBLISHED_GROWTH = (0, 7, 14), (15, 41, 41)  # days, and cases
-_FRONTS = {"Fronts at the last noon": 0.5, "Fronts at the last midnight": 1.0}  # days before the end
+# days before the end
+_FRONTS = {"Fronts at the last noon": 0.5, "Fronts at the last midnight": 1.0}
 
 
-def paper_sections(cases: Mapping[str, Control], shown: Mapping[str, Evaluation]) -> list[Section]:
+def paper_sections(
+    cases: Mapping[str, Control], shown: Mapping[str, Evaluation]
+) -> list[Section]:
     swarms = {
         case: shown[case].run
         for case, control in cases.items()
-        if any(table.enabled and getattr(table, "beside_paper", False) for table in control.values())
+        if any(
+            table.enabled and getattr(table, "beside_paper", False)
+            for table in control.values()
+        )
     }
     if not swarms:
         return []
@@ -37,39 +45,72 @@ def paper_sections(cases: Mapping[str, Control], shown: Mapping[str, Evaluation]
                 Line(*front[np.argsort(front[:, 0])].T, label=case, markers=True),
                 Points(*chosen, label=case, marked=True),
             ]
-        panels.append(Panel(marks, x="Loop energy (kWh/d)", y="EQI (kg/d)", title=title))
+        panels.append(
+            Panel(marks, x="Loop energy (kWh/d)", y="EQI (kg/d)", title=title)
+        )
     growth = [
         Line(run.times - run.times[0], run.outputs["log_cases"], case, steps=True)
         for case, run in swarms.items()
         if run.outputs["log_cases"].any()
     ]
     marks = [*growth, Points(*_PUBLISHED_GROWTH, "The paper", marked=True)]
-    panels += [Panel(marks, x="Days from the start", y="Cases", title="The case base", y_range=(0, None))] * bool(
-        growth
+    panels += [
+        Panel(
+            marks,
+            x="Days from the start",
+            y="Cases",
+            title="The case base",
+            y_range=(0, None),
+        )
+    ] * bool(growth)
+    chart = Chart(
+        panels,
+        "The large point on a front is the one that was chosen.",
+        columns=len(panels),
     )
-    chart = Chart(panels, "The large point on a front is the one that was chosen.", columns=len(panels))
     return [Section("Beside Qiao, Han and Zhou (2017)", [_table(shown), chart])]
 
 
 def _table(shown: Mapping[str, Evaluation]) -> Table:
     rows = _rows({case: _figures(found) for case, found in shown.items()})
-    rows += _rows({f"The paper's {name}": figures for name, figures in _PUBLISHED.items()})
+    rows += _rows(
+        {f"The paper's {name}": figures for name, figures in _PUBLISHED.items()}
+    )
     return Table(
-        ["Case", "Mean SO5", "Mean SNO2", "Aeration", "Pumping", "Energy", "Δ (%)", "EQI", "Δ (%)"],
+        [
+            "Case",
+            "Mean SO5",
+            "Mean SNO2",
+            "Aeration",
+            "Pumping",
+            "Energy",
+            "Δ (%)",
+            "EQI",
+            "Δ (%)",
+        ],
         rows,
-        "Mean set-points are in g/m³, and the energy of KLa5 and Qa in kWh/d. Δ is against the first case, or the "
-        "paper's PID. The paper's quality index is 16 % below the benchmark's for the same control, so compare its Δ.",
+        "Mean set-points are in g/m³, and the energy of KLa5 and Qa in kWh/d. Δ is"
+        " against the first case, or the paper's PID. The paper's quality index is 16 %"
+        " below the benchmark's for the same control, so compare its Δ.",
     )
 
 
 def _figures(found: Evaluation) -> tuple[float, ...]:
     times = found.series["time"]
-    scored = (times > times[-1] - found.scenario.scored_days - 1e-9) & (times < times[-1])
+    scored = (times > times[-1] - found.scenario.scored_days - 1e-9) & (
+        times < times[-1]
+    )
     oxygen, nitrate, recycle = (
         float(found.series[name][scored].mean()) if name in found.series else np.nan
         for name in ("SO5_setpoint", "SNO2_setpoint", "Qa")
     )
-    return oxygen, nitrate, found.metrics["loop_energy"] - _PUMPING * recycle, _PUMPING * recycle, found.metrics["EQI"]
+    return (
+        oxygen,
+        nitrate,
+        found.metrics["loop_energy"] - _PUMPING * recycle,
+        _PUMPING * recycle,
+        found.metrics["EQI"],
+    )
 
 
 def _rows(figures: Mapping[str, Sequence[float]]) -> list[list[Any]]:
@@ -77,7 +118,10 @@ def _rows(figures: Mapping[str, Sequence[float]]) -> list[list[Any]]:
     return [
         [
             case,
-            *(None if np.isnan(setpoint) else f"{setpoint:.2f}" for setpoint in (oxygen, nitrate)),
+            *(
+                None if np.isnan(setpoint) else f"{setpoint:.2f}"
+                for setpoint in (oxygen, nitrate)
+            ),
             *(f"{energy:.1f}" for energy in (aeration, pumping, aeration + pumping)),
             f"{100 * ((aeration + pumping) / sum(first_energies) - 1):+.1f}",
             f"{quality:.0f}",

@@ -1,4 +1,6 @@
-"""The `[training]` table, and the training of the fields that a case's controllers name in `train`."""
+"""The `[training]` table, and the training of the fields that a case's controllers name
+in `train`.
+"""
 
 import contextlib
 import dataclasses
@@ -15,7 +17,17 @@ from pydantic import Field, model_validator
 
 from ..._arrays import Scalar, as_floats, is_plain
 from ..._errors import InputError
-from ...config import Context, Control, NonNegative, Number, Positive, SpendingConfig, Whole, spelt_as, with_keys
+from ...config import (
+    Context,
+    Control,
+    NonNegative,
+    Number,
+    Positive,
+    SpendingConfig,
+    Whole,
+    spelt_as,
+    with_keys,
+)
 from ...control import Controllers
 from ...optimize import Episodes, Saving, Tracking, Training, save_weights, train
 from ...results import Chart, Line, Panel, Table
@@ -29,23 +41,36 @@ Place = tuple[str, int, str]  # a table's name, one of its blocks, and a field o
 
 
 class TrainingConfig(SpendingConfig):
-    goal: Literal["saving", "tracking"] = "saving"  # spend less with no worse an effluent, or follow the set-points
+    # spend less with no worse an effluent, or follow the set-points
+    goal: Literal["saving", "tracking"] = "saving"
     steps: Whole = Field(default=200, ge=0, le=1_000_000)  # of Adam
-    case_steps: dict[str, Annotated[Whole, Field(ge=0, le=1_000_000)]] = Field(default={})  # in place of `steps`
+    # in place of `steps`
+    case_steps: dict[str, Annotated[Whole, Field(ge=0, le=1_000_000)]] = Field(
+        default={}
+    )
     learning_rate: Positive = 0.03  # at first; it decays along a cosine
-    afresh: bool = False  # whether to train what has a `weights_file` too, as if it had none
-    long: LongConfig | None = None  # train over whole years, in place of the short episodes that the keys below set
+    # whether to train what has a `weights_file` too, as if it had none
+    afresh: bool = False
+    # train over whole years, in place of the short episodes that the keys below set
+    long: LongConfig | None = None
 
-    limits: list[str] = Field(default=_USUAL)  # whose time in violation a saving may not raise
-    quality_margin: Number = 0.2  # per cent of the baseline's EQI by which to stay below it
+    # whose time in violation a saving may not raise
+    limits: list[str] = Field(default=_USUAL)
+    # per cent of the baseline's EQI by which to stay below it
+    quality_margin: Number = 0.2
     violation_margin: Number = 0.5  # points of the time, likewise
-    movement: NonNegative = 1.0  # for tracking: the weight of the inputs' mean move, as a share of their range
-    days: Number = Field(default=10.0, ge=0.25, le=365)  # of an episode, of which the last 70 % count
+    # for tracking: the weight of the inputs' mean move, as a share of their range
+    movement: NonNegative = 1.0
+    # of an episode, of which the last 70 % count
+    days: Number = Field(default=10.0, ge=0.25, le=365)
     episodes: Whole = Field(default=32, ge=1, le=10_000)  # in the pool
     batch: Whole = Field(default=2, ge=1, le=1000)  # episodes in a step
     spread: dict[str, Annotated[Number, Field(ge=0, lt=1)]] = Field(
         default={"flow": 0.05, "strength": 0.05},
-        description="The share by which flow, strength and any kinetic parameters vary between episodes.",
+        description=(
+            "The share by which flow, strength and any kinetic parameters vary between"
+            " episodes."
+        ),
     )
 
     @model_validator(mode="after")
@@ -58,9 +83,20 @@ class TrainingConfig(SpendingConfig):
         model = context.model("Training")
         goal = Tracking(self.movement)
         if self.goal == "saving":
-            named = [name for name in _USUAL if name in model.permit] if self.limits == _USUAL else self.limits
-            limits = tuple(spelt_as(name, model.permit, "limit of the permit") for name in named)
-            goal = Saving(self.economics(model), limits, self.quality_margin, self.violation_margin)
+            named = (
+                [name for name in _USUAL if name in model.permit]
+                if self.limits == _USUAL
+                else self.limits
+            )
+            limits = tuple(
+                spelt_as(name, model.permit, "limit of the permit") for name in named
+            )
+            goal = Saving(
+                self.economics(model),
+                limits,
+                self.quality_margin,
+                self.violation_margin,
+            )
         varied = ["flow", "strength", *model.plant.kinetics.parameter_units()]
         with context.progress.task("Preparing episodes"):
             return Episodes.randomised(
@@ -77,12 +113,27 @@ class TrainingConfig(SpendingConfig):
 
 
 def trained(
-    case: str, control: Control, built: dict[str, Controllers], config: TrainingConfig, context: Context
+    case: str,
+    control: Control,
+    built: dict[str, Controllers],
+    config: TrainingConfig,
+    context: Context,
 ) -> dict[str, Controllers]:
-    """The controllers after training. Those that were given a `weights_file` are not trained again."""
+    """The controllers after training.
+
+    Those that were given a `weights_file` are not trained again.
+    """
     blocks = {name: in_order(controllers) for name, controllers in built.items()}
     places = tuple(
-        (name, index, spelt_as(field, [each.name for each in dataclasses.fields(block)], "field to train"))
+        (
+            name,
+            index,
+            spelt_as(
+                field,
+                [each.name for each in dataclasses.fields(block)],
+                "field to train",
+            ),
+        )
         for name in built
         if not control[name].weights_file
         for field in control[name].train or ()
@@ -92,23 +143,47 @@ def trained(
         return built
     for (name, index, field), value in zip(places, _at(blocks, places), strict=True):
         static = any(
-            each.name == field and each.metadata.get("static") for each in dataclasses.fields(blocks[name][index])
+            each.name == field and each.metadata.get("static")
+            for each in dataclasses.fields(blocks[name][index])
         )
-        if static or not jax.tree.leaves(eqx.filter(_as_array(value), eqx.is_inexact_array)):
+        if static or not jax.tree.leaves(
+            eqx.filter(_as_array(value), eqx.is_inexact_array)
+        ):
             raise InputError(f"{name}.{field} holds no numbers that can be trained.")
     start = eqx.tree_at(lambda tree: _at(tree, places), blocks, replace_fn=_as_array)
     chain, findings = _Chain(start, tuple(built), places), context.findings
     result = _train(case, chain, config, context)
     final = chain.changed(result.model)
-    done = {name: blocks[0] if len(blocks) == 1 else blocks for name, blocks in final.items()}
+    done = {
+        name: blocks[0] if len(blocks) == 1 else blocks
+        for name, blocks in final.items()
+    }
     for name in dict.fromkeys(name for name, _, _ in places):
-        findings.store(f"{name}.weights.json", lambda path, name=name: save_weights(path, done[name]))
-    curve = Panel([Line(np.arange(result.losses.size), result.losses)], x="Step", y="Loss", log_y=True)
-    caption = "each stretch's spending over the baseline's" if config.long else "each step draws other episodes"
+        findings.store(
+            f"{name}.weights.json",
+            lambda path, name=name: save_weights(path, done[name]),
+        )
+    curve = Panel(
+        [Line(np.arange(result.losses.size), result.losses)],
+        x="Step",
+        y="Loss",
+        log_y=True,
+    )
+    caption = (
+        "each stretch's spending over the baseline's"
+        if config.long
+        else "each step draws other episodes"
+    )
     findings.blocks.append(Chart([curve], f"Training: {caption}.", height=2.2))
     rows = [
-        [f"{name}: {getattr(final[name][index], 'measured', '')} {field}", float(before), float(after)]
-        for (name, index, field), old, new in zip(places, _at(start, places), _at(final, places), strict=True)
+        [
+            f"{name}: {getattr(final[name][index], 'measured', '')} {field}",
+            float(before),
+            float(after),
+        ]
+        for (name, index, field), old, new in zip(
+            places, _at(start, places), _at(final, places), strict=True
+        )
         if _is_setting(new) and new.size <= _SHOWN
         for before, after in zip(np.ravel(old), np.ravel(new), strict=True)
     ]
@@ -116,10 +191,21 @@ def trained(
     return {name: done[name] for name in built}
 
 
-def _train(case: str, chain: "_Chain", config: TrainingConfig, context: Context) -> Training:
-    steps, key, findings = config.case_steps.get(case, config.steps), jax.random.key(context.seed), context.findings
-    first = [jnp.zeros_like(value) if _is_setting(value) else value for value in _at(chain.blocks, chain.places)]
-    checkpoint = context.progress.checkpoint(f"{hashlib.sha256(case.encode()).hexdigest()[:16]}.json")
+def _train(
+    case: str, chain: "_Chain", config: TrainingConfig, context: Context
+) -> Training:
+    steps, key, findings = (
+        config.case_steps.get(case, config.steps),
+        jax.random.key(context.seed),
+        context.findings,
+    )
+    first = [
+        jnp.zeros_like(value) if _is_setting(value) else value
+        for value in _at(chain.blocks, chain.places)
+    ]
+    checkpoint = context.progress.checkpoint(
+        f"{hashlib.sha256(case.encode()).hexdigest()[:16]}.json"
+    )
 
     @contextlib.contextmanager
     def settings() -> Iterator[dict[str, Any]]:
@@ -130,18 +216,39 @@ def _train(case: str, chain: "_Chain", config: TrainingConfig, context: Context)
     if (long := config.long) is None:
         episodes = context.once(config, lambda: config.build(context))
         with settings() as given:
-            result = train(_loss, first, chain, episodes, optimizer=config.learning_rate, **given)
+            result = train(
+                _loss, first, chain, episodes, optimizer=config.learning_rate, **given
+            )
         source = "randomised episodes of the warm-up's influent alone"
     else:
         with context.progress.task("Running the baseline for the training"):
-            fleet = context.once(config, lambda: long.build(context, config.economics(context.model("Training"))))
+            fleet = context.once(
+                config,
+                lambda: long.build(
+                    context, config.economics(context.model("Training"))
+                ),
+            )
         with settings() as given:
-            found = fleet.train(first, build=chain, learning_rate=config.learning_rate, faults=long.faults, **given)
+            found = fleet.train(
+                first,
+                build=chain,
+                learning_rate=config.learning_rate,
+                faults=long.faults,
+                **given,
+            )
         findings.blocks += long.account(found)
-        result, source = found.training, "; ".join(member.describe() for member in long.plants)
+        result, source = (
+            found.training,
+            "; ".join(member.describe() for member in long.plants),
+        )
         if found.failures:
-            context.progress.warn(f"In training {case}, {found.failures} stretches failed and were left out.")
-    findings.notes.append(f"Trained for {config.goal} in {result.losses.size - 1} steps, on {source}.")
+            context.progress.warn(
+                f"In training {case}, {found.failures} stretches failed and were left"
+                " out."
+            )
+    findings.notes.append(
+        f"Trained for {config.goal} in {result.losses.size - 1} steps, on {source}."
+    )
     return result
 
 
@@ -166,7 +273,9 @@ class _Chain(eqx.Module):
     places: tuple[Place, ...] = eqx.field(static=True)
 
     def changed(self, learned: list[PyTree]) -> dict[str, tuple]:
-        """A setting is learned as the log of a factor, so that one learning rate suits all sizes."""
+        """A setting is learned as the log of a factor, so that one learning rate suits
+        all sizes.
+        """
         values = [
             jnp.where(old == 0, new, old * jnp.exp(new)) if _is_setting(old) else new
             for old, new in zip(_at(self.blocks, self.places), learned, strict=True)
@@ -178,5 +287,7 @@ class _Chain(eqx.Module):
         return tuple(changed[name] for name in self.order)
 
 
-def _loss(learned: list[PyTree], chain: _Chain, episodes: Episodes, key: PRNGKeyArray) -> Scalar:
+def _loss(
+    learned: list[PyTree], chain: _Chain, episodes: Episodes, key: PRNGKeyArray
+) -> Scalar:
     return Episodes.loss(chain(learned), episodes, key)

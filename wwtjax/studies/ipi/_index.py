@@ -25,9 +25,10 @@ _LEVELS = {
 LABELS = {"IPI": "IPI"} | {name: label for name, (label, _) in _LEVELS.items()}
 _INDICATORS = ("eq1", "eq2", "ENE", "CON", "TF", "CF", "CR", "PV", "VC")
 _INDICATORS_IN_WORDS = (
-    "The nine indicators below them: whether and how often the permit is broken (eq1, eq2), energy and chemicals "
-    "(ENE, CON), time off the set-point (TF), how often and how far the actuators move (CF, CR), and the effluent's "
-    "peak and variance (PV, VC)."
+    "The nine indicators below them: whether and how often the permit is broken (eq1,"
+    " eq2), energy and chemicals (ENE, CON), time off the set-point (TF), how often and"
+    " how far the actuators move (CF, CR), and the effluent's peak and variance (PV,"
+    " VC)."
 )
 
 
@@ -35,17 +36,29 @@ class IPIConfig(Schema):
     """The permit, and the choices that the paper leaves open."""
 
     permit: Literal["1A", "1B", "BSM1"] | dict[str, NonNegative] = Field(
-        default="1A", description="A class of GB 18918-2002, BSM1's permit, or limits in g/m3."
+        default="1A",
+        description="A class of GB 18918-2002, BSM1's permit, or limits in g/m3.",
     )
     shares: dict[str, NonNegative] = Field(
-        default={}, validate_default=True, description="Of the plant's energy: aeration, mixing, recycle and sludge."
+        default={},
+        validate_default=True,
+        description="Of the plant's energy: aeration, mixing, recycle and sludge.",
     )
     undosed: Literal["zero", "omit", "one"] = Field(
-        default="zero", description="The ratio of a chemical that is dosed neither with nor without control."
+        default="zero",
+        description=(
+            "The ratio of a chemical that is dosed neither with nor without control."
+        ),
     )
-    loops: Literal["mean", "worst"] = Field(default="mean", description="How TF and CF combine several loops.")
+    loops: Literal["mean", "worst"] = Field(
+        default="mean", description="How TF and CF combine several loops."
+    )
     tracking: Literal["actual", "measured"] = Field(
-        default="actual", description="Whether a simulated loop is judged on its signal or on its sensor's reading."
+        default="actual",
+        description=(
+            "Whether a simulated loop is judged on its signal or on its sensor's"
+            " reading."
+        ),
     )
 
     @field_validator("permit", mode="before")
@@ -53,7 +66,9 @@ class IPIConfig(Schema):
     def _limits(cls, permit: object) -> object:
         if isinstance(permit, dict) and not permit:
             raise InputError(f"Give limits for some of {', '.join(_LIMITED)}.")
-        return with_keys(permit, _LIMITED, "limit") if isinstance(permit, dict) else permit
+        return (
+            with_keys(permit, _LIMITED, "limit") if isinstance(permit, dict) else permit
+        )
 
     @field_validator("shares")
     @classmethod
@@ -68,33 +83,63 @@ class IPIConfig(Schema):
         return self.model_dump(include={"shares", "undosed", "loops"})
 
     def score(self, run: Run, without_control: Run) -> dict[str, float]:
-        return metrics.ipi(run, without_control, self.limits(), tracking=self.tracking, **self.choices())
+        return metrics.ipi(
+            run,
+            without_control,
+            self.limits(),
+            tracking=self.tracking,
+            **self.choices(),
+        )
 
     def describe(self) -> str:
-        names = {"1A": "class 1A of GB 18918-2002", "1B": "class 1B of GB 18918-2002", "BSM1": "BSM1's permit"}
+        names = {
+            "1A": "class 1A of GB 18918-2002",
+            "1B": "class 1B of GB 18918-2002",
+            "BSM1": "BSM1's permit",
+        }
         shares = ", ".join(f"{name} {share:g}" for name, share in self.shares.items())
-        permit = "the config's own permit" if isinstance(self.permit, dict) else names[self.permit]
-        undosed = {"zero": "counts as 0", "omit": "is left out", "one": "counts as 1"}[self.undosed]
+        permit = (
+            "the config's own permit"
+            if isinstance(self.permit, dict)
+            else names[self.permit]
+        )
+        undosed = {"zero": "counts as 0", "omit": "is left out", "one": "counts as 1"}[
+            self.undosed
+        ]
         loops = "the mean of the loops" if self.loops == "mean" else "the worst loop"
-        sensors = " Tracking is judged on the sensors' readings." if self.tracking == "measured" else ""
+        sensors = (
+            " Tracking is judged on the sensors' readings."
+            if self.tracking == "measured"
+            else ""
+        )
         return (
-            f"IPI: against {permit}, with the shares of energy taken as {shares}. A chemical that nobody doses "
-            f"{undosed}, and TF and CF are those of {loops}.{sensors}"
+            f"IPI: against {permit}, with the shares of energy taken as {shares}. A"
+            f" chemical that nobody doses {undosed}, and TF and CF are those of"
+            f" {loops}.{sensors}"
         )
 
 
 def ipi_section(cases: Mapping[str, Mapping[str, float]]) -> Section:
-    parts = {text: [share * found[name] for found in cases.values()] for name, (text, share) in _LEVELS.items()}
+    parts = {
+        text: [share * found[name] for found in cases.values()]
+        for name, (text, share) in _LEVELS.items()
+    }
     bars = Bars(list(cases), parts, stacked=True, horizontal=True)
 
     def table(names: tuple[str, ...], caption: str) -> Table:
-        rows = [[case, *(f"{found[name]:.3f}" for name in names)] for case, found in cases.items()]
+        rows = [
+            [case, *(f"{found[name]:.3f}" for name in names)]
+            for case, found in cases.items()
+        ]
         return Table(["", *names], rows, caption)
 
     return Section(
         "Integrated performance index",
         [
-            Chart([Panel([bars], x="IPI (lower is better)")], height=0.7 + 0.3 * len(cases)),
+            Chart(
+                [Panel([bars], x="IPI (lower is better)")],
+                height=0.7 + 0.3 * len(cases),
+            ),
             table((*_LEVELS, "IPI"), "The five levels of Zheng et al. (2009)."),
             table(_INDICATORS, _INDICATORS_IN_WORDS),
         ],

@@ -7,17 +7,26 @@ from pydantic import Field, field_validator
 
 from ... import metrics
 from ..._errors import InputError
-from ...config import MeasurementsConfig, NonNegative, Positive, Schema, StudyConfig, with_keys
+from ...config import (
+    MeasurementsConfig,
+    NonNegative,
+    Positive,
+    Schema,
+    StudyConfig,
+    with_keys,
+)
 from ...files import Series, check_records, warn
 from ...metrics import CHEMICALS, ENERGY_SHARES, POLLUTANTS, pollution
 from ...results import Chart, Limit, Line, Panel, Progress, Result, Section
 from ._index import LABELS, IPIConfig, ipi_section
 
-_FEW = 0.1  # the share of a pollutant's samples that may be interpolated without a warning
+# the share of a pollutant's samples that may be interpolated without a warning
+_FEW = 0.1
 
 
 class LogConfig(MeasurementsConfig):
-    max_gap: Positive | None = None  # d, the longest stretch over which a pollutant may be interpolated
+    # d, the longest stretch over which a pollutant may be interpolated
+    max_gap: Positive | None = None
 
 
 class LoopConfig(Schema):
@@ -32,23 +41,37 @@ class Config(StudyConfig):
     influent_key: ClassVar[str] = "log.source"
 
     log: LogConfig  # the plant's file
-    ipi: IPIConfig = Field(default_factory=IPIConfig)  # the permit, and the choices that the paper leaves open
+    # the permit, and the choices that the paper leaves open
+    ipi: IPIConfig = Field(default_factory=IPIConfig)
     loops: dict[str, LoopConfig] = Field(default={}, max_length=100)  # by any names
-    uses: dict[str, tuple[NonNegative, NonNegative]]  # of energy and chemicals: with the strategy, and without control
+    # of energy and chemicals: with the strategy, and without control
+    uses: dict[str, tuple[NonNegative, NonNegative]]
 
     @field_validator("uses")
     @classmethod
-    def _known(cls, uses: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+    def _known(
+        cls, uses: dict[str, tuple[float, float]]
+    ) -> dict[str, tuple[float, float]]:
         uses = with_keys(uses, (*ENERGY_SHARES, *CHEMICALS), "use")
         if not uses.keys() & ENERGY_SHARES.keys():
-            raise InputError(f"Give at least one use of energy: {', '.join(ENERGY_SHARES)}.")
+            raise InputError(
+                f"Give at least one use of energy: {', '.join(ENERGY_SHARES)}."
+            )
         return uses
 
 
 def run(config: Config, progress: Progress) -> Result:
-    headings = (text for loop in config.loops.values() for text in loop.model_dump().values())
-    keys = {text: f"log_{i}" for i, text in enumerate(dict.fromkeys(headings)) if isinstance(text, str)}
-    log = config.log.read([*POLLUTANTS, "Ntot", *keys.values()], {key: text for text, key in keys.items()})
+    headings = (
+        text for loop in config.loops.values() for text in loop.model_dump().values()
+    )
+    keys = {
+        text: f"log_{i}"
+        for i, text in enumerate(dict.fromkeys(headings))
+        if isinstance(text, str)
+    }
+    log = config.log.read(
+        [*POLLUTANTS, "Ntot", *keys.values()], {key: text for text, key in keys.items()}
+    )
     log.require(*keys.values())
     log.warn_of_unused()
     check_records(log, "effluent")
@@ -65,54 +88,98 @@ def run(config: Config, progress: Progress) -> Result:
 
     days, (f, limit) = times - log.times[0], pollution(effluent, config.ipi.limits())
     marks = [Line(days, f, markers=days.size < 60), Limit(limit, "Permit")]
-    panels = [Panel(marks, x="Time (d)", y="Weighted g/m³", title="The effluent's pollution, f")]
+    panels = [
+        Panel(
+            marks, x="Time (d)", y="Weighted g/m³", title="The effluent's pollution, f"
+        )
+    ]
     for name, loop in list(loops.items())[:6]:
         at = loop.times - log.times[0]
-        marks = [Line(at, loop.measured), Line(at, loop.setpoint, "Set-point", dashed=True)]
-        panels.append(Panel(marks, x="Time (d)", y=config.loops[name].measured, title=name))
+        marks = [
+            Line(at, loop.measured),
+            Line(at, loop.setpoint, "Set-point", dashed=True),
+        ]
+        panels.append(
+            Panel(marks, x="Time (d)", y=config.loops[name].measured, title=name)
+        )
     return Result(
         title="The integrated performance index of a logged plant",
-        headline=f"The IPI is {figures['IPI']:.3f}, where 0 is best and 1 worst. The effluent's weighted "
-        f"pollution is above the permit's in {round(figures['eq2'] * days.size)} of {days.size} samples.",
+        headline=(
+            f"The IPI is {figures['IPI']:.3f}, where 0 is best and 1 worst. The"
+            " effluent's weighted pollution is above the permit's in"
+            f" {round(figures['eq2'] * days.size)} of {days.size} samples."
+        ),
         cases={"default": figures},
         notes=[
-            f"Scored: the {days.size} of {log.times.size} rows that have a sample of the effluent, over "
-            f"{np.ptp(days):.3g} d, of {config.log.describe()}. Each counts equally."
-            + (f" In those rows, {filled} values that were not measured are interpolated." if filled else ""),
-            "Each loop is scored on the rows in which it was logged. CF and CR depend on the interval between them."
-            if loops
-            else "No loop is given, so TF, CF and CR count as 0.",
-            *["Phosphorus is not logged, so it counts in neither the effluent nor the permit."]
+            f"Scored: the {days.size} of {log.times.size} rows that have a sample of"
+            f" the effluent, over {np.ptp(days):.3g} d, of {config.log.describe()}."
+            " Each counts equally."
+            + (
+                f" In those rows, {filled} values that were not measured are"
+                " interpolated."
+                if filled
+                else ""
+            ),
+            (
+                "Each loop is scored on the rows in which it was logged. CF and CR"
+                " depend on the interval between them."
+                if loops
+                else "No loop is given, so TF, CF and CR count as 0."
+            ),
+            *[
+                "Phosphorus is not logged, so it counts in neither the effluent nor the"
+                " permit."
+            ]
             * ("TP" not in effluent),
             config.ipi.describe(),
         ],
-        highlights=[(label, round(figures[name], 3), "") for name, label in LABELS.items()],
+        highlights=[
+            (label, round(figures[name], 3), "") for name, label in LABELS.items()
+        ],
         sections=[ipi_section({"log": figures}), Section("The log", [Chart(panels)])],
         series={"series": {"time": days, "f": f}},
     )
 
 
-def _effluent(log: Series, max_gap: float | None) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
-    """The times at which any pollutant was sampled, all pollutants then, and how many values are interpolated."""
+def _effluent(
+    log: Series, max_gap: float | None
+) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
+    """The times at which any pollutant was sampled, all pollutants then, and how many
+    values are interpolated.
+    """
     by_difference = "SNO" not in log.values and {"Ntot", "SNH"} <= log.values.keys()
-    names = [name for name in POLLUTANTS if name in log.values] + ["Ntot"] * by_difference
+    names = [name for name in POLLUTANTS if name in log.values] + [
+        "Ntot"
+    ] * by_difference
     if not names:
         log.require(*POLLUTANTS)
     samples = log.at(~np.isnan([log.values[name] for name in names]).all(axis=0))
     if samples.times.size < 2:
-        raise InputError(f"{log.source} has one sample of the effluent, and the IPI needs at least two.")
+        raise InputError(
+            f"{log.source} has one sample of the effluent, and the IPI needs at least"
+            " two."
+        )
     values, gaps = {}, {name: np.isnan(samples.values[name]) for name in names}
     for name, empty in gaps.items():
         if empty[samples.long_gaps(name, max_gap)[0]].any() or empty.mean() > _FEW:
-            values[name] = samples.filled(name, max_gap)  # which refuses the former, and warns of the latter
+            # which refuses the former, and warns of the latter
+            values[name] = samples.filled(name, max_gap)
         else:
-            values[name] = np.interp(samples.times, samples.times[~empty], samples.values[name][~empty])
+            values[name] = np.interp(
+                samples.times, samples.times[~empty], samples.values[name][~empty]
+            )
     if by_difference:
-        warn(f"{log.source} has no nitrate, so total nitrogen less ammonia stands for it.")
+        warn(
+            f"{log.source} has no nitrate, so total nitrogen less ammonia stands"
+            " for it."
+        )
         values["SNO"] = np.maximum(values.pop("Ntot") - values["SNH"], 0)
     # The paper's own case has no phosphorus, so a note says enough of that.
     if lacking := [name for name in POLLUTANTS if name not in (*values, "TP")]:
-        warn(f"{log.source} has no {', '.join(lacking)}, which is left out of the effluent and of the permit.")
+        warn(
+            f"{log.source} has no {', '.join(lacking)}, which is left out of the"
+            " effluent and of the permit."
+        )
     return samples.times, values, sum(int(empty.sum()) for empty in gaps.values())
 
 
@@ -127,10 +194,19 @@ def _loop(log: Series, loop: LoopConfig, keys: dict[str, str]) -> _Loop:
     def logged(heading: str, least: int = 2) -> tuple[np.ndarray, np.ndarray]:
         known = ~np.isnan(values := log.values[keys[heading]])
         if known.sum() < least:
-            raise InputError(f"{log.source}, column '{heading}': a loop needs at least two values.")
+            raise InputError(
+                f"{log.source}, column '{heading}': a loop needs at least two values."
+            )
         return log.times[known], values[known]
 
     times, measured = logged(loop.measured)
-    changes, targets = logged(loop.setpoint, 1) if isinstance(loop.setpoint, str) else ([0.0], [loop.setpoint])
-    in_force = np.maximum(np.searchsorted(changes, times, side="right") - 1, 0)  # a set-point holds until the next
-    return _Loop(times, measured, np.asarray(targets)[in_force], logged(loop.manipulated)[1])
+    changes, targets = (
+        logged(loop.setpoint, 1)
+        if isinstance(loop.setpoint, str)
+        else ([0.0], [loop.setpoint])
+    )
+    # a set-point holds until the next
+    in_force = np.maximum(np.searchsorted(changes, times, side="right") - 1, 0)
+    return _Loop(
+        times, measured, np.asarray(targets)[in_force], logged(loop.manipulated)[1]
+    )

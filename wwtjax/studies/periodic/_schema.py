@@ -7,7 +7,16 @@ import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ..._errors import InputError
-from ...config import KineticsConfig, NonNegative, Number, Positive, Schema, SourceConfig, StudyConfig, Whole
+from ...config import (
+    KineticsConfig,
+    NonNegative,
+    Number,
+    Positive,
+    Schema,
+    SourceConfig,
+    StudyConfig,
+    Whole,
+)
 from ...files import warn
 from ...influent import AbstractInfluent, Influent, Sinusoid
 from ...kinetics import ASM1, AbstractBODKinetics
@@ -18,7 +27,9 @@ from ...plants import CompleteMix
 
 def default(module: type, name: str) -> Any:
     """The library's own default, so that a config repeats no constant."""
-    return next(field.default for field in dataclasses.fields(module) if field.name == name)
+    return next(
+        field.default for field in dataclasses.fields(module) if field.name == name
+    )
 
 
 class _KineticsConfig(KineticsConfig):
@@ -27,15 +38,20 @@ class _KineticsConfig(KineticsConfig):
 
 class TankConfig(Schema):
     volume: Positive = default(CompleteMix, "volume")  # m3
-    return_solids: Positive = default(CompleteMix, "return_solids")  # g/m3, in the settler's underflow
+    # g/m3, in the settler's underflow
+    return_solids: Positive = default(CompleteMix, "return_solids")
     oxygen_saturation: Positive = default(CompleteMix, "oxygen_saturation")  # g/m3
-    kinetics: _KineticsConfig = Field(default_factory=_KineticsConfig)  # a model, and any of its constants
+    # a model, and any of its constants
+    kinetics: _KineticsConfig = Field(default_factory=_KineticsConfig)
 
     @field_validator("kinetics")
     @classmethod
     def _of_bod(cls, kinetics: _KineticsConfig) -> _KineticsConfig:
         if not isinstance(kinetics.build(), AbstractBODKinetics):
-            raise InputError("The model must be Monod, FirstOrder or your own subclass of AbstractBODKinetics.")
+            raise InputError(
+                "The model must be Monod, FirstOrder or your own subclass of"
+                " AbstractBODKinetics."
+            )
         return kinetics
 
     def build(self) -> CompleteMix:
@@ -54,40 +70,62 @@ class DayConfig(SourceConfig):
     flow_amplitude: Number = default(Sinusoid, "flow_amplitude")  # m3/d
     bod: Positive = default(Sinusoid, "bod")  # g/m3, the mean over time
     bod_amplitude: Number = default(Sinusoid, "bod_amplitude")  # g/m3
-    bod_drift: Number = default(Sinusoid, "bod_drift")  # g/m3, from the start of the day to its end
+    # g/m3, from the start of the day to its end
+    bod_drift: Number = default(Sinusoid, "bod_drift")
 
     @model_validator(mode="after")
     def _stays_positive(self) -> Self:
         if abs(self.flow_amplitude) > self.flow:
-            raise InputError("flow_amplitude cannot exceed flow, or the flow would turn negative.")
+            raise InputError(
+                "flow_amplitude cannot exceed flow, or the flow would turn negative."
+            )
         if abs(self.bod_amplitude) + abs(self.bod_drift) / 2 > self.bod:
-            raise InputError("bod_amplitude and half of bod_drift cannot exceed bod together.")
+            raise InputError(
+                "bod_amplitude and half of bod_drift cannot exceed bod together."
+            )
         return self
 
     def build(self) -> AbstractInfluent:
         if self.source == "sinusoid":
-            return Sinusoid(**self.model_dump(include={field.name for field in dataclasses.fields(Sinusoid)}))
+            return Sinusoid(
+                **self.model_dump(
+                    include={field.name for field in dataclasses.fields(Sinusoid)}
+                )
+            )
         series = self.read(("BOD5",), 1.0)
         times, flow = np.asarray(series.times), np.asarray(series.flow)
         of_asm1 = series.components == ASM1.names()
-        bod = RAW_BOD5 * ASM1().measure("BOD5", series.concentrations) if of_asm1 else series["BOD5"]
+        bod = (
+            RAW_BOD5 * ASM1().measure("BOD5", series.concentrations)
+            if of_asm1
+            else series["BOD5"]
+        )
         if times[-1] > 1.5:
-            warn(f"The influent covers {times[-1]:.3g} d, and only its first day is used.")
+            warn(
+                f"The influent covers {times[-1]:.3g} d, and only its first day is"
+                " used."
+            )
         day = np.append(times[times < 1 - 1e-9], 1.0)
-        return Influent(day, np.interp(day, times, flow), np.interp(day, times, bod)[:, None], ("BOD5",))
+        return Influent(
+            day,
+            np.interp(day, times, flow),
+            np.interp(day, times, bod)[:, None],
+            ("BOD5",),
+        )
 
     def describe(self) -> str:
         if self.source != "sinusoid":
             return f"the first day of {super().describe()}"
         drift = f" and drifts by {self.bod_drift:g}" if self.bod_drift else ""
         return (
-            f"a daily sine wave of {self.flow:g} ± {self.flow_amplitude:g} m³/d, whose BOD is "
-            f"{self.bod:g} ± {self.bod_amplitude:g} g/m³{drift}"
+            f"a daily sine wave of {self.flow:g} ± {self.flow_amplitude:g} m³/d, whose"
+            f" BOD is {self.bod:g} ± {self.bod_amplitude:g} g/m³{drift}"
         )
 
 
 class PricesConfig(Schema):
-    aeration: NonNegative = default(Prices, "aeration")  # yuan/kg of oxygen, as it would dissolve in water without any
+    # yuan/kg of oxygen, as it would dissolve in water without any
+    aeration: NonNegative = default(Prices, "aeration")
     sludge: NonNegative = default(Prices, "sludge")  # yuan/kg wasted
     pumping: NonNegative = default(Prices, "pumping")  # yuan/m3 returned
     fixed: NonNegative = default(Prices, "fixed")  # yuan/d
@@ -104,7 +142,11 @@ class PermitConfig(Schema):
     load: Positive | Literal[False] = False  # kg/d discharged
 
     def limits(self) -> dict[str, float]:
-        return {name: limit for name, limit in self.model_dump().items() if limit is not False}
+        return {
+            name: limit
+            for name, limit in self.model_dump().items()
+            if limit is not False
+        }
 
     def build(self) -> Permit:
         return Permit(**self.limits())
@@ -115,7 +157,12 @@ class PermitConfig(Schema):
             "mean": "its flow-weighted mean at most {:g} g/m³",
             "load": "at most {:g} kg of BOD a day",
         }
-        return " and ".join(phrases[name].format(limit) for name, limit in self.limits().items()) or "no limit"
+        return (
+            " and ".join(
+                phrases[name].format(limit) for name, limit in self.limits().items()
+            )
+            or "no limit"
+        )
 
 
 def _with_a_limit(permit: PermitConfig) -> PermitConfig:
@@ -134,9 +181,12 @@ class CompleteMixConfig(StudyConfig):
 
     def describe(self) -> list[str]:
         return [
-            f"Plant: one mixed tank with {self.plant.kinetics.model.rpartition(':')[2]} kinetics and an ideal "
-            "settler. Its default constants and prices are identified from the tables of Peng et al. (1998), "
-            "which does not list them.",
+            (
+                "Plant: one mixed tank with"
+                f" {self.plant.kinetics.model.rpartition(':')[2]} kinetics and an ideal"
+                " settler. Its default constants and prices are identified from the"
+                " tables of Peng et al. (1998), which does not list them."
+            ),
             f"Influent: {self.influent.describe()}.",
         ]
 
@@ -150,14 +200,19 @@ class ProblemConfig(CompleteMixConfig):
     """One day that ends as it began."""
 
     intervals: Whole = Field(default=48, ge=1, le=288)  # of the controls, in the day
-    shape: Literal["linear", "constant"] = "linear"  # of the controls within an interval
-    initial: InitialConfig = Field(default_factory=InitialConfig)  # the state at the start and at the end
+    # of the controls within an interval
+    shape: Literal["linear", "constant"] = "linear"
+    # the state at the start and at the end
+    initial: InitialConfig = Field(default_factory=InitialConfig)
 
     @field_validator("intervals")
     @classmethod
     def _whole_minutes(cls, intervals: int) -> int:
         if 1440 % intervals:
-            raise InputError(f"This must divide the day's 1440 minutes, as 24 and 48 do; {intervals} does not.")
+            raise InputError(
+                f"This must divide the day's 1440 minutes, as 24 and 48 do; {intervals}"
+                " does not."
+            )
         return intervals
 
     def problem(self, permit: PermitConfig) -> PeriodicProblem:

@@ -1,4 +1,6 @@
-"""The cheapest day of a complete-mix plant under a permit and, if asked, the tank that goes with it."""
+"""The cheapest day of a complete-mix plant under a permit and, if asked, the tank that
+goes with it.
+"""
 
 import dataclasses
 from typing import Literal, Self
@@ -21,7 +23,11 @@ _SIGNALS = {
     "X": ("Biomass, X", "g/m³"),
     "Z": ("BOD discharged, Z", "kg"),
 }
-_LIMITS = {"maximum": ("S_max", "g/m³"), "mean": ("S_mean", "g/m³"), "load": ("Z", "kg/d")}
+_LIMITS = {
+    "maximum": ("S_max", "g/m³"),
+    "mean": ("S_mean", "g/m³"),
+    "load": ("Z", "kg/d"),
+}
 
 
 class BoundsConfig(Schema):
@@ -41,17 +47,23 @@ class BoundsConfig(Schema):
 
 class CapitalConfig(Schema):
     price: Positive = default(periodic.Capital, "price")  # yuan/m3 of tank
-    interest: NonNegative = Field(default(periodic.Capital, "interest"), le=1)  # a share, a year
-    years: Positive = default(periodic.Capital, "years")  # over which the tank is paid off
+    # a share, a year
+    interest: NonNegative = Field(default(periodic.Capital, "interest"), le=1)
+    # over which the tank is paid off
+    years: Positive = default(periodic.Capital, "years")
 
 
 class Config(ProblemConfig):
     permit: LimitingPermit  # on the effluent's BOD
-    penalty: Positive | Literal[False] = False  # yuan/d per (g/m3)²: prices S above its maximum, and allows it
-    free: list[str] = Field(default=[])  # any of "X", "S" and "volume", to be chosen with the controls
-    bounds: BoundsConfig = Field(default_factory=BoundsConfig)  # the range of each variable
+    # yuan/d per (g/m3)²: prices S above its maximum, and allows it
+    penalty: Positive | Literal[False] = False
+    # any of "X", "S" and "volume", to be chosen with the controls
+    free: list[str] = Field(default=[])
+    # the range of each variable
+    bounds: BoundsConfig = Field(default_factory=BoundsConfig)
     capital: CapitalConfig | None = None  # the tank's cost, which a free volume needs
-    method: Literal["sqp", "paper"] = "sqp"  # sequential quadratic programming, or the paper's penalty descent
+    # sequential quadratic programming, or the paper's penalty descent
+    method: Literal["sqp", "paper"] = "sqp"
     gradient: Literal["analytic", "reverse"] = "analytic"  # of the paper's method
 
     @field_validator("free")
@@ -62,25 +74,43 @@ class Config(ProblemConfig):
     @model_validator(mode="after")
     def _solvable(self) -> Self:
         if self.method == "paper" and self.free:
-            raise InputError('The paper\'s method chooses only the controls. Empty `free`, or use "sqp".')
+            raise InputError(
+                "The paper's method chooses only the controls. Empty `free`, or use"
+                ' "sqp".'
+            )
         if self.penalty and (self.method == "paper" or not self.permit.maximum):
-            raise InputError('A `penalty` needs a permit.maximum, and the method "sqp".')
+            raise InputError(
+                'A `penalty` needs a permit.maximum, and the method "sqp".'
+            )
         return self
 
 
 def run(config: Config, progress: Progress) -> Result:
     capital = config.capital and periodic.Capital(**config.capital.model_dump())
-    problem = dataclasses.replace(config.problem(config.permit), capital=capital, penalty=config.penalty or np.inf)
+    problem = dataclasses.replace(
+        config.problem(config.permit), capital=capital, penalty=config.penalty or np.inf
+    )
     bounds = periodic.Bounds(**config.bounds.model_dump())
     with progress.task("Optimising") as advance:
         if config.method == "paper":
-            descent = periodic.penalty_descent(problem, gradient=config.gradient, bounds=bounds)
+            descent = periodic.penalty_descent(
+                problem, gradient=config.gradient, bounds=bounds
+            )
             day, figures = periodic.score(problem, descent.controls)
             figures["iterations"] = descent.costs.size
-            ending = "The paper's penalty method meets the constraints only approximately, and proves no optimum."
+            ending = (
+                "The paper's penalty method meets the constraints only approximately,"
+                " and proves no optimum."
+            )
         else:
-            best = periodic.solve(problem, free=config.free, bounds=bounds, callback=lambda _: advance())
-            day, figures, ending = (best.run, best.metrics | _of_the_solver(best, config), best.solution.message)
+            best = periodic.solve(
+                problem, free=config.free, bounds=bounds, callback=lambda _: advance()
+            )
+            day, figures, ending = (
+                best.run,
+                best.metrics | _of_the_solver(best, config),
+                best.solution.message,
+            )
             if best.solution.status not in ("optimal", "infeasible"):
                 progress.warn(ending)
 
@@ -93,10 +123,15 @@ def run(config: Config, progress: Progress) -> Result:
         cases={"default": figures},
         notes=[
             *config.describe(),
-            f"Control: Qw and DO, {config.shape} in each of {config.intervals} intervals{free}. The optimiser "
-            "knows the day's influent in advance.",
-            "Scored: one day, in which X, S and DO end where they start, on steps ten times shorter than the "
-            "optimiser's. It is feasible if no constraint is broken by over 0.1 % there.",
+            (
+                f"Control: Qw and DO, {config.shape} in each of {config.intervals}"
+                f" intervals{free}. The optimiser knows the day's influent in advance."
+            ),
+            (
+                "Scored: one day, in which X, S and DO end where they start, on steps"
+                " ten times shorter than the optimiser's. It is feasible if no"
+                " constraint is broken by over 0.1 % there."
+            ),
             ending,
         ],
         highlights=[
@@ -108,7 +143,10 @@ def run(config: Config, progress: Progress) -> Result:
         ],
         sections=[
             Section("The day", [day_chart({"": series}, config.permit.limits())]),
-            Section("The permit and the cost", [_permit_table(config, figures), _cost_table(figures)]),
+            Section(
+                "The permit and the cost",
+                [_permit_table(config, figures), _cost_table(figures)],
+            ),
         ],
         series={"series": series},
     )
@@ -121,8 +159,14 @@ def day_series(day: Run) -> dict[str, np.ndarray]:
 
 def _of_the_solver(best: periodic.Operation, config: Config) -> dict[str, float]:
     solution = best.solution
-    prices = {f"price_{name}": float(solution.multipliers[name].sum()) for name in config.permit.limits()}
-    found = {"iterations": solution.iterations, "optimal": float(solution.status == "optimal")}
+    prices = {
+        f"price_{name}": float(solution.multipliers[name].sum())
+        for name in config.permit.limits()
+    }
+    found = {
+        "iterations": solution.iterations,
+        "optimal": float(solution.status == "optimal"),
+    }
     if config.penalty:
         prices.pop("price_maximum")
         found["J"] = best.metrics["JC"] + config.penalty * best.metrics["S_excess"]
@@ -133,42 +177,69 @@ def _headline(config: Config, figures: dict[str, float]) -> str:
     permit, cost = config.permit.describe(), f"{figures['JC']:.1f} yuan"
     if config.penalty and figures["optimal"] and not figures["feasible"]:
         return (
-            f"At a penalty of {config.penalty:g}, the best day breaks the permit: S peaks at {figures['S_max']:.2f} "
-            f"g/m³, against {config.permit.maximum:g}. It costs {cost}, or {figures['J']:.1f} with the penalty."
+            f"At a penalty of {config.penalty:g}, the best day breaks the permit: S"
+            f" peaks at {figures['S_max']:.2f} g/m³, against {config.permit.maximum:g}."
+            f" It costs {cost}, or {figures['J']:.1f} with the penalty."
         )
     if not figures["feasible"]:
         return (
-            f"No periodic day was found with {permit}. The closest breaks a constraint by "
-            f"{100 * figures['violation']:.2g} %: S peaks at {figures['S_max']:.2f} g/m³ with DO at up to "
-            f"{figures['DO_max']:.2f}, and the day costs {cost}."
+            f"No periodic day was found with {permit}. The closest breaks a constraint"
+            f" by {100 * figures['violation']:.2g} %: S peaks at {figures['S_max']:.2f}"
+            f" g/m³ with DO at up to {figures['DO_max']:.2f}, and the day costs {cost}."
         )
     which = "The cheapest day" if figures.get("optimal") else "The best day found"
     answer = f"{which} with {permit} costs {cost}"
     if "volume" in figures:
-        answer += f" in a tank of {figures['volume']:.0f} m³, or {figures['cost_total']:.1f} with its capital cost"
+        answer += (
+            f" in a tank of {figures['volume']:.0f} m³, or {figures['cost_total']:.1f}"
+            " with its capital cost"
+        )
     return f"{answer}."
 
 
-def day_chart(days: dict[str, dict[str, np.ndarray]], limits: dict[str, float]) -> Chart:
+def day_chart(
+    days: dict[str, dict[str, np.ndarray]], limits: dict[str, float]
+) -> Chart:
     """The signals of one or more days, by their labels."""
     marks, panels = {"S": limits.get("maximum"), "Z": limits.get("load")}, []
     for name, (title, unit) in _SIGNALS.items():
-        lines = [Line(24 * series["time"], series[name], label) for label, series in days.items()]
+        lines = [
+            Line(24 * series["time"], series[name], label)
+            for label, series in days.items()
+        ]
         permit = [Limit(at, "Permit")] if (at := marks.get(name)) else []
         top = 1.1 * max(*(series[name].max() for series in days.values()), at or 1e-9)
         panels.append(
-            Panel([*lines, *permit], x="Time (h)", y=unit, title=title, y_range=None if name == "X" else (0, top))
+            Panel(
+                [*lines, *permit],
+                x="Time (h)",
+                y=unit,
+                title=title,
+                y_range=None if name == "X" else (0, top),
+            )
         )
     return Chart(panels, columns=2)
 
 
 def _permit_table(config: Config, figures: dict[str, float]) -> Table:
     rows = [
-        [f"{name.capitalize()} ({_LIMITS[name][1]})", limit, figures[_LIMITS[name][0]], figures.get(f"price_{name}")]
+        [
+            f"{name.capitalize()} ({_LIMITS[name][1]})",
+            limit,
+            figures[_LIMITS[name][0]],
+            figures.get(f"price_{name}"),
+        ]
         for name, limit in config.permit.limits().items()
     ]
-    caption = "The last column is the multiplier: the slope of the optimal cost as the limit is lowered."
-    return Table(["Effluent BOD", "Limit", "Reached", "Price of one unit less (yuan/d)"], rows, caption)
+    caption = (
+        "The last column is the multiplier: the slope of the optimal cost as the limit"
+        " is lowered."
+    )
+    return Table(
+        ["Effluent BOD", "Limit", "Reached", "Price of one unit less (yuan/d)"],
+        rows,
+        caption,
+    )
 
 
 def _cost_table(figures: dict[str, float]) -> Table:
@@ -176,5 +247,8 @@ def _cost_table(figures: dict[str, float]) -> Table:
     rows = [[item.capitalize(), f"{figures[f'cost_{item}']:.1f}"] for item in items]
     rows.append(["Operating cost (JC)", f"{figures['JC']:.1f}"])
     if "cost_total" in figures:
-        rows += [[item.capitalize(), f"{figures[f'cost_{item}']:.1f}"] for item in ("capital", "total")]
+        rows += [
+            [item.capitalize(), f"{figures[f'cost_{item}']:.1f}"]
+            for item in ("capital", "total")
+        ]
     return Table(["Item", "yuan/d"], rows)

@@ -1,4 +1,6 @@
-"""How close a simple rule comes to the cheapest day: oxygen from the measured load, and constant wasting."""
+"""How close a simple rule comes to the cheapest day: oxygen from the measured load, and
+constant wasting.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -9,28 +11,45 @@ from ...results import Chart, Line, Panel, Points, Progress, Result, Section, Ta
 from ._schema import LimitingPermit, ProblemConfig
 from .periodic import BoundsConfig, day_chart, day_series
 
-_LABELS = {"constant": "Constant controls", "rule": "The rule", "optimum": "The optimum"}
+_LABELS = {
+    "constant": "Constant controls",
+    "rule": "The rule",
+    "optimum": "The optimum",
+}
 
 
 class Config(ProblemConfig):
     permit: LimitingPermit  # on the effluent's BOD
-    points: Whole = Field(default=4, ge=2, le=12)  # of the rule's table of DO against the load
-    bounds: BoundsConfig = Field(default_factory=BoundsConfig)  # the range of each variable
+    # of the rule's table of DO against the load
+    points: Whole = Field(default=4, ge=2, le=12)
+    # the range of each variable
+    bounds: BoundsConfig = Field(default_factory=BoundsConfig)
 
 
 def run(config: Config, progress: Progress) -> Result:
-    problem, bounds = config.problem(config.permit), periodic.Bounds(**config.bounds.model_dump())
+    problem, bounds = (
+        config.problem(config.permit),
+        periodic.Bounds(**config.bounds.model_dump()),
+    )
     with progress.task("Optimising") as advance:
         constant, rule = (
-            periodic.tune_rule(problem, points, bounds=bounds, callback=lambda _: advance())
+            periodic.tune_rule(
+                problem, points, bounds=bounds, callback=lambda _: advance()
+            )
             for points in (1, config.points)
         )
-        optimum = periodic.solve(problem, free=["X", "S"], bounds=bounds, callback=lambda _: advance())
+        optimum = periodic.solve(
+            problem, free=["X", "S"], bounds=bounds, callback=lambda _: advance()
+        )
     found, cases = {"constant": constant, "rule": rule, "optimum": optimum}, {}
     for name, each in found.items():
-        cases[name] = each.metrics | {"optimal": float(each.solution.status == "optimal")}
+        cases[name] = each.metrics | {
+            "optimal": float(each.solution.status == "optimal")
+        }
         if each.metrics["feasible"] and optimum.metrics["feasible"]:
-            cases[name]["above_optimum_pct"] = 100 * (each.metrics["JC"] / optimum.metrics["JC"] - 1)
+            cases[name]["above_optimum_pct"] = 100 * (
+                each.metrics["JC"] / optimum.metrics["JC"] - 1
+            )
         if each.solution.status not in ("optimal", "infeasible"):
             progress.warn(f"{_LABELS[name]}: {each.solution.message}")
     for name, each in {"constant": constant, "rule": rule}.items():
@@ -44,17 +63,35 @@ def run(config: Config, progress: Progress) -> Result:
         cases=cases,
         notes=[
             *config.describe(),
-            f"The rule reads the influent's load, exactly and at once, and takes DO from a table of {config.points} "
-            f"points. Its Qw is constant. The optimum moves both in {config.intervals} intervals, by the clock.",
-            "All three are tuned by gradients on the day on which they are scored, and choose the X and S with which "
-            "it starts and ends. None keeps a margin for a day that differs.",
-            "Scored: that day, on steps ten times shorter than the optimiser's. It meets the permit if no constraint "
-            "is broken by over 0.1 % there.",
+            (
+                "The rule reads the influent's load, exactly and at once, and takes DO"
+                f" from a table of {config.points} points. Its Qw is constant. The"
+                f" optimum moves both in {config.intervals} intervals, by the clock."
+            ),
+            (
+                "All three are tuned by gradients on the day on which they are scored,"
+                " and choose the X and S with which it starts and ends. None keeps a"
+                " margin for a day that differs."
+            ),
+            (
+                "Scored: that day, on steps ten times shorter than the optimiser's. It"
+                " meets the permit if no constraint is broken by over 0.1 % there."
+            ),
         ],
         sections=[
             Section("Costs", [_cost_table(cases)]),
-            Section("The rule", _rule_blocks(table, cases["rule"]["Qw"], days["optimum"])),
-            Section("The day", [day_chart({_LABELS[name]: day for name, day in days.items()}, config.permit.limits())]),
+            Section(
+                "The rule", _rule_blocks(table, cases["rule"]["Qw"], days["optimum"])
+            ),
+            Section(
+                "The day",
+                [
+                    day_chart(
+                        {_LABELS[name]: day for name, day in days.items()},
+                        config.permit.limits(),
+                    )
+                ],
+            ),
         ],
         series=days | {"table": table},
     )
@@ -62,7 +99,10 @@ def run(config: Config, progress: Progress) -> Result:
 
 def _headline(config: Config, cases: dict[str, dict[str, float]]) -> str:
     if not cases["optimum"]["feasible"]:
-        return f"No periodic day was found with {config.permit.describe()}, so there is no optimum to come close to."
+        return (
+            f"No periodic day was found with {config.permit.describe()}, so there is no"
+            " optimum to come close to."
+        )
 
     def verdict(found: dict[str, float]) -> str:
         if not found["feasible"]:
@@ -70,9 +110,10 @@ def _headline(config: Config, cases: dict[str, dict[str, float]]) -> str:
         return f"it costs {found['above_optimum_pct']:.2f} % more"
 
     return (
-        f"The cheapest day with {config.permit.describe()} costs {cases['optimum']['JC']:.1f} yuan. With oxygen from "
-        f"the load and constant wasting {verdict(cases['rule'])}, and with constant oxygen "
-        f"{verdict(cases['constant'])}."
+        f"The cheapest day with {config.permit.describe()} costs"
+        f" {cases['optimum']['JC']:.1f} yuan. With oxygen from the load and constant"
+        f" wasting {verdict(cases['rule'])}, and with constant oxygen"
+        f" {verdict(cases['constant'])}."
     )
 
 
@@ -81,25 +122,55 @@ def _cost_table(cases: dict[str, dict[str, float]]) -> Table:
         [
             _LABELS[name],
             f"{found['JC']:.1f}",
-            f"{found['above_optimum_pct']:.2f}" if "above_optimum_pct" in found else None,
+            (
+                f"{found['above_optimum_pct']:.2f}"
+                if "above_optimum_pct" in found
+                else None
+            ),
             *(f"{found[figure]:.2f}" for figure in ("S_max", "S_mean", "DO_max")),
             f"{found['X_initial']:.0f}",
             "yes" if found["feasible"] else "no",
         ]
         for name, found in cases.items()
     ]
-    columns = ["", "JC (yuan/d)", "Above the optimum (%)", "Peak S", "Mean S", "Peak DO", "X(0)", "Meets the permit"]
+    columns = [
+        "",
+        "JC (yuan/d)",
+        "Above the optimum (%)",
+        "Peak S",
+        "Mean S",
+        "Peak DO",
+        "X(0)",
+        "Meets the permit",
+    ]
     return Table(columns, rows, "S, DO and X are in g/m³.")
 
 
-def _rule_blocks(table: dict[str, np.ndarray], Qw: float, optimum: dict[str, np.ndarray]) -> list[Table | Chart]:
-    rows = [[f"{load:.0f}", f"{DO:.3f}"] for load, DO in zip(*table.values(), strict=True)]
+def _rule_blocks(
+    table: dict[str, np.ndarray], Qw: float, optimum: dict[str, np.ndarray]
+) -> list[Table | Chart]:
+    rows = [
+        [f"{load:.0f}", f"{DO:.3f}"] for load, DO in zip(*table.values(), strict=True)
+    ]
     every = max(optimum["load"].size // 48, 1)
     marks = [
         Line(table["load"], table["DO"], _LABELS["rule"], markers=True),
         Points(optimum["load"][::every], optimum["DO"][::every], _LABELS["optimum"]),
     ]
     return [
-        Table(["Load (kg BOD/d)", "DO (g/m³)"], rows, f"DO is linear between these points, and Qw is {Qw:.1f} m³/d."),
-        Chart([Panel(marks, x="Influent load (kg BOD/d)", y="g/m³", title="Dissolved oxygen against the load")]),
+        Table(
+            ["Load (kg BOD/d)", "DO (g/m³)"],
+            rows,
+            f"DO is linear between these points, and Qw is {Qw:.1f} m³/d.",
+        ),
+        Chart(
+            [
+                Panel(
+                    marks,
+                    x="Influent load (kg BOD/d)",
+                    y="g/m³",
+                    title="Dissolved oxygen against the load",
+                )
+            ]
+        ),
     ]

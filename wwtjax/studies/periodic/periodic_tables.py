@@ -1,4 +1,6 @@
-"""Every published case of Peng et al. (1998), solved again and shown beside the paper's."""
+"""Every published case of Peng et al. (1998), solved again and shown beside the
+paper's.
+"""
 
 import numpy as np
 
@@ -32,30 +34,51 @@ def run(config: Config, progress: Progress) -> Result:
         if case.table:
             cases[case.name] |= case.replay_errors()
 
-    misses = {name: abs(found["JC_difference_pct"]) for name, found in cases.items() if found["feasible"]}
+    misses = {
+        name: abs(found["JC_difference_pct"])
+        for name, found in cases.items()
+        if found["feasible"]
+    }
     predicted = [miss for name, miss in misses.items() if not cases[name]["fitted"]]
     penalised, least = cases["max-a4000-penalty"], cases["max-a4000"]
     return Result(
         title="Peng et al. (1998), solved again",
-        headline=f"The {len(misses)} published costs of days that meet their permit are matched within "
-        f"{max(misses.values()):.2f} %, and {len(predicted)} of them were not fitted. The day that cannot meet it "
-        f"differs by {penalised['JC_difference_pct']:+.1f} % at the paper's penalty, and by "
-        f"{least['JC_difference_pct']:+.0f} % at our least violation (max-a4000).",
+        headline=(
+            f"The {len(misses)} published costs of days that meet their permit are"
+            f" matched within {max(misses.values()):.2f} %, and {len(predicted)} of"
+            " them were not fitted. The day that cannot meet it differs by"
+            f" {penalised['JC_difference_pct']:+.1f} % at the paper's penalty, and by"
+            f" {least['JC_difference_pct']:+.0f} % at our least violation (max-a4000)."
+        ),
         cases=cases,
         notes=[
-            "The paper does not list its constants and prices. They are identified from its three trajectories "
-            "and the costs marked as fitted; the other costs are predictions.",
-            "Control: Qw and DO, linear in each of 48 intervals, chosen with the day's influent known. Scored: "
-            "one periodic day, on steps ten times shorter than the optimiser's.",
-            "No day meets the permit of Table 3. The case max-a4000 is the day that breaks it least, whatever that "
-            "costs. The paper stopped at a finite penalty on S, and so does max-a4000-penalty. Its weight, "
-            f"{penalised['penalty']:.0f}, follows from the paper's J and its trajectory, and is not tuned to JC.",
+            (
+                "The paper does not list its constants and prices. They are identified"
+                " from its three trajectories and the costs marked as fitted; the other"
+                " costs are predictions."
+            ),
+            (
+                "Control: Qw and DO, linear in each of 48 intervals, chosen with the"
+                " day's influent known. Scored: one periodic day, on steps ten times"
+                " shorter than the optimiser's."
+            ),
+            (
+                "No day meets the permit of Table 3. The case max-a4000 is the day"
+                " that breaks it least, whatever that costs. The paper stopped at a"
+                " finite penalty on S, and so does max-a4000-penalty. Its weight,"
+                f" {penalised['penalty']:.0f}, follows from the paper's J and its"
+                " trajectory, and is not tuned to JC."
+            ),
         ],
         sections=[
             Section("Optimal costs", [_cost_table(cases)]),
             Section("Trajectories", [_chart(days), _replay_table(cases)]),
         ],
-        series={case.name: days[case.name] for case in CASES if case.table or np.isfinite(case.penalty)},
+        series={
+            case.name: days[case.name]
+            for case in CASES
+            if case.table or np.isfinite(case.penalty)
+        },
     )
 
 
@@ -72,16 +95,44 @@ def _cost_table(cases: dict[str, dict[str, float]]) -> Table:
         ]
         for name, found in cases.items()
     ]
-    columns = ["Case", "Paper", "wwtjax", "Difference (%)", "Role", "Peak S", "Peak DO", "Meets the permit"]
-    caption = "JC in yuan/d, S and DO in g/m³. A name gives the permit, and X(0), S(0) or the flow's amplitude a."
+    columns = [
+        "Case",
+        "Paper",
+        "wwtjax",
+        "Difference (%)",
+        "Role",
+        "Peak S",
+        "Peak DO",
+        "Meets the permit",
+    ]
+    caption = (
+        "JC in yuan/d, S and DO in g/m³. A name gives the permit, and X(0), S(0) or the"
+        " flow's amplitude a."
+    )
     return Table(columns, rows, caption)
 
 
 def _replay_table(cases: dict[str, dict[str, float]]) -> Table:
-    names = ("replay_X_error_pct", "replay_S_rms", "replay_Z_error_pct", "replay_JC_error_pct")
-    rows = [[f"Table {c.table}", *(f"{cases[c.name][name]:.2f}" for name in names)] for c in CASES if c.table]
-    caption = "Our plant under the paper's own controls, against its states. These were fitted."
-    return Table(["", "X, worst (%)", "S, RMS (g/m³)", "Z, worst (% of the day's)", "JC (%)"], rows, caption)
+    names = (
+        "replay_X_error_pct",
+        "replay_S_rms",
+        "replay_Z_error_pct",
+        "replay_JC_error_pct",
+    )
+    rows = [
+        [f"Table {c.table}", *(f"{cases[c.name][name]:.2f}" for name in names)]
+        for c in CASES
+        if c.table
+    ]
+    caption = (
+        "Our plant under the paper's own controls, against its states. These were"
+        " fitted."
+    )
+    return Table(
+        ["", "X, worst (%)", "S, RMS (g/m³)", "Z, worst (% of the day's)", "JC (%)"],
+        rows,
+        caption,
+    )
 
 
 def _chart(days: dict[str, dict[str, np.ndarray]]) -> Chart:
@@ -89,9 +140,21 @@ def _chart(days: dict[str, dict[str, np.ndarray]]) -> Chart:
         ours = {case.name: "Our optimum"}
         if (penalised := f"{case.name}-penalty") in days:
             ours = {penalised: "Our optimum", case.name: "Our least violation"}
-        lines = [Line(24 * days[each]["time"], days[each][name], label) for each, label in ours.items()]
-        theirs = Points(24 * case.trajectory()["t"], case.trajectory()[name], "The paper's")
-        return Panel([*lines, theirs], x="Time (h)", y="g/m³", title=f"{_SHOWN[name]}, Table {case.table}")
+        lines = [
+            Line(24 * days[each]["time"], days[each][name], label)
+            for each, label in ours.items()
+        ]
+        theirs = Points(
+            24 * case.trajectory()["t"], case.trajectory()[name], "The paper's"
+        )
+        return Panel(
+            [*lines, theirs],
+            x="Time (h)",
+            y="g/m³",
+            title=f"{_SHOWN[name]}, Table {case.table}",
+        )
 
     listed = [case for case in CASES if case.table]
-    return Chart([panel(case, name) for name in _SHOWN for case in listed], columns=len(listed))
+    return Chart(
+        [panel(case, name) for name in _SHOWN for case in listed], columns=len(listed)
+    )

@@ -1,4 +1,6 @@
-"""The plant itself in a report: its diagram, the profile along its tanks, and its balances."""
+"""The plant itself in a report: its diagram, the profile along its tanks, and its
+balances.
+"""
 
 import jax
 import numpy as np
@@ -10,8 +12,18 @@ from ...results import Bars, Chart, Diagram, Panel, Pipe, Table
 from ._words import quantity_name
 
 _PROFILED = ("SNH", "SNO", "SPO4", "TSS")
-_BALANCES = {"water": "Water (m³/d)", "COD": "COD (kg/d)", "N": "Nitrogen (kg/d)", "P": "Phosphorus (kg/d)"}
-_TERMS = {"fed": "Fed", "discharged": "Effluent", "wasted": "Waste", "emitted": "Gas or oxidised"}
+_BALANCES = {
+    "water": "Water (m³/d)",
+    "COD": "COD (kg/d)",
+    "N": "Nitrogen (kg/d)",
+    "P": "Phosphorus (kg/d)",
+}
+_TERMS = {
+    "fed": "Fed",
+    "discharged": "Effluent",
+    "wasted": "Waste",
+    "emitted": "Gas or oxidised",
+}
 _TERMS |= {"stored": "Stored", "residual": "Unexplained"}
 
 
@@ -28,25 +40,51 @@ def _mean(found: Evaluation, values: np.ndarray) -> np.ndarray:
 
 def diagram(found: Evaluation) -> Diagram:
     plant, layout = found.scenario.plant, found.scenario.plant.layout
-    means = {name: float(_mean(found, found.series[name])) for name in (*flow_signals(plant), *layout.air)}
+    means = {
+        name: float(_mean(found, found.series[name]))
+        for name in (*flow_signals(plant), *layout.air)
+    }
     pipes = []
     for pipe in layout.pipes:
-        taken = sum(means[f"{other.name}.Q"] for other in layout.out_of[pipe.source] if other.name)
-        flow = means[f"{pipe.name}.Q"] if pipe.name else means[f"{pipe.source}.Q"] - taken
-        if flow or pipe.source.place in ("influent", *layout.units):  # an idle dose is no part of the picture
+        taken = sum(
+            means[f"{other.name}.Q"]
+            for other in layout.out_of[pipe.source]
+            if other.name
+        )
+        flow = (
+            means[f"{pipe.name}.Q"] if pipe.name else means[f"{pipe.source}.Q"] - taken
+        )
+        # an idle dose is no part of the picture
+        if flow or pipe.source.place in ("influent", *layout.units):
             pipes.append(Pipe(pipe.source.place, pipe.target, flow, pipe.name))
     texts = {name: _size(unit) for name, unit in plant.other_units().items()}
-    for tank, volume, air in zip(layout.tanks, np.asarray(plant.tank_volumes()), layout.air, strict=True):
-        aeration = f"air {means[air]:.0f} m³/d" if air.endswith(".air") else f"KLa {means[air]:.0f} /d"
+    for tank, volume, air in zip(
+        layout.tanks, np.asarray(plant.tank_volumes()), layout.air, strict=True
+    ):
+        aeration = (
+            f"air {means[air]:.0f} m³/d"
+            if air.endswith(".air")
+            else f"KLa {means[air]:.0f} /d"
+        )
         texts[tank] = f"{volume:g} m³\n{aeration if means[air] else 'no air'}"
-    places = dict.fromkeys(["influent", *layout.units, *(end for pipe in pipes for end in (pipe.target, pipe.source))])
+    places = dict.fromkeys(
+        [
+            "influent",
+            *layout.units,
+            *(end for pipe in pipes for end in (pipe.target, pipe.source)),
+        ]
+    )
     boxes = {place: texts.get(place, "") for place in places}
     return Diagram(boxes, pipes, "Mean flows over the scored days, in m³/d.")
 
 
 def _size(unit: object) -> str:
     sizes = {"m³": getattr(unit, "volume", None), "m²": getattr(unit, "area", None)}
-    return "\n".join(f"{float(size):g} {measure}" for measure, size in sizes.items() if size is not None)
+    return "\n".join(
+        f"{float(size):g} {measure}"
+        for measure, size in sizes.items()
+        if size is not None
+    )
 
 
 def profile_chart(found: Evaluation) -> Chart:
@@ -55,9 +93,17 @@ def profile_chart(found: Evaluation) -> Chart:
     with on_host():
         kinetics = jax.tree.map(np.asarray, plant.kinetics)
         known = (*kinetics.names(), *kinetics.composites())
-        means = {name: kinetics.measure(name, contents) for name in (kinetics.oxygen, *_PROFILED) if name in known}
+        means = {
+            name: kinetics.measure(name, contents)
+            for name in (kinetics.oxygen, *_PROFILED)
+            if name in known
+        }
     panels = [
-        Panel([Bars(plant.layout.tanks, {"": values})], y="g/m³", title=quantity_name(name, kinetics))
+        Panel(
+            [Bars(plant.layout.tanks, {"": values})],
+            y="g/m³",
+            title=quantity_name(name, kinetics),
+        )
         for name, values in means.items()
     ]
     return Chart(panels, "Means over the scored days, tank by tank.", columns=2)
@@ -65,20 +111,32 @@ def profile_chart(found: Evaluation) -> Chart:
 
 def operation_text(found: Evaluation) -> str:
     figures = found.metrics
-    load = f", and F/M is {figures['F_M']:.3g} kg BOD5 a day for each kg of solids" if "F_M" in figures else ""
+    load = (
+        f", and F/M is {figures['F_M']:.3g} kg BOD5 a day for each kg of solids"
+        if "F_M" in figures
+        else ""
+    )
     return (
-        f"The tanks hold {figures['MLSS']:.0f} g/m³ of solids, the sludge age is {figures['sludge_age']:.3g} d{load}."
+        f"The tanks hold {figures['MLSS']:.0f} g/m³ of solids, the sludge age is"
+        f" {figures['sludge_age']:.3g} d{load}."
     )
 
 
 def balance_table(found: Evaluation) -> Table:
     rows = [
-        [label, *(f"{round(found.metrics[f'{name}_{term}'], 1) + 0.0:.1f}" for term in _TERMS)]
+        [
+            label,
+            *(
+                f"{round(found.metrics[f'{name}_{term}'], 1) + 0.0:.1f}"
+                for term in _TERMS
+            ),
+        ]
         for name, label in _BALANCES.items()
         if f"{name}_fed" in found.metrics
     ]
     caption = (
-        "Over the scored days. Oxygen and nitrate count as negative COD. A little is unexplained because the balance "
-        "is taken from samples, and because a layered settler keeps no account of what its solids are made of."
+        "Over the scored days. Oxygen and nitrate count as negative COD. A little is"
+        " unexplained because the balance is taken from samples, and because a layered"
+        " settler keeps no account of what its solids are made of."
     )
     return Table(["Balance", *_TERMS.values()], rows, caption)

@@ -1,4 +1,6 @@
-"""Which parameters and settings matter most: reverse-mode gradients through the whole protocol."""
+"""Which parameters and settings matter most: reverse-mode gradients through the whole
+protocol.
+"""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -27,12 +29,14 @@ from ...results import Bars, Chart, Panel, Progress, Result, Section, Table
 from ...simulate import Run
 
 _CHARTED = 15
-_NOT_SETTINGS = {"limits", "range", "period"}  # of a controller: its bounds and its clock
+# of a controller: its bounds and its clock
+_NOT_SETTINGS = {"limits", "range", "period"}
 
 
 class Config(ScenarioConfig):
     control: Control = Field(default={})
-    metrics: list[str] = Field(default=["EQI", "OCI"], min_length=1, max_length=8)  # whose gradients are taken
+    # whose gradients are taken
+    metrics: list[str] = Field(default=["EQI", "OCI"], min_length=1, max_length=8)
 
 
 class _Parts(NamedTuple):
@@ -45,7 +49,8 @@ class _Parts(NamedTuple):
 
 class _Row(NamedTuple):
     name: str
-    value: float | None  # None for a list, such as a profile, whose entries move together
+    # None for a list, such as a profile, whose entries move together
+    value: float | None
     gradients: np.ndarray  # by metric
     elasticities: np.ndarray  # per cent of the metric for one per cent of the value
 
@@ -54,32 +59,53 @@ def run(config: Config, progress: Progress) -> Result:
     scenario = config.scenario()
     controllers = build_control(config.control, Context.of(scenario, progress=progress))
     if scenario.integrator.stepsize_controller is not None:
-        progress.warn("Gradients through adaptive steps can be several per cent off. Prefer fixed steps.")
-    parts = _Parts(scenario.plant.kinetics, scenario.plant.inputs, tuple(controllers.values()))
+        progress.warn(
+            "Gradients through adaptive steps can be several per cent off. Prefer fixed"
+            " steps."
+        )
+    parts = _Parts(
+        scenario.plant.kinetics, scenario.plant.inputs, tuple(controllers.values())
+    )
     settings, fixed = eqx.partition(
-        jax.tree.map_with_path(_as_array, parts), jax.tree.map_with_path(_is_setting, parts)
+        jax.tree.map_with_path(_as_array, parts),
+        jax.tree.map_with_path(_is_setting, parts),
     )
 
     names = tuple({fold(name): name for name in config.metrics}.values())
 
     def differentiate(scenario: Scenario) -> tuple[Run, tuple]:
-        # One metric a call: two cotangents at once would take several times longer to compile.
-        passes = [_differentiate(settings, fixed, scenario, names, pick) for pick in np.eye(len(names))]
+        # One metric a call: two cotangents at once would take several times longer to
+        # compile.
+        passes = [
+            _differentiate(settings, fixed, scenario, names, pick)
+            for pick in np.eye(len(names))
+        ]
         run, pairs, _ = passes[0]
-        return run, (pairs, jax.tree.map(lambda *slopes: np.stack(slopes), *(each for _, _, each in passes)))
+        return run, (
+            pairs,
+            jax.tree.map(
+                lambda *slopes: np.stack(slopes), *(each for _, _, each in passes)
+            ),
+        )
 
     with progress.task("Differentiating"):
-        scenario, whole, (pairs, jacobian) = until_stable(differentiate, scenario, progress)
+        scenario, whole, (pairs, jacobian) = until_stable(
+            differentiate, scenario, progress
+        )
     figures = {name: float(value) for name, value in pairs}
     metrics = [spelt_as(name, figures, "metric") for name in names]
 
     def ranked(pairs: list, jacobian: PyTree) -> list[_Row]:
         values = np.array([dict(pairs)[name] for name in metrics])
-        return _rows(settings, jacobian, values, list(controllers), moved=set(whole.outputs))
+        return _rows(
+            settings, jacobian, values, list(controllers), moved=set(whole.outputs)
+        )
 
     rows = ranked(pairs, jacobian)
     if bad := [row.name for row in rows if not np.isfinite(row.gradients).all()]:
-        raise NumericalError(f"The gradient in {bad[0]} is not finite. Shorten integrator.step_minutes.")
+        raise NumericalError(
+            f"The gradient in {bad[0]} is not finite. Shorten integrator.step_minutes."
+        )
     figures |= _as_metrics(rows, metrics)
     if scenario.estimate_error:
 
@@ -91,14 +117,21 @@ def run(config: Config, progress: Progress) -> Result:
     columns = _columns(rows, metrics)
     return Result(
         title=f"Sensitivity of {' and '.join(metrics)} in {config.influent.describe()}",
-        headline=" ".join(_answer(rows, index, metric) for index, metric in enumerate(metrics)),
+        headline=" ".join(
+            _answer(rows, index, metric) for index, metric in enumerate(metrics)
+        ),
         cases={"default": figures},
         notes=[
             describe_control(config.control),
             *config.describe(scenario),
-            f"Gradients: reverse mode in {len(rows)} values, through the steady state and the warm-up too.",
+            (
+                f"Gradients: reverse mode in {len(rows)} values, through the steady"
+                " state and the warm-up too."
+            ),
         ],
-        highlights=[(name, figures[name], "kg/d" if name == "EQI" else "") for name in metrics],
+        highlights=[
+            (name, figures[name], "kg/d" if name == "EQI" else "") for name in metrics
+        ],
         sections=[
             Section("What matters most", [_chart(rows, metrics)]),
             Section("Every parameter and setting", [_table(columns)]),
@@ -108,26 +141,47 @@ def run(config: Config, progress: Progress) -> Result:
 
 
 def _is_setting(path: tuple, leaf: Any) -> bool:
-    return eqx.is_inexact_array_like(leaf) and getattr(path[-1], "name", None) not in _NOT_SETTINGS
+    return (
+        eqx.is_inexact_array_like(leaf)
+        and getattr(path[-1], "name", None) not in _NOT_SETTINGS
+    )
 
 
 def _as_array(path: tuple, leaf: Any) -> Any:
-    """A user's controller may hold plain floats, which `filter_jit` would make constants."""
-    return np.asarray(leaf) if isinstance(leaf, float) and _is_setting(path, leaf) else leaf
+    """A user's controller may hold plain floats, which `filter_jit` would make
+    constants.
+    """
+    return (
+        np.asarray(leaf)
+        if isinstance(leaf, float) and _is_setting(path, leaf)
+        else leaf
+    )
 
 
 @eqx.filter_jit
 def _differentiate(
-    settings: PyTree, fixed: PyTree, scenario: Scenario, metrics: tuple[str, ...], pick: np.ndarray
+    settings: PyTree,
+    fixed: PyTree,
+    scenario: Scenario,
+    metrics: tuple[str, ...],
+    pick: np.ndarray,
 ) -> tuple[Run, list, PyTree]:
-    """The run, its figures as pairs, and the gradient of the metric for which `pick` is 1."""
+    """The run, its figures as pairs, and the gradient of the metric for which `pick` is
+    1.
+    """
 
     def picked(settings: PyTree) -> tuple[Array, tuple[Run, list]]:
         kinetics, inputs, controllers = eqx.combine(settings, fixed)
-        plant = eqx.tree_at(lambda plant: (plant.kinetics, plant.inputs), scenario.plant, (kinetics, inputs))
+        plant = eqx.tree_at(
+            lambda plant: (plant.kinetics, plant.inputs),
+            scenario.plant,
+            (kinetics, inputs),
+        )
         run = dataclasses.replace(scenario, plant=plant).simulate(controllers)
         figures = scenario.score(run)
-        chosen = jnp.stack([figures[spelt_as(name, figures, "metric")] for name in metrics])
+        chosen = jnp.stack(
+            [figures[spelt_as(name, figures, "metric")] for name in metrics]
+        )
         return chosen @ pick, (run, list(figures.items()))
 
     gradient, (run, pairs) = eqx.filter_grad(picked, has_aux=True)(settings)
@@ -135,19 +189,39 @@ def _differentiate(
 
 
 def _rows(
-    settings: PyTree, jacobian: PyTree, figures: np.ndarray, controllers: list[str], moved: set[str]
+    settings: PyTree,
+    jacobian: PyTree,
+    figures: np.ndarray,
+    controllers: list[str],
+    moved: set[str],
 ) -> list[_Row]:
-    """One row for each setting, largest elasticity first; none for inputs that controllers have `moved`."""
+    """One row for each setting, largest elasticity first; none for inputs that
+    controllers have `moved`.
+    """
     rows = []
-    for (path, leaf), slopes in zip(jax.tree.leaves_with_path(settings), jax.tree.leaves(jacobian), strict=True):
+    for (path, leaf), slopes in zip(
+        jax.tree.leaves_with_path(settings), jax.tree.leaves(jacobian), strict=True
+    ):
         part, *keys = (jax.tree_util.keystr((key,), simple=True) for key in path)
         if part == "controllers":
             keys[0] = controllers[int(keys[0])]
         elif part == "inputs" and keys[0] in moved:
             continue
-        value, slopes = np.ravel(np.asarray(leaf)), np.asarray(slopes).reshape(figures.size, -1)
-        elasticities = np.divide(slopes @ value, figures, out=np.zeros(figures.size), where=figures != 0)
-        rows.append(_Row(".".join(keys), value.item() if value.size == 1 else None, slopes.sum(1), elasticities))
+        value, slopes = (
+            np.ravel(np.asarray(leaf)),
+            np.asarray(slopes).reshape(figures.size, -1),
+        )
+        elasticities = np.divide(
+            slopes @ value, figures, out=np.zeros(figures.size), where=figures != 0
+        )
+        rows.append(
+            _Row(
+                ".".join(keys),
+                value.item() if value.size == 1 else None,
+                slopes.sum(1),
+                elasticities,
+            )
+        )
     return sorted(rows, key=lambda row: -np.abs(row.elasticities).max())
 
 
@@ -156,7 +230,10 @@ def _as_metrics(rows: list[_Row], metrics: list[str]) -> dict[str, float]:
         f"{metric}_{kind}.{row.name}": float(values[index])
         for index, metric in enumerate(metrics)
         for row in rows
-        for kind, values in (("gradient", row.gradients), ("elasticity", row.elasticities))
+        for kind, values in (
+            ("gradient", row.gradients),
+            ("elasticity", row.elasticities),
+        )
     }
 
 
@@ -169,8 +246,9 @@ def _answer(rows: list[_Row], index: int, metric: str) -> str:
     if not (elasticity := first.elasticities[index]):
         return f"{metric} has no slope in any of them."
     return (
-        f"{metric} depends most on {first.name}: 1 % more {'raises' if elasticity > 0 else 'lowers'} it by "
-        f"{abs(elasticity):.2g} %. Next come {' and '.join(row.name for row in others)}."
+        f"{metric} depends most on {first.name}: 1 % more"
+        f" {'raises' if elasticity > 0 else 'lowers'} it by {abs(elasticity):.2g} %."
+        f" Next come {' and '.join(row.name for row in others)}."
     )
 
 
@@ -179,14 +257,24 @@ def _chart(rows: list[_Row], metrics: list[str]) -> Chart:
     for index, metric in enumerate(metrics):
         top = _ranked(rows, index)[:_CHARTED]
         values = np.array([row.elasticities[index] for row in top])
-        signs = {"More raises it": np.maximum(values, 0), "More lowers it": np.minimum(values, 0)}
+        signs = {
+            "More raises it": np.maximum(values, 0),
+            "More lowers it": np.minimum(values, 0),
+        }
         bars = Bars([row.name for row in top], signs, stacked=True, horizontal=True)
         panels.append(Panel([bars], x="Elasticity (% for 1 % more)", title=metric))
-    return Chart(panels, "An elasticity is local: it holds for small changes about this run.", columns=2)
+    return Chart(
+        panels,
+        "An elasticity is local: it holds for small changes about this run.",
+        columns=2,
+    )
 
 
 def _columns(rows: list[_Row], metrics: list[str]) -> dict[str, list]:
-    columns: dict[str, list] = {"name": [row.name for row in rows], "value": [row.value for row in rows]}
+    columns: dict[str, list] = {
+        "name": [row.name for row in rows],
+        "value": [row.value for row in rows],
+    }
     for index, metric in enumerate(metrics):
         columns[f"{metric}_gradient"] = [row.gradients[index] for row in rows]
         columns[f"{metric}_elasticity"] = [row.elasticities[index] for row in rows]
@@ -195,11 +283,20 @@ def _columns(rows: list[_Row], metrics: list[str]) -> dict[str, list]:
 
 def _table(columns: dict[str, list]) -> Table:
     shown = [
-        [f"{round(cell, 4) + 0.0:.4f}" for cell in cells] if name.endswith("_elasticity") else cells
+        (
+            [f"{round(cell, 4) + 0.0:.4f}" for cell in cells]
+            if name.endswith("_elasticity")
+            else cells
+        )
         for name, cells in columns.items()
     ]
     return Table(
-        ["Name", "Value", *(" ".join(name.rsplit("_", 1)) for name in list(columns)[2:])],
+        [
+            "Name",
+            "Value",
+            *(" ".join(name.rsplit("_", 1)) for name in list(columns)[2:]),
+        ],
         list(zip(*shown, strict=True)),
-        "A gradient is the metric's change for one unit of the value. The entries of a list move together.",
+        "A gradient is the metric's change for one unit of the value. The entries of a"
+        " list move together.",
     )

@@ -21,7 +21,8 @@ from ._schema import SBRConfig
 
 T = TypeVar("T")
 
-REFINEMENT = 4  # a schedule is scored with steps this many times shorter than those it was chosen with
+# a schedule is scored with steps this many times shorter than those it was chosen with
+REFINEMENT = 4
 
 _POPULATIONS = ("XH", "XPAO", "XAUT", "XBH", "XBA", "XA")
 _PANELS = {
@@ -62,20 +63,26 @@ class Cycle:
 
     def schedule(self) -> str:
         """A phrase such as "1.00 h anaerobic, 2.20 h aerobic"."""
-        return ", ".join(f"{self.metrics[f't_{name}']:.2f} h {name}" for name in reacting(self.recipe))
+        return ", ".join(
+            f"{self.metrics[f't_{name}']:.2f} h {name}"
+            for name in reacting(self.recipe)
+        )
 
     def with_metrics(self, **more: float) -> "Cycle":
         return dataclasses.replace(self, metrics=self.metrics | more)
 
 
 def proviso(config: SBRConfig, *found: Mapping[str, float]) -> str:
-    """What must follow "meets the permit" where these metrics are judged by the paper's TP, and else nothing."""
+    """What must follow "meets the permit" where these metrics are judged by the paper's
+    TP, and else nothing.
+    """
     if config.phosphorus != "paper" or (limit := config.limits().get("TP")) is None:
         return ""
     full = max(each["TP_full"] for each in found)
     return (
-        f"{' only' * (full > limit)} by the paper's TP, which leaves out phosphate "
-        f"(the full TP is {'up to ' * (len(found) > 1)}{full:.2f} g/m³, against a limit of {limit:g})"
+        f"{' only' * (full > limit)} by the paper's TP, which leaves out phosphate (the"
+        f" full TP is {'up to ' * (len(found) > 1)}{full:.2f} g/m³, against a limit of"
+        f" {limit:g})"
     )
 
 
@@ -89,7 +96,9 @@ def heading(name: str, config: SBRConfig) -> str:
 
 
 def with_both_TPs(figures: dict[str, T], config: SBRConfig) -> dict[str, T]:
-    """The figures with `TP_full` and `TP_paper`, and as `TP` the one by which the config judges."""
+    """The figures with `TP_full` and `TP_paper`, and as `TP` the one by which the
+    config judges.
+    """
     if "TP" not in figures:
         return figures
     named = {name: value for name, value in figures.items() if name != "Porg"}
@@ -102,33 +111,70 @@ def reacting(recipe: Recipe) -> list[str]:
 
 
 def scored(
-    config: SBRConfig, plant: SBR, influent: Influent, recipe: Recipe, state: SBRState, start: float = 0.0
+    config: SBRConfig,
+    plant: SBR,
+    influent: Influent,
+    recipe: Recipe,
+    state: SBRState,
+    start: float = 0.0,
 ) -> Cycle:
     """Run one cycle with fine steps, or raise an error that says why it failed."""
-    integrator, controller = config.integrator.build().refined(REFINEMENT), config.controller(plant)
+    integrator, controller = (
+        config.integrator.build().refined(REFINEMENT),
+        config.controller(plant),
+    )
     run, recipe, figures, signals = _run(
-        plant.prepared(), influent, recipe, controller, state, as_floats(start), integrator
+        plant.prepared(),
+        influent,
+        recipe,
+        controller,
+        state,
+        as_floats(start),
+        integrator,
     )
     run.check()
     found = {f"t_{name}": recipe[name] for name in reacting(recipe)} | dict(figures)
-    stock = dict(zip(plant.kinetics.names(), np.asarray(run.final.plant.content), strict=True))
+    stock = dict(
+        zip(plant.kinetics.names(), np.asarray(run.final.plant.content), strict=True)
+    )
     found |= {name: stock[name] for name in _POPULATIONS if name in stock}
     found = {name: float(value) for name, value in found.items() if np.isfinite(value)}
-    found["waste_volume"] = sum(float(phase.volume) for phase in recipe.phases if phase.kind == "waste")
+    found["waste_volume"] = sum(
+        float(phase.volume) for phase in recipe.phases if phase.kind == "waste"
+    )
     found = with_both_TPs(found, config)
     if "SNH4" not in found:
-        raise InputError("A cycle decanted nothing. Fill the tank above the volume that the decant leaves.")
+        raise InputError(
+            "A cycle decanted nothing. Fill the tank above the volume that the decant"
+            " leaves."
+        )
     broken = [
-        f"{name} is {found[name]:.{3 if 1.01 * limit < found[name] < 1000 else 5}g} against {limit:g}"
+        f"{name} is {found[name]:.{3 if 1.01 * limit < found[name] < 1000 else 5}g}"
+        f" against {limit:g}"
         for name, limit in config.limits().items()
         if found[name] > limit
     ]
-    return Cycle(recipe, found | {"feasible": float(not broken)}, _series(plant, run, signals), run.final.plant, broken)
+    return Cycle(
+        recipe,
+        found | {"feasible": float(not broken)},
+        _series(plant, run, signals),
+        run.final.plant,
+        broken,
+    )
 
 
-def scored_optimum(config: SBRConfig, problem: phases.Problem, optimum: phases.Optimum) -> Cycle:
+def scored_optimum(
+    config: SBRConfig, problem: phases.Problem, optimum: phases.Optimum
+) -> Cycle:
     assert problem.state is not None
-    cycle = scored(config, problem.plant, problem.influent, optimum.recipe, problem.state, float(problem.start))
+    cycle = scored(
+        config,
+        problem.plant,
+        problem.influent,
+        optimum.recipe,
+        problem.state,
+        float(problem.start),
+    )
     return cycle.with_metrics(evaluations=optimum.evaluations)
 
 
@@ -143,37 +189,78 @@ def _run(
     integrator: Integrator,
 ) -> tuple[Run, Recipe, list, dict[str, Array]]:
     """Pairs come out, because JAX would sort a dictionary's keys."""
-    run = run_cycle(plant, influent, recipe, controller, state=state, start=start, integrator=integrator)
+    run = run_cycle(
+        plant,
+        influent,
+        recipe,
+        controller,
+        state=state,
+        start=start,
+        integrator=integrator,
+    )
     recipe = as_run(recipe, run)
-    return run, recipe, list((recipe.totals() | metrics.cycle(run)).items()), run.signals(["KLa", "SNH", "SNO", "TSS"])
+    return (
+        run,
+        recipe,
+        list((recipe.totals() | metrics.cycle(run)).items()),
+        run.signals(["KLa", "SNH", "SNO", "TSS"]),
+    )
 
 
-def _series(plant: SBR, run: Run, signals: Mapping[str, Array]) -> dict[str, np.ndarray]:
+def _series(
+    plant: SBR, run: Run, signals: Mapping[str, Array]
+) -> dict[str, np.ndarray]:
     """On the host, where a column for each component costs no compilation."""
-    level, signals_ = np.asarray(run.states.level), {name: np.asarray(values) for name, values in signals.items()}
-    series = {"hours": 24 * np.asarray(run.times), "phase": np.asarray(run.outputs["log_phase"])}
+    level, signals_ = (
+        np.asarray(run.states.level),
+        {name: np.asarray(values) for name, values in signals.items()},
+    )
+    series = {
+        "hours": 24 * np.asarray(run.times),
+        "phase": np.asarray(run.outputs["log_phase"]),
+    }
     series |= {"V": float(plant.volume) * level, "KLa": signals_.pop("KLa")}
-    series |= dict(zip(plant.kinetics.names(), np.asarray(run.states.content).T / level, strict=True)) | signals_
+    series |= (
+        dict(
+            zip(
+                plant.kinetics.names(),
+                np.asarray(run.states.content).T / level,
+                strict=True,
+            )
+        )
+        | signals_
+    )
     return series | {"oxygen": series[plant.kinetics.oxygen]}
 
 
 def joined(cycles: Sequence[Cycle]) -> dict[str, np.ndarray]:
     """The series of successive cycles, end to end."""
-    return {name: np.concatenate([cycle.series[name] for cycle in cycles]) for name in cycles[0].series}
+    return {
+        name: np.concatenate([cycle.series[name] for cycle in cycles])
+        for name in cycles[0].series
+    }
 
 
 def cycle_chart(cycles: Sequence[Cycle], config: SBRConfig, caption: str) -> Chart:
-    """The concentrations in the tank over successive cycles, with the phases that react shaded."""
+    """The concentrations in the tank over successive cycles, with the phases that react
+    shaded.
+    """
     spans: list[Mark] = []
     for cycle in cycles:
-        ends = cycle.series["hours"][0] + np.cumsum([float(phase.hours) for phase in cycle.recipe.phases])
+        ends = cycle.series["hours"][0] + np.cumsum(
+            [float(phase.hours) for phase in cycle.recipe.phases]
+        )
         spans += [
             Span(end - float(phase.hours), end, phase.name)
             for phase, end in zip(cycle.recipe.phases, ends, strict=True)
             if phase.mixed
         ]
     series, limits = joined(cycles), config.limits()
-    limit = {"SNH": limits.get("SNH4"), "SNO": limits.get("SNO3"), "SPO4": limits.get("SPO4")}
+    limit = {
+        "SNH": limits.get("SNH4"),
+        "SNO": limits.get("SNO3"),
+        "SPO4": limits.get("SPO4"),
+    }
     panels = [
         Panel(
             [
@@ -192,25 +279,51 @@ def cycle_chart(cycles: Sequence[Cycle], config: SBRConfig, caption: str) -> Cha
     return Chart(panels, caption, columns=2)
 
 
-def cycle_tables(cycles: Mapping[str, Cycle], config: SBRConfig, *more: str) -> list[Table]:
-    """Two tables with a row for each case: its schedule with `more` metrics, and the permit's quantities."""
+def cycle_tables(
+    cycles: Mapping[str, Cycle], config: SBRConfig, *more: str
+) -> list[Table]:
+    """Two tables with a row for each case: its schedule with `more` metrics, and the
+    permit's quantities.
+    """
     first, limits = next(iter(cycles.values())), config.limits()
     beside = ["TP_full"] if config.phosphorus == "paper" else []
-    judged = [name for name in dict.fromkeys(["SNH4", "TN", "TP", *beside, *limits]) if name in first.metrics]
-    others = [*(f"t_{name}" for name in reacting(first.recipe)), *(name for name in more if name not in judged)]
+    judged = [
+        name
+        for name in dict.fromkeys(["SNH4", "TN", "TP", *beside, *limits])
+        if name in first.metrics
+    ]
+    others = [
+        *(f"t_{name}" for name in reacting(first.recipe)),
+        *(name for name in more if name not in judged),
+    ]
     others = [name for name in others if name in first.metrics]
     met = "by the paper's TP" if proviso(config, first.metrics) else "yes"
-    schedules = [[case, *map(cycle.metrics.get, others)] for case, cycle in cycles.items()]
-    decants = [[case, *map(cycle.metrics.get, judged), "no" if cycle.broken else met] for case, cycle in cycles.items()]
+    schedules = [
+        [case, *map(cycle.metrics.get, others)] for case, cycle in cycles.items()
+    ]
+    decants = [
+        [case, *map(cycle.metrics.get, judged), "no" if cycle.broken else met]
+        for case, cycle in cycles.items()
+    ]
     decants.append(["Permit", *map(limits.get, judged), None])
     return [
         Table(["", *(heading(name, config) for name in others)], schedules),
-        Table(["", *(heading(name, config) for name in judged), "Meets it"], decants, "Concentrations are in g/m³."),
+        Table(
+            ["", *(heading(name, config) for name in judged), "Meets it"],
+            decants,
+            "Concentrations are in g/m³.",
+        ),
     ]
 
 
 def highlights(cycle: Cycle, config: SBRConfig) -> list[tuple[str, float, str]]:
     found = cycle.metrics
-    lengths = [(name.capitalize(), round(found[f"t_{name}"], 2), "h") for name in reacting(cycle.recipe)[:3]]
+    lengths = [
+        (name.capitalize(), round(found[f"t_{name}"], 2), "h")
+        for name in reacting(cycle.recipe)[:3]
+    ]
     names = [name for name in ("SNH4", "TN", "TP_full") if name in found]
-    return [*lengths, *((heading(name, config), round(found[name], 2), "g/m³") for name in names)]
+    return [
+        *lengths,
+        *((heading(name, config), round(found[name], 2), "g/m³") for name in names),
+    ]

@@ -1,4 +1,6 @@
-"""The results of Fan, Yu, Yuan and Wang, Control and Decision 20(2), 2005, to show beside ours."""
+"""The results of Fan, Yu, Yuan and Wang, Control and Decision 20(2), 2005, to show
+beside ours.
+"""
 
 from collections.abc import Sequence
 
@@ -6,13 +8,23 @@ from ...results import Table
 from ._cycles import Cycle, heading
 from ._schema import SBRConfig
 
-_METRICS = ("t_anaerobic", "t_aerobic", "t_anoxic", "BOD5", "COD", "SNH4", "TN", "TP_paper")
+_METRICS = (
+    "t_anaerobic",
+    "t_aerobic",
+    "t_anoxic",
+    "BOD5",
+    "COD",
+    "SNH4",
+    "TN",
+    "TP_paper",
+)
 _BY_INFLUENT = {
     1: (1.1, 2.2, 1.0, 4.52, 57.00, 1.64, 17.36, 0.46),
     2: (1.3, 2.0, 1.0, 4.46, 57.05, 1.21, 14.97, 0.46),
     3: (1.5, 2.0, 1.0, 4.42, 56.88, 1.28, 15.09, 0.46),
 }
-# On influent 1: the best hours, and those found again with ±5 % on its ammonia and phosphate.
+# On influent 1: the best hours, and those found again with ±5 % on its ammonia and
+# phosphate.
 _BY_STEP = {
     0.25: ("1.25, 2.5, 1.25", "1.25, 2.25, 1.0"),
     0.1: ("1.1, 2.2, 1.0", "1.2, 2.3, 1.1"),
@@ -26,7 +38,9 @@ def _influents(config: SBRConfig) -> list[int]:
 
 
 def beside_the_paper(config: SBRConfig, cycles: Sequence[Cycle]) -> list[Table]:
-    """A table of the cycles whose influents the config says are the paper's, if there are any."""
+    """A table of the cycles whose influents the config says are the paper's, if there
+    are any.
+    """
     rows = []
     for number, cycle in zip(_influents(config), cycles, strict=False):
         rows += [
@@ -34,16 +48,36 @@ def beside_the_paper(config: SBRConfig, cycles: Sequence[Cycle]) -> list[Table]:
             [f"Influent {number}, paper", *_BY_INFLUENT[number]],
         ]
     caption = (
-        "Beside Fan et al. (2005), in g/m³. The paper gives no volume, KLa, sludge age or initial sludge. The "
-        "bundled configs fit KLa and the exchange ratio to its ammonia and TN for influent 1, whose ammonia they "
-        "take as 45.91 where 40.91 is printed; influents 2 and 3 are predictions."
+        "Beside Fan et al. (2005), in g/m³. The paper gives no volume, KLa, sludge age"
+        " or initial sludge. The bundled configs fit KLa and the exchange ratio to its"
+        " ammonia and TN for influent 1, whose ammonia they take as 45.91 where 40.91"
+        " is printed; influents 2 and 3 are predictions."
     )
     columns = ["", *(heading(name, config) for name in _METRICS[:-1]), "Paper's TP"]
     return [Table(columns, rows, caption)] if rows else []
 
 
 def published_steps(config: SBRConfig, steps: Sequence[float]) -> list[Table]:
-    """The paper's schedules for those of these steps that it tried, if the influent is its first."""
-    rows = [[f"{step:g}", *_BY_STEP[step]] for step in steps if step in _BY_STEP and _influents(config)[:1] == [1]]
-    caption = "Fan et al. (2005): anaerobic, aerobic and anoxic hours. They give one schedule for the changed influent."
-    return [Table(["Step (h)", "Best", "With ±5 % on ammonia and phosphate"], rows, caption)] if rows else []
+    """The paper's schedules for those of these steps that it tried, if the influent is
+    its first.
+    """
+    rows = [
+        [f"{step:g}", *_BY_STEP[step]]
+        for step in steps
+        if step in _BY_STEP and _influents(config)[:1] == [1]
+    ]
+    caption = (
+        "Fan et al. (2005): anaerobic, aerobic and anoxic hours. They give one schedule"
+        " for the changed influent."
+    )
+    return (
+        [
+            Table(
+                ["Step (h)", "Best", "With ±5 % on ammonia and phosphate"],
+                rows,
+                caption,
+            )
+        ]
+        if rows
+        else []
+    )

@@ -31,23 +31,44 @@ from ...simulate import check_cycle, cyclic_steady_state
 MAX_PHASES = 40
 MAX_CYCLES = 2000
 
-_LIMITED = ("SNH4", "SNO3", "TN", "Ntot", "COD", "BOD5", "TSS", "MLSS", "oxygen", "wasted", "t_cycle")
+_LIMITED = (
+    "SNH4",
+    "SNO3",
+    "TN",
+    "Ntot",
+    "COD",
+    "BOD5",
+    "TSS",
+    "MLSS",
+    "oxygen",
+    "wasted",
+    "t_cycle",
+)
 _PHOSPHORUS = ("SPO4", "TP")
 
 
 class _KineticsConfig(KineticsConfig):
-    model: str = Field(default="ASM2d", description="A bundled model, or your own as file.py:Class.")
+    model: str = Field(
+        default="ASM2d", description="A bundled model, or your own as file.py:Class."
+    )
 
 
 class ReactorConfig(Schema):
     volume: Positive = Field(default=1000.0, description="Of the full tank, in m³.")
-    decant_solids: NonNegative = Field(default=10.0, description="Suspended solids in the decant, in g/m³.")
+    decant_solids: NonNegative = Field(
+        default=10.0, description="Suspended solids in the decant, in g/m³."
+    )
     temperature_celsius: Annotated[Number, Field(ge=0, le=50)] | None = Field(
-        default=None, description="Of the tank; by default that at which the kinetics are stated."
+        default=None,
+        description="Of the tank; by default that at which the kinetics are stated.",
     )
     oxygen_saturation: Positive = Field(default=8.0, description="In g/m³.")
-    highest_KLa: Positive = Field(default=360.0, description="The most that the blowers give, in 1/d.")
-    kinetics: _KineticsConfig = Field(default_factory=_KineticsConfig, description="ASM2d, ASM1 or your own model.")
+    highest_KLa: Positive = Field(
+        default=360.0, description="The most that the blowers give, in 1/d."
+    )
+    kinetics: _KineticsConfig = Field(
+        default_factory=_KineticsConfig, description="ASM2d, ASM1 or your own model."
+    )
 
     def build(self) -> SBR:
         return SBR(
@@ -62,27 +83,57 @@ class ReactorConfig(Schema):
 
 class UntilConfig(Schema):
     signal: str = Field(description="What is measured, such as SNH4, SNO3 or SO2.")
-    below: Number | None = Field(default=None, description="The phase ends once the signal is below this.")
-    above: Number | None = Field(default=None, description="The phase ends once the signal is above this.")
-    shortest_hours: NonNegative = Field(default=0.0, description="The phase lasts at least this long.")
+    below: Number | None = Field(
+        default=None, description="The phase ends once the signal is below this."
+    )
+    above: Number | None = Field(
+        default=None, description="The phase ends once the signal is above this."
+    )
+    shortest_hours: NonNegative = Field(
+        default=0.0, description="The phase lasts at least this long."
+    )
 
     def build(self) -> Until:
-        return Until(self.signal, below=self.below, above=self.above, shortest=self.shortest_hours)
+        return Until(
+            self.signal,
+            below=self.below,
+            above=self.above,
+            shortest=self.shortest_hours,
+        )
 
 
 class PhaseConfig(Schema):
     kind: Kind = Field(description="What the tank does.")
-    hours: NonNegative = Field(description="The phase's length or, with `until`, the most that it lasts.")
-    volume: NonNegative | None = Field(
-        default=None, description="In m³: in the tank after a fill or a decant, or taken out by a waste."
+    hours: NonNegative = Field(
+        description="The phase's length or, with `until`, the most that it lasts."
     )
-    KLa: NonNegative | None = Field(default=None, description="In 1/d. Without it, `control` sets an aerate's air.")
-    metal: NonNegative = Field(default=0.0, description="Ferric hydroxide dosed while the phase lasts, in kg/d.")
-    mixed: bool | None = Field(default=None, description="Whether it reacts; by default fill, mix and aerate do.")
-    until: UntilConfig | None = Field(default=None, description="Ends a mix or aerate phase on a measurement.")
+    volume: NonNegative | None = Field(
+        default=None,
+        description=(
+            "In m³: in the tank after a fill or a decant, or taken out by a waste."
+        ),
+    )
+    KLa: NonNegative | None = Field(
+        default=None, description="In 1/d. Without it, `control` sets an aerate's air."
+    )
+    metal: NonNegative = Field(
+        default=0.0,
+        description="Ferric hydroxide dosed while the phase lasts, in kg/d.",
+    )
+    mixed: bool | None = Field(
+        default=None,
+        description="Whether it reacts; by default fill, mix and aerate do.",
+    )
+    until: UntilConfig | None = Field(
+        default=None, description="Ends a mix or aerate phase on a measurement."
+    )
 
     def build(self, name: str) -> Phase:
-        return Phase(name=name, until=self.until and self.until.build(), **self.model_dump(exclude={"until"}))
+        return Phase(
+            name=name,
+            until=self.until and self.until.build(),
+            **self.model_dump(exclude={"until"}),
+        )
 
 
 class SludgeConfig(Schema):
@@ -91,28 +142,54 @@ class SludgeConfig(Schema):
 
 
 class SBRConfig(StudyConfig):
-    """A reactor, its recipe, what it is fed, and the permit by which its decant is judged."""
+    """A reactor, its recipe, what it is fed, and the permit by which its decant is
+    judged.
+    """
 
     phosphorus: Literal["full", "paper"] = Field(
-        default="full", description="What TP counts: all phosphorus or, as Fan et al. (2005) do, that in organics."
+        default="full",
+        description=(
+            "What TP counts: all phosphorus or, as Fan et al. (2005) do, that in"
+            " organics."
+        ),
     )
     paper_influents: list[Annotated[Whole, Field(ge=1, le=3)]] = Field(
-        default=[], description="Which influent of Fan et al. (2005) each batch is. Their results then stand beside."
+        default=[],
+        description=(
+            "Which influent of Fan et al. (2005) each batch is. Their results then"
+            " stand beside."
+        ),
     )
     plant: ReactorConfig = Field(default_factory=ReactorConfig, description="The tank.")
-    phases: dict[str, PhaseConfig] = Field(min_length=1, max_length=MAX_PHASES, description="By name, in order.")
-    control: Control = Field(default={}, description="Sensors, and controllers of the air in aerate phases.")
-    batches: list[dict[str, NonNegative]] = Field(
-        default=[], max_length=MAX_CYCLES, description="The influent of each cycle in turn, in g/m³ by component."
+    phases: dict[str, PhaseConfig] = Field(
+        min_length=1, max_length=MAX_PHASES, description="By name, in order."
     )
-    influent: InfluentConfig | None = Field(default=None, description="A series, which replaces the batches.")
+    control: Control = Field(
+        default={}, description="Sensors, and controllers of the air in aerate phases."
+    )
+    batches: list[dict[str, NonNegative]] = Field(
+        default=[],
+        max_length=MAX_CYCLES,
+        description="The influent of each cycle in turn, in g/m³ by component.",
+    )
+    influent: InfluentConfig | None = Field(
+        default=None, description="A series, which replaces the batches."
+    )
     sludge: SludgeConfig | None = Field(
-        default=None, description="In the tank at the start; by default the recipe's cyclic steady state."
+        default=None,
+        description=(
+            "In the tank at the start; by default the recipe's cyclic steady state."
+        ),
     )
     permit: dict[str, NonNegative | Literal[False]] = Field(
-        default={}, description="Upper limits on the decant, in g/m³, and on the cycle. `false` lifts one."
+        default={},
+        description=(
+            "Upper limits on the decant, in g/m³, and on the cycle. `false` lifts one."
+        ),
     )
-    integrator: IntegratorConfig = Field(default_factory=IntegratorConfig, description="The numerical settings.")
+    integrator: IntegratorConfig = Field(
+        default_factory=IntegratorConfig, description="The numerical settings."
+    )
 
     @field_validator("batches", "sludge", "permit")
     @classmethod
@@ -121,7 +198,9 @@ class SBRConfig(StudyConfig):
             return value
         components = info.data["plant"].kinetics.build().names()
         if info.field_name == "permit":
-            return with_keys(value, _LIMITED + _PHOSPHORUS * ("SPO4" in components), "limit")
+            return with_keys(
+                value, _LIMITED + _PHOSPHORUS * ("SPO4" in components), "limit"
+            )
         if info.field_name == "batches":
             return [with_keys(each, components, "component") for each in value]
         value.concentrations = with_keys(value.concentrations, components, "component")
@@ -130,11 +209,19 @@ class SBRConfig(StudyConfig):
     @model_validator(mode="after")
     def _runnable(self) -> Self:
         if not {"fill", "decant"} <= {phase.kind for phase in self.phases.values()}:
-            raise InputError('The phases must include one of the kind "fill" and one of the kind "decant".')
+            raise InputError(
+                'The phases must include one of the kind "fill" and one of the kind'
+                ' "decant".'
+            )
         if not self.batches and self.influent is None:
-            raise InputError("Give the influent: either [[batches]] of concentrations, or influent.source.")
+            raise InputError(
+                "Give the influent: either [[batches]] of concentrations, or"
+                " influent.source."
+            )
         if self.sludge and self.sludge.volume > self.plant.volume:
-            raise InputError(f"sludge.volume is more than the tank's {self.plant.volume:g} m3.")
+            raise InputError(
+                f"sludge.volume is more than the tank's {self.plant.volume:g} m3."
+            )
         plant = self.plant.build()
         check_cycle(plant, self.recipe(), self.controller(plant))
         return self
@@ -151,39 +238,70 @@ class SBRConfig(StudyConfig):
             return [self.influent.build(plant.kinetics, days)]
         names = plant.kinetics.names()
         filled = (plant.holding(each, plant.volume).content for each in self.batches)
-        return [Influent([0.0], [1.0], concentrations[None], names) for concentrations in filled]
+        return [
+            Influent([0.0], [1.0], concentrations[None], names)
+            for concentrations in filled
+        ]
 
     def initial_state(self, plant: SBR, influent: Influent) -> SBRState:
         if self.sludge:
             return plant.holding(self.sludge.concentrations, self.sludge.volume)
         integrator = self.integrator.build()
-        return cyclic_steady_state(plant, influent, self.recipe(), self.controller(plant), integrator=integrator).state
+        return cyclic_steady_state(
+            plant,
+            influent,
+            self.recipe(),
+            self.controller(plant),
+            integrator=integrator,
+        ).state
 
     def limits(self) -> dict[str, float]:
         """The permit, in the names of the study's metrics."""
-        return {name: limit for name, limit in self.permit.items() if limit is not False}
+        return {
+            name: limit for name, limit in self.permit.items() if limit is not False
+        }
 
     def describe(self, plant: SBR) -> list[str]:
         """Notes on the plant, the control, the influent, the start and the scoring."""
         celsius = self.plant.temperature_celsius
-        fed = self.influent.describe() if self.influent else "the config's batches, one for each cycle"
-        ends = "".join(
-            f" The phase {name} ends on {phase.until.signal}." for name, phase in self.phases.items() if phase.until
+        fed = (
+            self.influent.describe()
+            if self.influent
+            else "the config's batches, one for each cycle"
         )
-        control = describe_control(self.control) if self.control else "Control: the recipe alone, with a fixed KLa."
+        ends = "".join(
+            f" The phase {name} ends on {phase.until.signal}."
+            for name, phase in self.phases.items()
+            if phase.until
+        )
+        control = (
+            describe_control(self.control)
+            if self.control
+            else "Control: the recipe alone, with a fixed KLa."
+        )
         notes = [
-            f"Plant: one tank of {self.plant.volume:g} m³ with {type(plant.kinetics).__name__} at "
-            f"{plant.kinetics.reference_temperature if celsius is None else celsius:g} °C. Settling is ideal "
-            f"but for {self.plant.decant_solids:g} g/m³ of solids in the decant, and unmixed phases do not react.",
+            (
+                f"Plant: one tank of {self.plant.volume:g} m³ with"
+                f" {type(plant.kinetics).__name__} at"
+                f" {plant.kinetics.reference_temperature if celsius is None else celsius:g}"
+                f" °C. Settling is ideal but for {self.plant.decant_solids:g} g/m³ of"
+                " solids in the decant, and unmixed phases do not react."
+            ),
             control + ends,
-            f"Influent: {fed}. Initial sludge: "
-            f"{'as the config gives it' if self.sludge else 'the cyclic steady state of the configured phases'}.",
-            "Scored: the mean of each cycle's decant. TN is ammonia and nitrate; Ntot adds organic nitrogen.",
+            (
+                f"Influent: {fed}. Initial sludge: "
+                f"{'as the config gives it' if self.sludge else 'the cyclic steady state of the configured phases'}."
+            ),
+            (
+                "Scored: the mean of each cycle's decant. TN is ammonia and nitrate;"
+                " Ntot adds organic nitrogen."
+            ),
         ]
         if self.phosphorus == "paper" and "SPO4" in plant.kinetics.names():
             notes.append(
-                "TP is that of Fan et al. (2005), which counts only the phosphorus in organics. TP_full adds "
-                "phosphate, polyphosphate and metal phosphate, as a real permit does."
+                "TP is that of Fan et al. (2005), which counts only the phosphorus in"
+                " organics. TP_full adds phosphate, polyphosphate and metal phosphate,"
+                " as a real permit does."
             )
         return notes
 
@@ -195,46 +313,79 @@ class FreeConfig(Schema):
     volume: Range | None = Field(default=None, description="Its volume, in m³.")
     KLa: Range | None = Field(default=None, description="Its KLa, in 1/d.")
     metal: Range | None = Field(default=None, description="Its dose of metal, in kg/d.")
-    threshold: Range | None = Field(default=None, description="The level in its `until`, in the signal's unit.")
+    threshold: Range | None = Field(
+        default=None, description="The level in its `until`, in the signal's unit."
+    )
 
 
 Cycles = Annotated[Whole, Field(ge=1, le=MAX_CYCLES)]
 Restarts = Annotated[
-    Whole, Field(ge=0, le=100, description="More descents by gradients, from the best of 16 times as many points.")
+    Whole,
+    Field(
+        ge=0,
+        le=100,
+        description=(
+            "More descents by gradients, from the best of 16 times as many points."
+        ),
+    ),
 ]
 Step = Annotated[Positive, Field(description="Of the grid and of advance-retreat.")]
 Spread = Annotated[
     dict[str, Annotated[Number, Field(ge=0, le=1)]],
-    Field(min_length=1, description="The share by which each component of the influent may be off, either way."),
+    Field(
+        min_length=1,
+        description=(
+            "The share by which each component of the influent may be off, either way."
+        ),
+    ),
 ]
 
 
 def in_words(spread: dict[str, float]) -> str:
-    return " and ".join(f"±{100 * share:g} % on {name}" for name, share in spread.items())
+    return " and ".join(
+        f"±{100 * share:g} % on {name}" for name, share in spread.items()
+    )
 
 
 class OptimisationConfig(SBRConfig):
-    free: dict[str, FreeConfig] = Field(min_length=1, description="By phase, what the optimiser may choose.")
+    free: dict[str, FreeConfig] = Field(
+        min_length=1, description="By phase, what the optimiser may choose."
+    )
     prices: dict[str, NonNegative] = Field(
-        default={"t_aerated": 1.0}, description="The objective's weights on t_aerated, t_cycle (h) and metal (kg)."
+        default={"t_aerated": 1.0},
+        description="The objective's weights on t_aerated, t_cycle (h) and metal (kg).",
     )
 
     @field_validator("free")
     @classmethod
-    def _phase_names(cls, free: dict[str, FreeConfig], info: ValidationInfo) -> dict[str, FreeConfig]:
-        return with_keys(free, info.data["phases"], "phase") if "phases" in info.data else free
+    def _phase_names(
+        cls, free: dict[str, FreeConfig], info: ValidationInfo
+    ) -> dict[str, FreeConfig]:
+        return (
+            with_keys(free, info.data["phases"], "phase")
+            if "phases" in info.data
+            else free
+        )
 
     @field_validator("prices")
     @classmethod
     def _totals(cls, prices: dict[str, float]) -> dict[str, float]:
-        return {"t_aerated": 1.0} | with_keys(prices, ("t_aerated", "t_cycle", "metal"), "total")
+        return {"t_aerated": 1.0} | with_keys(
+            prices, ("t_aerated", "t_cycle", "metal"), "total"
+        )
 
-    def solve(self, problem: phases.Problem, solver: str, step: float, restarts: int = 0) -> phases.Optimum:
+    def solve(
+        self, problem: phases.Problem, solver: str, step: float, restarts: int = 0
+    ) -> phases.Optimum:
         if solver == "gradient":
             return phases.gradient(problem, restarts=restarts, seed=self.seed)
-        return (phases.grid if solver == "grid" else phases.advance_retreat)(problem, step)
+        return (phases.grid if solver == "grid" else phases.advance_retreat)(
+            problem, step
+        )
 
-    def problem(self, plant: SBR, influent: Influent, state: SBRState | None, **others: Any) -> phases.Problem:
+    def problem(
+        self, plant: SBR, influent: Influent, state: SBRState | None, **others: Any
+    ) -> phases.Problem:
         free = {
             name if setting == "hours" else f"{name}.{setting}": bounds
             for name, settings in self.free.items()
@@ -246,7 +397,9 @@ class OptimisationConfig(SBRConfig):
             influent,
             self.recipe(),
             free=free,
-            permit={renamed.get(name, name): limit for name, limit in self.limits().items()},
+            permit={
+                renamed.get(name, name): limit for name, limit in self.limits().items()
+            },
             state=state,
             controller=self.controller(plant),
             prices=self.prices,
@@ -256,5 +409,11 @@ class OptimisationConfig(SBRConfig):
 
     def longest_cycle(self) -> float:
         """In days."""
-        free = {name: settings.hours[1] for name, settings in self.free.items() if settings.hours}
-        return sum(free.get(name, phase.hours) for name, phase in self.phases.items()) / 24
+        free = {
+            name: settings.hours[1]
+            for name, settings in self.free.items()
+            if settings.hours
+        }
+        return (
+            sum(free.get(name, phase.hours) for name, phase in self.phases.items()) / 24
+        )

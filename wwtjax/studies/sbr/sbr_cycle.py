@@ -11,7 +11,10 @@ _SHOWN = 6  # cycles in the chart
 
 
 class Config(SBRConfig):
-    cycles: Cycles = Field(default=1, description="How many to run. The tank idles for the time that `until` saves.")
+    cycles: Cycles = Field(
+        default=1,
+        description="How many to run. The tank idles for the time that `until` saves.",
+    )
 
 
 def run(config: Config, progress: Progress) -> Result:
@@ -20,21 +23,43 @@ def run(config: Config, progress: Progress) -> Result:
     influents = config.influents(plant, config.cycles * days)
     state, cycles = config.initial_state(plant, influents[0]), []
     for number in progress.track(range(config.cycles), "Simulating"):
-        cycles.append(scored(config, plant, influents[number % len(influents)], recipe, state, number * days))
+        cycles.append(
+            scored(
+                config,
+                plant,
+                influents[number % len(influents)],
+                recipe,
+                state,
+                number * days,
+            )
+        )
         state = cycles[-1].final
     last, which = cycles[-1], "the last cycle" if config.cycles > 1 else "the cycle"
-    if "sludge_age" in last.metrics:  # the sludge also ages in the time that `until` saves
-        last = last.with_metrics(sludge_age=last.metrics["sludge_age"] * (24 * days / last.metrics["t_cycle"]))
+    # the sludge also ages in the time that `until` saves
+    if "sludge_age" in last.metrics:
+        last = last.with_metrics(
+            sludge_age=last.metrics["sludge_age"]
+            * (24 * days / last.metrics["t_cycle"])
+        )
     judged = f" It {last.verdict(config)}." if config.limits() else ""
-    chart = cycle_chart(cycles[-_SHOWN:], config, "In the tank. Nothing reacts in the unshaded phases.")
-    tables = cycle_tables({which.capitalize(): last}, config, "COD", "BOD5", "MLSS", "sludge_age")
+    chart = cycle_chart(
+        cycles[-_SHOWN:], config, "In the tank. Nothing reacts in the unshaded phases."
+    )
+    tables = cycle_tables(
+        {which.capitalize(): last}, config, "COD", "BOD5", "MLSS", "sludge_age"
+    )
     return Result(
         title="A sequencing batch reactor",
-        headline=f"The decant of {which} has {last.metrics['SNH4']:.2f} g/m³ of ammonia and "
-        f"{last.metrics['TN']:.1f} g/m³ of TN, after {last.metrics['t_aerated']:.3g} h of air.{judged}",
+        headline=(
+            f"The decant of {which} has {last.metrics['SNH4']:.2f} g/m³ of ammonia and"
+            f" {last.metrics['TN']:.1f} g/m³ of TN, after"
+            f" {last.metrics['t_aerated']:.3g} h of air.{judged}"
+        ),
         cases={"default": last.metrics},
         notes=config.describe(plant),
         highlights=highlights(last, config),
-        sections=[Section("The cycle", [chart, *tables, *beside_the_paper(config, cycles)])],
+        sections=[
+            Section("The cycle", [chart, *tables, *beside_the_paper(config, cycles)])
+        ],
         series={"series": joined(cycles)},
     )

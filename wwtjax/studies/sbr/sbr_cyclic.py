@@ -1,4 +1,6 @@
-"""The best schedule at the cyclic steady state, beside the best for one cycle when that is kept up."""
+"""The best schedule at the cyclic steady state, beside the best for one cycle when that
+is kept up.
+"""
 
 import equinox as eqx
 import jax
@@ -14,7 +16,14 @@ from ...optimize import phases
 from ...plants import SBRState
 from ...results import Chart, Limit, Line, Panel, Progress, Result, Section
 from ...simulate import cyclic_steady_state, run_cycle
-from ._cycles import Cycle, cycle_chart, cycle_tables, highlights, scored, scored_optimum
+from ._cycles import (
+    Cycle,
+    cycle_chart,
+    cycle_tables,
+    highlights,
+    scored,
+    scored_optimum,
+)
 from ._schema import Cycles, OptimisationConfig, Restarts
 
 _PANELS = {
@@ -28,7 +37,9 @@ _PANELS = {
 
 
 class Config(OptimisationConfig):
-    cycles: Cycles = Field(default=300, description="Over how many the chart follows each schedule.")
+    cycles: Cycles = Field(
+        default=300, description="Over how many the chart follows each schedule."
+    )
     restarts: Restarts = 0
 
 
@@ -37,13 +48,22 @@ def run(config: Config, progress: Progress) -> Result:
     influent = unchanging(config.influents(plant)[0].mean())
     once = config.problem(plant, influent, config.initial_state(plant, influent))
     optima = {}
-    for name, problem in {"one-cycle": once, "cyclic": config.problem(plant, influent, None)}.items():
+    for name, problem in {
+        "one-cycle": once,
+        "cyclic": config.problem(plant, influent, None),
+    }.items():
         with progress.task(f"Optimising: {name}"):
-            optima[name] = phases.gradient(problem, restarts=config.restarts, seed=config.seed)
+            optima[name] = phases.gradient(
+                problem, restarts=config.restarts, seed=config.seed
+            )
 
     def settled(optimum: phases.Optimum) -> Cycle:
-        state = cyclic_steady_state(plant, influent, optimum.recipe, once.controller, integrator=once.integrator).state
-        return scored(config, plant, influent, optimum.recipe, state).with_metrics(evaluations=optimum.evaluations)
+        state = cyclic_steady_state(
+            plant, influent, optimum.recipe, once.controller, integrator=once.integrator
+        ).state
+        return scored(config, plant, influent, optimum.recipe, state).with_metrics(
+            evaluations=optimum.evaluations
+        )
 
     with progress.task("Scoring"):
         cycles = {
@@ -51,39 +71,71 @@ def run(config: Config, progress: Progress) -> Result:
             "one-cycle-repeated": settled(optima["one-cycle"]),
             "cyclic": settled(optima["cyclic"]),
         }
-        courses = {name: _repeat(once, optimum.recipe, config.cycles) for name, optimum in optima.items()}
+        courses = {
+            name: _repeat(once, optimum.recipe, config.cycles)
+            for name, optimum in optima.items()
+        }
     first, repeated, best = cycles.values()
-    dose = f" and {best.metrics['metal']:.0f} kg of metal" if best.metrics["metal"] >= 0.5 else ""
-    found = f"{best.schedule()}, with {best.metrics['waste_volume']:.1f} m³ wasted{dose}"
+    dose = (
+        f" and {best.metrics['metal']:.0f} kg of metal"
+        if best.metrics["metal"] >= 0.5
+        else ""
+    )
+    found = (
+        f"{best.schedule()}, with {best.metrics['waste_volume']:.1f} m³ wasted{dose}"
+    )
     headline = (
-        f"No schedule was found that meets the permit at the cyclic steady state. "
+        "No schedule was found that meets the permit at the cyclic steady state. "
         f"The closest, {found}, {best.verdict(config)}."
         if best.broken
         else f"At its cyclic steady state, a cycle of {found}, {best.verdict(config)}."
     )
     return Result(
         title="A sequencing batch reactor at its cyclic steady state",
-        headline=f"{headline} The {'closest' if first.broken else 'best'} schedule for one cycle has "
-        f"{first.metrics['t_aerated']:.2f} h of air; "
-        f"kept up, it {repeated.verdict(config)}.",
+        headline=(
+            f"{headline} The {'closest' if first.broken else 'best'} schedule for one"
+            f" cycle has {first.metrics['t_aerated']:.2f} h of air; kept up, it"
+            f" {repeated.verdict(config)}."
+        ),
         cases={name: cycle.metrics for name, cycle in cycles.items()},
         notes=[
             *config.describe(plant),
-            "The cyclic steady state is that under the first batch, or under a series' mean. The nitrifiers (XAUT) "
-            "and the phosphorus-accumulating organisms (PAO) are those after the cycle, in g COD per m³ of the "
-            "full tank.",
-            *(f"{name.capitalize()}: {optimum.message}" for name, optimum in optima.items()),
+            (
+                "The cyclic steady state is that under the first batch, or under a"
+                " series' mean. The nitrifiers (XAUT) and the phosphorus-accumulating"
+                " organisms (PAO) are those after the cycle, in g COD per m³ of the"
+                " full tank."
+            ),
+            *(
+                f"{name.capitalize()}: {optimum.message}"
+                for name, optimum in optima.items()
+            ),
         ],
         highlights=highlights(best, config),
         sections=[
             Section(
                 "The schedules",
                 [
-                    *cycle_tables(cycles, config, "waste_volume", "metal", "sludge_age", "XAUT", "XPAO"),
+                    *cycle_tables(
+                        cycles,
+                        config,
+                        "waste_volume",
+                        "metal",
+                        "sludge_age",
+                        "XAUT",
+                        "XPAO",
+                    ),
                     _course_chart(courses, config),
                 ],
             ),
-            Section("The cyclic optimum", [cycle_chart([best], config, "In the tank, at the cyclic steady state.")]),
+            Section(
+                "The cyclic optimum",
+                [
+                    cycle_chart(
+                        [best], config, "In the tank, at the cyclic steady state."
+                    )
+                ],
+            ),
         ],
         series={name: cycle.series for name, cycle in cycles.items()}
         | {f"{name}-course": course for name, course in courses.items()},
@@ -96,9 +148,20 @@ def _repeat(problem: phases.Problem, recipe: Recipe, cycles: int) -> dict[str, A
     plant = problem.plant
 
     def cycle(state: SBRState, _: None) -> tuple[SBRState, dict[str, Array]]:
-        run = run_cycle(plant, problem.influent, recipe, problem.controller, state=state, integrator=problem.integrator)
+        run = run_cycle(
+            plant,
+            problem.influent,
+            recipe,
+            problem.controller,
+            state=state,
+            integrator=problem.integrator,
+        )
         stock = dict(zip(plant.kinetics.names(), run.final.plant.content, strict=True))
-        shown = {name: value for name, value in (stock | metrics.cycle(run)).items() if name in _PANELS}
+        shown = {
+            name: value
+            for name, value in (stock | metrics.cycle(run)).items()
+            if name in _PANELS
+        }
         return run.final.plant, shown | {"days": run.times[-1]}
 
     assert problem.state is not None
@@ -107,10 +170,17 @@ def _repeat(problem: phases.Problem, recipe: Recipe, cycles: int) -> dict[str, A
 
 
 def _course_chart(courses: dict[str, dict[str, Array]], config: Config) -> Chart:
-    limits = {name: limit for name, limit in config.limits().items() if name != "TP" or config.phosphorus == "full"}
+    limits = {
+        name: limit
+        for name, limit in config.limits().items()
+        if name != "TP" or config.phosphorus == "full"
+    }
     panels = [
         Panel(
-            [Line(np.asarray(course["days"]), np.asarray(course[name]), case) for case, course in courses.items()]
+            [
+                Line(np.asarray(course["days"]), np.asarray(course[name]), case)
+                for case, course in courses.items()
+            ]
             + ([Limit(limits[name], "Permit")] if name in limits else []),
             x="Time (d)",
             y="g COD/m³" if name.startswith("X") else "g/m³",

@@ -1,4 +1,6 @@
-"""Successive cycles, each optimised for its own influent from the sludge that the one before left."""
+"""Successive cycles, each optimised for its own influent from the sludge that the one
+before left.
+"""
 
 import equinox as eqx
 import numpy as np
@@ -7,7 +9,15 @@ from pydantic import Field
 from ..._arrays import as_floats
 from ...optimize import phases
 from ...results import Chart, Line, Panel, Progress, Result, Section, Table
-from ._cycles import Cycle, cycle_chart, cycle_tables, joined, proviso, reacting, scored_optimum
+from ._cycles import (
+    Cycle,
+    cycle_chart,
+    cycle_tables,
+    joined,
+    proviso,
+    reacting,
+    scored_optimum,
+)
 from ._paper import beside_the_paper
 from ._schema import Cycles, OptimisationConfig, Restarts
 
@@ -22,7 +32,9 @@ class Config(OptimisationConfig):
 def run(config: Config, progress: Progress) -> Result:
     plant = config.plant.build()
     influents = config.influents(plant, config.cycles * config.longest_cycle())
-    problem = config.problem(plant, influents[0], config.initial_state(plant, influents[0]))
+    problem = config.problem(
+        plant, influents[0], config.initial_state(plant, influents[0])
+    )
     cycles: list[Cycle] = []
     for number in progress.track(range(1, config.cycles + 1), "Optimising"):
         optimum = phases.gradient(problem, restarts=config.restarts, seed=config.seed)
@@ -39,29 +51,52 @@ def run(config: Config, progress: Progress) -> Result:
         )
 
     named = {f"cycle-{number}": cycle for number, cycle in enumerate(cycles, 1)}
-    air, met = [cycle.metrics["t_aerated"] for cycle in cycles], sum(not cycle.broken for cycle in cycles)
+    air, met = (
+        [cycle.metrics["t_aerated"] for cycle in cycles],
+        sum(not cycle.broken for cycle in cycles),
+    )
     whose = "paper's " if config.phosphorus == "paper" else ""
-    blocks: list[Chart | Table] = [*cycle_tables(named, config, "evaluations"), *beside_the_paper(config, cycles)]
+    blocks: list[Chart | Table] = [
+        *cycle_tables(named, config, "evaluations"),
+        *beside_the_paper(config, cycles),
+    ]
     if len(cycles) > _SHOWN:
         numbers = np.arange(1, len(cycles) + 1)
         lines = [
-            Line(numbers, [cycle.metrics[f"t_{name}"] for cycle in cycles], name) for name in reacting(problem.recipe)
+            Line(numbers, [cycle.metrics[f"t_{name}"] for cycle in cycles], name)
+            for name in reacting(problem.recipe)
         ]
         blocks.insert(0, Chart([Panel(lines, x="Cycle", y="Length (h)")]))
     return Result(
         title="A sequencing batch reactor, optimised cycle by cycle",
-        headline=f"With {min(air):.2f} to {max(air):.2f} h of air, {met} of {len(cycles)} cycles meet the permit"
-        f"{proviso(config, *(cycle.metrics for cycle in cycles))}.",
+        headline=(
+            f"With {min(air):.2f} to {max(air):.2f} h of air, {met} of {len(cycles)}"
+            " cycles meet the"
+            f" permit{proviso(config, *(cycle.metrics for cycle in cycles))}."
+        ),
         cases={name: cycle.metrics for name, cycle in named.items()},
         notes=[
             *config.describe(plant),
-            "Each cycle is optimised by gradients, knowing its own influent and sludge and "
-            "nothing of later cycles. Where the permit cannot be met, it runs the schedule that breaks it least.",
+            (
+                "Each cycle is optimised by gradients, knowing its own influent and"
+                " sludge and nothing of later cycles. Where the permit cannot be met,"
+                " it runs the schedule that breaks it least."
+            ),
         ],
-        highlights=[(f"Cycles that meet the {whose}permit", met, ""), ("Mean aerated time", np.mean(air), "h")],
+        highlights=[
+            (f"Cycles that meet the {whose}permit", met, ""),
+            ("Mean aerated time", np.mean(air), "h"),
+        ],
         sections=[
             Section("The schedules", blocks),
-            Section("The cycles", [cycle_chart(cycles[:_SHOWN], config, "In the tank, from the first cycle.")]),
+            Section(
+                "The cycles",
+                [
+                    cycle_chart(
+                        cycles[:_SHOWN], config, "In the tank, from the first cycle."
+                    )
+                ],
+            ),
         ],
         series={"series": joined(cycles)},
     )

@@ -1,4 +1,6 @@
-"""How the best schedule depends on the step of the search, and on an error in the influent."""
+"""How the best schedule depends on the step of the search, and on an error in the
+influent.
+"""
 
 import equinox as eqx
 from pydantic import Field, ValidationInfo, field_validator
@@ -15,16 +17,23 @@ _INFLUENTS = {"-low": "Weaker influent", "": "As given", "-high": "Stronger infl
 
 class Config(OptimisationConfig):
     steps_hours: list[Positive] = Field(
-        default=[0.25, 0.1, 0.05], min_length=1, max_length=10, description="Of the grid and of advance-retreat."
+        default=[0.25, 0.1, 0.05],
+        min_length=1,
+        max_length=10,
+        description="Of the grid and of advance-retreat.",
     )
     spread: Spread
 
     @field_validator("spread")
     @classmethod
-    def _components(cls, spread: dict[str, float], info: ValidationInfo) -> dict[str, float]:
+    def _components(
+        cls, spread: dict[str, float], info: ValidationInfo
+    ) -> dict[str, float]:
         if "plant" not in info.data:
             return spread
-        return with_keys(spread, info.data["plant"].kinetics.build().names(), "component")
+        return with_keys(
+            spread, info.data["plant"].kinetics.build().names(), "component"
+        )
 
 
 def run(config: Config, progress: Progress) -> Result:
@@ -33,38 +42,66 @@ def run(config: Config, progress: Progress) -> Result:
     problem = config.problem(plant, influent, config.initial_state(plant, influent))
     searches = {"-grid": (problem, "grid"), "": (problem, "advance-retreat")}
     for suffix, sign in {"-low": -1, "-high": 1}.items():
-        changed = scaled(influent, strength={name: 1 + sign * share for name, share in config.spread.items()})
-        searches[suffix] = eqx.tree_at(lambda each: each.influent, problem, changed), "advance-retreat"
+        changed = scaled(
+            influent,
+            strength={name: 1 + sign * share for name, share in config.spread.items()},
+        )
+        searches[suffix] = (
+            eqx.tree_at(lambda each: each.influent, problem, changed),
+            "advance-retreat",
+        )
 
     names, cycles = [f"{60 * step:g}-min" for step in steps], dict[str, Cycle]()
     for name, step in progress.track(list(zip(names, steps, strict=True)), "Searching"):
         for suffix, (posed, solver) in searches.items():
-            cycles[name + suffix] = scored_optimum(config, posed, config.solve(posed, solver, step))
+            cycles[name + suffix] = scored_optimum(
+                config, posed, config.solve(posed, solver, step)
+            )
 
-    air = {suffix: [cycles[name + suffix].metrics["t_aerated"] for name in names] for suffix in _INFLUENTS}
-    agree = sum(cycles[name].schedule() == cycles[f"{name}-grid"].schedule() for name in names)
+    air = {
+        suffix: [cycles[name + suffix].metrics["t_aerated"] for name in names]
+        for suffix in _INFLUENTS
+    }
+    agree = sum(
+        cycles[name].schedule() == cycles[f"{name}-grid"].schedule() for name in names
+    )
     if broken := [name for name, cycle in cycles.items() if cycle.broken]:
         verdict = f"The schedules {', '.join(broken)} break the permit."
     else:
-        verdict = f"All meet the permit{proviso(config, *(cycle.metrics for cycle in cycles.values()))}."
-    lines = [Line(steps, air[suffix], label, markers=True) for suffix, label in _INFLUENTS.items()]
+        verdict = (
+            "All meet the"
+            f" permit{proviso(config, *(cycle.metrics for cycle in cycles.values()))}."
+        )
+    lines = [
+        Line(steps, air[suffix], label, markers=True)
+        for suffix, label in _INFLUENTS.items()
+    ]
     return Result(
         title="The step of the search for a batch reactor's phases",
-        headline=f"With steps of {_listed(steps)} h, advance-retreat ends at {_listed(air[''])} h of air, and at the "
-        f"grid's best point for {agree} of {len(steps)}. With {in_words(config.spread)}, the finest step gives "
-        f"{air['-low'][-1]:.3g} and {air['-high'][-1]:.3g} h. {verdict}",
+        headline=(
+            f"With steps of {_listed(steps)} h, advance-retreat ends at"
+            f" {_listed(air[''])} h of air, and at the grid's best point for {agree} of"
+            f" {len(steps)}. With {in_words(config.spread)}, the finest step gives"
+            f" {air['-low'][-1]:.3g} and {air['-high'][-1]:.3g} h. {verdict}"
+        ),
         cases={name: cycle.metrics for name, cycle in cycles.items()},
         notes=[
             *config.describe(plant),
-            "A case is named by its step, and is solved by advance-retreat unless it says grid. Low and high are "
-            "optimised anew, knowing that all the components in `spread` are that much weaker or stronger.",
+            (
+                "A case is named by its step, and is solved by advance-retreat unless"
+                " it says grid. Low and high are optimised anew, knowing that all the"
+                " components in `spread` are that much weaker or stronger."
+            ),
         ],
         highlights=highlights(cycles[names[-1]], config),
         sections=[
             Section(
                 "The schedules",
                 [
-                    Chart([Panel(lines, x="Step (h)", y="Air (h)")], "The aerated time that advance-retreat finds."),
+                    Chart(
+                        [Panel(lines, x="Step (h)", y="Air (h)")],
+                        "The aerated time that advance-retreat finds.",
+                    ),
                     *cycle_tables(cycles, config, "evaluations"),
                     *published_steps(config, steps),
                 ],

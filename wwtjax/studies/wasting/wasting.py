@@ -1,4 +1,6 @@
-"""The nine strategies for wasting sludge, on one influent and at one sludge age or one mean effluent."""
+"""The nine strategies for wasting sludge, on one influent and at one sludge age or one
+mean effluent.
+"""
 
 import dataclasses
 from typing import Literal
@@ -40,16 +42,22 @@ _SHOWN = 5  # days in the charts
 
 
 class Config(CompleteMixConfig):
-    strategies: list[str] = Field(default=list(_RULES), min_length=1)  # those to compare
-    sludge_age: Positive = Field(default=8.0, le=100)  # d, to which each is tuned; with `mean`, only a first guess
-    mean: Positive | Literal[False] = False  # g/m3, a limit on the flow-weighted mean of S, in place of the age
+    # those to compare
+    strategies: list[str] = Field(default=list(_RULES), min_length=1)
+    # d, to which each is tuned; with `mean`, only a first guess
+    sludge_age: Positive = Field(default=8.0, le=100)
+    # g/m3, a limit on the flow-weighted mean of S, in place of the age
+    mean: Positive | Literal[False] = False
     DO: Positive = 2.0  # g/m3, held constant
-    warmup_days: Whole = Field(default=30, ge=0, le=365)  # before the days that are scored
+    # before the days that are scored
+    warmup_days: Whole = Field(default=30, ge=0, le=365)
     days: Whole = Field(default=30, ge=1, le=365)  # that are scored
     band: Positive = 400.0  # g/m3, that the fixed quantity takes out of X
-    interval: Positive = Field(default=1.0, ge=0.01)  # d, between fixed or, on average, irregular wastings
+    # d, between fixed or, on average, irregular wastings
+    interval: Positive = Field(default=1.0, ge=0.01)
     threshold: Positive = 1.4  # times the mean load, below which a peak has passed
-    objective: Literal["S_max", "S_mean", "JC"] = "S_max"  # what the optimal strategy minimises
+    # what the optimal strategy minimises
+    objective: Literal["S_max", "S_mean", "JC"] = "S_max"
     maximum: Positive = 30.0  # g/m3, the optimal strategy's limit on S
 
     @field_validator("strategies")
@@ -59,19 +67,27 @@ class Config(CompleteMixConfig):
 
     def setting(self) -> rules.Setting:
         if self.plant.oxygen_saturation <= self.DO:
-            raise ConfigError(f"DO must lie below saturation, {self.plant.oxygen_saturation:g} g/m3.")
+            raise ConfigError(
+                f"DO must lie below saturation, {self.plant.oxygen_saturation:g} g/m3."
+            )
         setting = rules.Setting(
             dataclasses.replace(self.plant.build(), inputs={"Qw": 0.0, "DO": self.DO}),
             rules.EveryDay(day=self.influent.build()),
             self.prices.build(),
             jax.random.key(self.seed),
             age=self.sludge_age,
-            **self.model_dump(include={"warmup_days", "days", "band", "interval", "threshold"}),
+            **self.model_dump(
+                include={"warmup_days", "days", "band", "interval", "threshold"}
+            ),
         ).at_age(self.sludge_age)
-        if not self.band < (biomass := float(np.asarray(setting.start)[0])) < 0.8 * self.plant.return_solids:
+        if (
+            not self.band
+            < (biomass := float(np.asarray(setting.start)[0]))
+            < 0.8 * self.plant.return_solids
+        ):
             raise ConfigError(
-                f"A sludge_age of {self.sludge_age:g} d gives X = {max(biomass, 0):.0f} g/m3, which must lie "
-                "between `band` and 80 % of plant.return_solids."
+                f"A sludge_age of {self.sludge_age:g} d gives X = {max(biomass, 0):.0f}"
+                " g/m3, which must lie between `band` and 80 % of plant.return_solids."
             )
         return setting
 
@@ -82,12 +98,16 @@ def run(config: Config, progress: Progress) -> Result:
     for name in progress.track(config.strategies, "Tuning"):
         try:
             if name == "optimal":
-                (figures, found, _), solution = rules.optimal(setting, config.objective, config.maximum, mean)
+                (figures, found, _), solution = rules.optimal(
+                    setting, config.objective, config.maximum, mean
+                )
                 figures = {**figures, "feasible": solution.feasible}
                 notes.append(
-                    f"Optimal: a daily profile of Qw for the least {config.objective} with S at most "
-                    f"{config.maximum:g} g/m³{f' and its mean at most {mean:g}' if mean else ''}. It knows the "
-                    f"influent in advance, and starts on its periodic day. {solution.message}"
+                    f"Optimal: a daily profile of Qw for the least {config.objective}"
+                    f" with S at most {config.maximum:g}"
+                    f" g/m³{f' and its mean at most {mean:g}' if mean else ''}. It"
+                    " knows the influent in advance, and starts on its periodic day."
+                    f" {solution.message}"
                 )
                 if solution.status != "optimal":
                     progress.warn(f"Strategy optimal: {solution.message}")
@@ -95,18 +115,28 @@ def run(config: Config, progress: Progress) -> Result:
                 batches = Batches.fitting(setting)
                 figures, found, _ = rules.tuned(batches, setting, mean)
                 notes.append(
-                    f"Batch: another plant, with the same kinetics and mean volume, and {batches.cycles} cycles a "
-                    "day. Its S is the decant's and its X the full tank's, and it returns no sludge."
+                    "Batch: another plant, with the same kinetics and mean volume, and"
+                    f" {batches.cycles} cycles a day. Its S is the decant's and its X"
+                    " the full tank's, and it returns no sludge."
                 )
             else:
                 figures, found, _ = rules.tuned(_RULES[name], setting, mean)
         except (InputError, NumericalError) as error:
             raise type(error)(f"Strategy {name}: {error}") from None
-        cases[name] = {key: float(figures[key]) for key in (*_COLUMNS, "feasible") if key in figures}
-        series[name] = {key: np.asarray(found[key]) for key in ("time", "load", "S", "X", "wasted")}
+        cases[name] = {
+            key: float(figures[key])
+            for key in (*_COLUMNS, "feasible")
+            if key in figures
+        }
+        series[name] = {
+            key: np.asarray(found[key]) for key in ("time", "load", "S", "X", "wasted")
+        }
 
     rows = [
-        [f"{list(_RULES).index(name) + 1}. {name}", *(f"{found[key]:{form}}" for key, (_, form) in _COLUMNS.items())]
+        [
+            f"{list(_RULES).index(name) + 1}. {name}",
+            *(f"{found[key]:{form}}" for key, (_, form) in _COLUMNS.items()),
+        ]
         for name, found in cases.items()
     ]
     caption = "S and X are in g/m³. The unsteadiness N is |dS/dt| in the tank."
@@ -116,15 +146,32 @@ def run(config: Config, progress: Progress) -> Result:
         cases=cases,
         notes=[
             *config.describe(),
-            f"Control: DO at {config.DO:g} g/m³, and each strategy tuned to the {'mean S' if mean else 'sludge age'}. "
-            "The steady state gets the mean load, constantly.",
-            f"Warm-up: {config.warmup_days} d from the steady state. Scored: the next {config.days} d. A change "
-            "in the stock of sludge counts as wasted.",
+            (
+                f"Control: DO at {config.DO:g} g/m³, and each strategy tuned to the"
+                f" {'mean S' if mean else 'sludge age'}. The steady state gets the mean"
+                " load, constantly."
+            ),
+            (
+                f"Warm-up: {config.warmup_days} d from the steady state. Scored: the"
+                f" next {config.days} d. A change in the stock of sludge counts as"
+                " wasted."
+            ),
             *notes,
         ],
         sections=[
-            Section("Comparison", [Table(["Strategy", *(text for text, _ in _COLUMNS.values())], rows, caption)]),
-            Section(f"The first {min(_SHOWN, config.days)} scored days", [_chart(series)]),
+            Section(
+                "Comparison",
+                [
+                    Table(
+                        ["Strategy", *(text for text, _ in _COLUMNS.values())],
+                        rows,
+                        caption,
+                    )
+                ],
+            ),
+            Section(
+                f"The first {min(_SHOWN, config.days)} scored days", [_chart(series)]
+            ),
         ],
         series=series,
     )
@@ -132,35 +179,71 @@ def run(config: Config, progress: Progress) -> Result:
 
 def _headline(config: Config, cases: dict[str, dict[str, float]]) -> str:
     # The other two have another influent or another plant.
-    rivals = {name: found for name, found in cases.items() if name not in ("steady-state", "batch")} or cases
-    unmet = "" if cases.get("optimal", {}).get("feasible", 1) else " The optimal strategy cannot meet its limits."
+    rivals = {
+        name: found
+        for name, found in cases.items()
+        if name not in ("steady-state", "batch")
+    } or cases
+    unmet = (
+        ""
+        if cases.get("optimal", {}).get("feasible", 1)
+        else " The optimal strategy cannot meet its limits."
+    )
     values = {
-        name: found["JC" if config.mean else "S_max"] for name, found in rivals.items() if found.get("feasible", 1)
+        name: found["JC" if config.mean else "S_max"]
+        for name, found in rivals.items()
+        if found.get("feasible", 1)
     }
     if not values:
         return unmet.strip()
     best, worst = (pick(values, key=values.__getitem__) for pick in (min, max))
     if config.mean:
-        answer = f"With the mean S at most {config.mean:g} g/m³, {best} wasting costs {values[best]:.1f} yuan a day"
+        answer = (
+            f"With the mean S at most {config.mean:g} g/m³, {best} wasting costs"
+            f" {values[best]:.1f} yuan a day"
+        )
         other = f", and {worst} wasting {values[worst]:.1f}"
     else:
-        answer = f"At a sludge age of {config.sludge_age:g} d, S peaks at {values[best]:.1f} g/m³ with {best} wasting"
+        answer = (
+            f"At a sludge age of {config.sludge_age:g} d, S peaks at {values[best]:.1f}"
+            f" g/m³ with {best} wasting"
+        )
         other = f", and at {values[worst]:.1f} with {worst} wasting"
     return f"{answer}{other * (best != worst)}.{unmet}"
 
 
 def _chart(series: dict[str, dict[str, np.ndarray]]) -> Chart:
-    first = {name: {key: x[found["time"] <= _SHOWN] for key, x in found.items()} for name, found in series.items()}
+    first = {
+        name: {key: x[found["time"] <= _SHOWN] for key, x in found.items()}
+        for name, found in series.items()
+    }
     panels = []
     for name, found in first.items():
         for signal, title in {"S": "Effluent BOD", "X": "Biomass"}.items():
-            alike = np.concatenate([first[other][signal] for other in first if (other == "batch") == (name == "batch")])
+            alike = np.concatenate(
+                [
+                    first[other][signal]
+                    for other in first
+                    if (other == "batch") == (name == "batch")
+                ]
+            )
             room = 0.05 * np.ptp(alike) + 0.1
             line, span = (
                 Line(found["time"], found[signal], markers=name == "batch"),
                 (alike.min() - room, alike.max() + room),
             )
-            panels.append(Panel([line], x="Time (d)", y="g/m³", title=f"{title}, {name}", y_range=span))
+            panels.append(
+                Panel(
+                    [line],
+                    x="Time (d)",
+                    y="g/m³",
+                    title=f"{title}, {name}",
+                    y_range=span,
+                )
+            )
     return Chart(
-        panels, "All but the batch reactor, which has a point a cycle, share each scale.", columns=2, height=1.4
+        panels,
+        "All but the batch reactor, which has a point a cycle, share each scale.",
+        columns=2,
+        height=1.4,
     )
