@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from ._arrays import MINUTE
     from ._errors import InputError, NumericalError
     from ._experiment import Result, build_config, run_config
-    from ._setup import setup
     from .config import Parts
     from .files import InputWarning
     from .plants import bsm1, bsm2
+    from .runtime import setup
     from .simulate import (
         Chebyshev,
         Integrator,
@@ -103,7 +103,7 @@ _HOMES = {
     "bsm2": "plants",
     "build_config": "_experiment",
     "run_config": "_experiment",
-    "setup": "_setup",
+    "setup": "runtime",
 }  # and `simulate` for the rest
 
 

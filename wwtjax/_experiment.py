@@ -15,10 +15,10 @@ import jax
 
 from . import report, results
 from ._errors import InputError, unknown
-from ._setup import setup
 from .config import Inputs, Parts, StudyConfig, to_toml
 from .files import InputWarning
 from .results import Chart, Progress
+from .runtime import setup
 from .studies import load_config, run_study
 
 if TYPE_CHECKING:

@@ -233,9 +233,8 @@ def _carry_out(
     with _plain_errors(), contextlib.ExitStack() as stack:
         with _imports():
             from ._experiment import carry_out
-            from ._setup import setup, use_device
-            from ._traced import keeping_traced_code
             from .results import Progress
+            from .runtime import keeping_traced_code, setup, use_device
             from .studies import load_config
 
         progress = Progress()

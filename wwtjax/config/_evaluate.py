@@ -11,9 +11,9 @@ import jax
 import numpy as np
 
 from .._arrays import to_host
-from .._traced import KeptJit
 from ..control import Controllers
 from ..results import Progress
+from ..runtime import KeptJit
 from ..simulate import (
     Integrator,
     Run,

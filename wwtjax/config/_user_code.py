@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationInfo
 
 from .._errors import InputError
-from .._traced import stop_keeping_traced_code
 from ..files import read_text
+from ..runtime import stop_keeping_traced_code
 from ._inputs import code_files, digest, is_script
 from ._schema import existing_file, spelt_as
 

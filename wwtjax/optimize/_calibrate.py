@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._activity import inner_activity
 from .._errors import InputError, NumericalError
+from ..runtime import inner_activity
 from ._likelihood import Sample
 from ._prior import Coordinates, Prior
 

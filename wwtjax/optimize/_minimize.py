@@ -9,9 +9,8 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
-from .._activity import inner_activity
 from .._errors import NumericalError
-from .._threads import one_blas_thread
+from ..runtime import inner_activity, one_blas_thread
 from ._methods import SQP, AbstractMethod, Attempt, Record, broken
 from ._problem import Problem
 from ._program import Program, Vector

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
-from .._activity import inner_activity
 from .._arrays import Scalar
 from .._errors import InputError, NumericalError
 from ..files import PathLike
+from ..runtime import inner_activity
 from ._checkpoint import fingerprint, program_text, resumed, snapshot
 from ._weights import save_weights
 

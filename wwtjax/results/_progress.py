@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .._activity import Activity, activity, is_watched, say
 from .._bundled import bundled_folder
+from ..runtime import Activity, activity, is_watched, say
 
 T = TypeVar("T")
 

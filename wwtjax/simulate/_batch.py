@@ -14,8 +14,7 @@ from jaxtyping import Array, PyTree
 
 from .._arrays import is_concrete, is_key, to_host
 from .._errors import InputError
-from .._threads import one_blas_thread
-from .._traced import KeptJit
+from ..runtime import KeptJit, one_blas_thread
 
 # On a CPU a chunk should stay in the cache; an accelerator wants all that it can get.
 _CPU_CHUNK, _OTHER_CHUNK = 8, 1024

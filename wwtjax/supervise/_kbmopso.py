@@ -14,9 +14,9 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, UInt32
 
 from .._arrays import Numbers, Scalar, as_floats, is_concrete
 from .._errors import InputError
-from .._traced import KeptJit
 from ..control import AbstractController, ControllerState, Outputs, Readings
 from ..optimize import CaseBase, Front, Swarm, mopso
+from ..runtime import KeptJit
 from ._fitness import HOUR, AbstractFitness, Bounds, PlantFitness, Setpoints, as_outputs
 from ._samples import Samples
 from ._surrogate import Surrogate

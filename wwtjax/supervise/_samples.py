@@ -18,10 +18,10 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from .._arrays import to_host
 from .._errors import InputError, NumericalError
-from .._traced import KeptJit
 from ..control import Constant, Readings
 from ..influent import AbstractInfluent
 from ..plants import AbstractPlant
+from ..runtime import KeptJit
 from ..simulate import Integrator, State, batch, steady_state
 from ._fitness import Bounds, PlantFitness, advance, afresh, as_outputs
 

@@ -7,7 +7,7 @@ from importlib import metadata
 import jax
 
 from .._errors import InputError, NumericalError
-from .._setup import setup, use_device
+from ..runtime import setup, use_device
 from ._chunk import Chunk
 from ._outcome import Outcome
 

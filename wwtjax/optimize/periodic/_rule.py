@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Array
 
 from ..._errors import InputError
-from ..._traced import KeptJit
 from ...control import Constant, Controllers, Curve
+from ...runtime import KeptJit
 from ...simulate import Run
 from .._minimize import Iterate, Solution
 from .._problem import Variable

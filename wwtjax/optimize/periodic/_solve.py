@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..._traced import KeptJit
 from ...control import Controllers
 from ...metrics import daily_costs
+from ...runtime import KeptJit
 from ...simulate import Run
 from .._methods import AbstractMethod
 from .._minimize import Iterate, Solution, minimize

@@ -12,8 +12,8 @@ from jaxtyping import Array
 
 from ..._arrays import Scalar, ratio
 from ..._errors import InputError, unknown
-from ..._traced import KeptJit
 from ...influent import Stream
+from ...runtime import KeptJit
 from ._problem import Bounds, Controls, PeriodicProblem
 
 MOST_STEPS = 1600  # in the day; each is a row of a dense Jacobian

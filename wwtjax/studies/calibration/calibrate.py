@@ -13,11 +13,11 @@ from jaxtyping import Array
 
 from ..._arrays import to_host
 from ..._errors import InputError
-from ..._traced import KeptJit
 from ...config import Context, build_control, describe_control, until_stable
 from ...control import Correction, Replay
 from ...optimize import Calibration, save_weights
 from ...results import Findings, Progress, Result
+from ...runtime import KeptJit
 from ...simulate import Run, in_order
 from . import _files as files, _findings as findings, _views as views
 from ._baselines import known_inputs, regression

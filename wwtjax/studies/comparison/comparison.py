@@ -10,7 +10,6 @@ import equinox as eqx
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from ..._ahead import compiling_ahead
 from ..._errors import InputError, NumericalError
 from ...config import (
     ConfigError,
@@ -30,6 +29,7 @@ from ...config import (
 )
 from ...control import Controllers, Fault, Policy, reseeded, with_faults
 from ...results import Findings, Progress, Result, Section
+from ...runtime import compiling_ahead
 from ...simulate import in_order, steady_state
 from ..ipi import IPIConfig, ipi_section
 from . import _views as views

@@ -10,12 +10,12 @@ from jaxtyping import Array
 from ... import metrics
 from ..._arrays import Scalar, as_floats
 from ..._errors import InputError
-from ..._traced import KeptJit
 from ...control import Controllers, Recipe
 from ...influent import Influent
 from ...optimize import phases
 from ...plants import SBR, SBRState
 from ...results import Chart, Limit, Line, Mark, Panel, Span, Table
+from ...runtime import KeptJit
 from ...simulate import Integrator, Run, as_run, run_cycle
 from ._schema import SBRConfig
 

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import Field, field_validator
 
-from ..._ahead import compiling_ahead
 from ...config import spelt_as
 from ...optimize import phases
 from ...results import (
@@ -22,6 +21,7 @@ from ...results import (
     Result,
     Section,
 )
+from ...runtime import compiling_ahead
 from ._cycles import (
     REFINEMENT,
     Cycle,

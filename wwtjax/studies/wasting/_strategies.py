@@ -14,11 +14,11 @@ from jaxtyping import Array, ArrayLike
 from ... import control, metrics
 from ..._arrays import MINUTE, Parameter, Scalar, as_floats, number
 from ..._errors import NumericalError
-from ..._traced import KeptJit
 from ...influent import AbstractInfluent, Stream, unchanging
 from ...metrics import daily
 from ...optimize import Outcome, Solution, Variable, at_most, equal, minimize
 from ...plants import CompleteMix
+from ...runtime import KeptJit
 from ...simulate import Integrator, Run, RungeKutta4, Status, simulate, steady_state
 
 Figures = dict[str, Array]

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 import wwtjax
-from wwtjax import _cache, _traced
-from wwtjax._ahead import compiling_ahead
 from wwtjax.config._user_code import load_class
+from wwtjax.runtime import _cache, _traced, compiling_ahead
 
 traces = []
 

@@ -8,9 +8,9 @@ import warnings
 
 import jax
 
+from .._errors import InputError
 from ._activity import watch
 from ._cache import keep_compiled_code
-from ._errors import InputError
 
 # XLA compiles a loop into one kernel only below a size limit; past it, every operation
 # is dispatched alone. Its older emitters compile the rest sooner. It ignores an option

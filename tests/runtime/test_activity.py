@@ -6,7 +6,8 @@ import pytest
 
 PROGRAM = """
 import time, jax, wwtjax
-from wwtjax import _activity, results
+from wwtjax import results
+from wwtjax.runtime import _activity
 
 def shown(text):
     while text not in _activity._drawn:

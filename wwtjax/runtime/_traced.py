@@ -157,7 +157,7 @@ def _entry(folder: Path, function: Callable, signature: tuple) -> Path | None:
 @functools.cache
 def _circumstances() -> tuple:
     source = hashlib.sha256()
-    for file in sorted(Path(__file__).parent.rglob("*.*")):
+    for file in sorted(Path(__file__).parents[1].rglob("*.*")):
         if file.suffix != ".pyc" and file.is_file():
             source.update(file.read_bytes())
     return source.hexdigest(), [metadata.version(name) for name in _LIBRARIES]
