@@ -1,6 +1,4 @@
-import math
 import os
-import time
 from pathlib import Path
 
 import hypothesis
@@ -25,13 +23,6 @@ hypothesis.settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: bool(item.get_closest_marker("slow")))
-
-
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("slow") and time.time() > float(
-        os.environ.get("SLOW_TESTS_UNTIL", math.inf)
-    ):
-        pytest.skip("this machine has no time left for a slow test")
 
 
 @pytest.fixture(scope="session")
