@@ -19,7 +19,15 @@ from .._arrays import Scalar, ratio
 from .._errors import InputError
 from ..influent import Stream
 from ..kinetics import AbstractKinetics
-from ..units import AbstractUnit, Amounts, Outlet, Tanks, Water, only
+from ..units import (
+    AbstractUnit,
+    Amounts,
+    Outlet,
+    Tanks,
+    Water,
+    only,
+    with_trace_of_oxygen,
+)
 from ._base import Inputs
 from ._layout import CHEMICALS, Layout, Pipe, Port
 from ._linear import Linear, solve
@@ -142,7 +150,8 @@ class Instant:
             if self.parts.matrix is None
             else self.parts.matrix
         )
-        return self.kinetics.conversion(self.state.tanks, matrix)
+        contents = with_trace_of_oxygen(self.kinetics, self.state.tanks)
+        return self.kinetics.conversion(contents, matrix)
 
     def flow(self, *pipes: Pipe) -> Scalar:
         """Through these pipes together, in m3/d."""

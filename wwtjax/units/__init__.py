@@ -21,6 +21,7 @@ from ._tank import (
     only as only,
     oxygen_decay as oxygen_decay,
     tank_cautions as tank_cautions,
+    with_trace_of_oxygen as with_trace_of_oxygen,
 )
 from ._thickener import Thickener
 

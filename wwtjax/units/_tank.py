@@ -22,6 +22,7 @@ from ._base import BALANCED, AbstractUnit, Outlet, Site, Water
 Each = Float[Array, " tank"]
 Contents = Float[Array, "tank component"]
 
+_TRACE = 1e-10  # g/m3
 _OXYGEN_PER_KWH = 1800.0  # g, the benchmark's yield of aeration
 _MIXING = 0.12  # kWh/d for each m3 whose aeration is too weak to mix it
 _KLA_THAT_MIXES = 20.0  # 1/d
@@ -176,14 +177,26 @@ def only(kinetics: AbstractKinetics, *names: str) -> np.ndarray:
     return np.isin(kinetics.names(), names)
 
 
+def with_trace_of_oxygen(kinetics: AbstractKinetics, contents: Contents) -> Contents:
+    """The contents as the kinetics see them: oxygen that has run out is a trace.
+
+    Its loss rate, uptake over concentration, then keeps its limit at zero and below.
+    Were it 0 there, the solver would stop slowing oxygen, which would ring about zero:
+    too little to see, but with gradients that triple at every step.
+    """
+    run_out = only(kinetics, kinetics.oxygen) & (contents < _TRACE)
+    return jnp.where(run_out, _TRACE, contents)
+
+
 def oxygen_decay(
     kinetics: AbstractKinetics, contents: Contents, conversion: Contents
 ) -> Contents:
-    """Oxygen's first-order loss rate, in 1/d, in its own column."""
-    oxygen, uptake = (
-        kinetics.measure(kinetics.oxygen, contents),
-        -kinetics.measure(kinetics.oxygen, conversion),
-    )
+    """Oxygen's first-order loss rate, in 1/d, in its own column.
+
+    The `conversion` is that of the contents `with_trace_of_oxygen`.
+    """
+    oxygen = kinetics.measure(kinetics.oxygen, with_trace_of_oxygen(kinetics, contents))
+    uptake = -kinetics.measure(kinetics.oxygen, conversion)
     return ratio(uptake, oxygen)[:, None] * only(kinetics, kinetics.oxygen)
 
 
