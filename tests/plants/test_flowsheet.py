@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import wwtjax
-from wwtjax import InputError, NumericalError, influent
+from wwtjax import InputError, influent
 from wwtjax.influent import Stream
 from wwtjax.kinetics import ASM1, ASM2d, Component, Monod
 from wwtjax.plants import Flow, Flowsheet, FlowsheetState, TanksState
@@ -313,23 +313,6 @@ RETURN = {"Qr": Flow("settler.under", "tank", 18000.0)}
 def test_a_flowsheet_that_cannot_work_is_refused_by_name(units, flows, message):
     with pytest.raises(InputError, match=message):
         Flowsheet({"tank": TANK, "settler": SETTLER} | units, flows)
-
-
-def test_a_pump_that_takes_more_than_there_is_is_named():
-    plant = Flowsheet(
-        {"tank": Tank(1000.0, KLa=200.0, to="effluent")},
-        {"Qw": Flow("tank", "waste", 15000.0)},
-    )
-    feed = influent.dry()
-    with pytest.raises(
-        NumericalError, match="Qw took more water from 'tank' than there was"
-    ):
-        wwtjax.simulate(
-            plant,
-            feed,
-            days=1,
-            state=eqx.filter_jit(Flowsheet.initial_state)(plant, feed(0.0)),
-        )
 
 
 def test_a_name_that_could_be_two_signals_is_refused_with_both_spellings():

@@ -96,7 +96,11 @@ def test_wasting_holds_the_sludge_age():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"alkalinity": 0.0}, "SALK fell to -"), ({"kla": 0.0}, "no air")],
+    [
+        ({"alkalinity": 0.0}, "SALK fell to -"),
+        ({"alkalinity": 5.0}, r"alkalinity fell to 0\.\d+ mol/m3"),
+        ({"kla": 0.0}, "no air"),
+    ],
 )
 def test_a_steady_state_outside_the_models_range_warns(change, message):
     with pytest.warns(UserWarning, match=message):

@@ -3,6 +3,7 @@ which start from BSM1's.
 """
 
 import abc
+import warnings
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
@@ -98,7 +99,8 @@ class AbstractPlantConfig(Schema):
                     type="value_error", loc=(key,), input=None, ctx={"error": error}
                 )
                 raise ValidationError.from_exception_data("plant", [fault]) from None
-        self.build()
+        with warnings.catch_warnings(action="ignore"):  # the study builds it again
+            self.build()
         return self
 
     @abc.abstractmethod

@@ -23,6 +23,7 @@ from ._petersen import (
     parameter,
     ratio_saturation,
     saturation,
+    warn_of_imbalances as warn_of_imbalances,
 )
 
 __all__ = [

@@ -5,14 +5,17 @@ and a row each.
 import abc
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._arrays import as_floats, ratio
+from .._arrays import as_floats, is_concrete, ratio, to_host
 from .._errors import InputError, nearest, unknown
 
 Row = Mapping[str, ArrayLike]
@@ -20,6 +23,8 @@ Row = Mapping[str, ArrayLike]
 
 # g O2/g N; often rounded to 4.57 and 2.86
 OXYGEN_TO_NITRIFY, OXYGEN_IN_NITRATE = 64 / 14, 40 / 14
+# of a process's largest term; published coefficients are often rounded to three digits
+_ROUNDED = 0.005
 
 
 class Term(NamedTuple):
@@ -155,6 +160,7 @@ class AbstractKinetics(eqx.Module):
     reference_temperature: ClassVar[float] = 20.0
     oxygen: ClassVar[str] = "SO"  # the component that aeration adds to
     substrate: ClassVar[str] = "SS"  # the component that carbon dosing adds to
+    alkalinity: ClassVar[str] = "SALK"  # in mol/m3; a model need not have it
     # 1/d, a bound on how fast any component but oxygen is used up
     stiffness: ClassVar[float] = 4000.0
 
@@ -346,3 +352,28 @@ class AbstractKinetics(eqx.Module):
             }
             for process, row in rows.items()
         }
+
+
+def warn_of_imbalances(kinetics: AbstractKinetics) -> None:
+    """Warn of each process that makes or loses something that should be conserved."""
+    if not is_concrete(kinetics):
+        return
+    model = jax.tree.map(to_host, kinetics)  # so that nothing is compiled
+    conserved: Any = model.conserved()
+    rows = model._checked_rows()
+    if not is_concrete((conserved, rows)):
+        return
+    for process, row in rows.items():
+        unbalanced = []
+        for quantity, content in conserved.items():
+            terms = [row[name] * content[name] for name in row if name in content]
+            terms = np.array(np.broadcast_arrays(0.0, *terms))
+            if np.any(abs(terms.sum(axis=0)) > _ROUNDED * abs(terms).max(axis=0)):
+                unbalanced.append(quantity)
+        if unbalanced:
+            warnings.warn(
+                f"The process '{process}' of {type(model).__name__} does not conserve"
+                f" {' or '.join(unbalanced)}, so the plant's balances cannot close."
+                " Check its row in `stoichiometry`; `imbalances()` gives the amounts.",
+                stacklevel=4,
+            )

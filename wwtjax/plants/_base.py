@@ -105,6 +105,15 @@ class AbstractPlant(eqx.Module):
         """
         return {"": ~self.is_physical(state, feed, inputs)}
 
+    def shortages(
+        self, state: PyTree, feed: Stream, inputs: Inputs
+    ) -> Mapping[str, Bool[Array, ""]]:
+        """Those of the `faults` that a plant rides out while its influent is low.
+
+        A run fails on one only if the influent's mean flow would not end it either.
+        """
+        return {}
+
     def cautions(self, states: PyTree) -> list[str]:
         """A sentence for whatever makes a run through these known states doubtful."""
         return []

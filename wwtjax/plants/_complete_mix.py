@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from .._arrays import Numbers, Parameter, Scalar, as_float_dict, as_floats, number
 from .._errors import InputError, unknown
 from ..influent import Stream
-from ..kinetics import AbstractBODKinetics, Monod
+from ..kinetics import AbstractBODKinetics, Monod, warn_of_imbalances
 from ._base import AbstractPlant, Inputs
 
 _TOTALS = {"Z": "kg", "wasted": "kg", "aerated": "kg O2", "returned": "m3"}
@@ -71,6 +71,9 @@ class CompleteMix(AbstractPlant):
     limits: dict[str, Float[Array, "2"]] = _over(
         {"Qw": (0.0, jnp.inf), "DO": (0.0, jnp.inf)}
     )
+
+    def __check_init__(self) -> None:
+        warn_of_imbalances(self.kinetics)
 
     @staticmethod
     def start(X: ArrayLike, S: ArrayLike) -> Float[Array, "6"]:

@@ -31,6 +31,7 @@ from ..units import (
 from ._base import Inputs
 from ._layout import CHEMICALS, Layout, Pipe, Port
 from ._linear import Linear, solve
+from ._service import Flag, in_service
 
 # Flows are linear in each other unless a split depends on a flow, as a weir's does, or
 # on a mixture of several.
@@ -91,7 +92,10 @@ class Instant:
         state: FlowsheetState,
         feed: Stream,
         inputs: Inputs,
+        own_inputs: Inputs,
     ) -> None:
+        self.own_inputs = own_inputs  # as they are without controllers
+        self._spare: dict[Pipe, Scalar] = {}
         self.layout, self.parts, self.state, self.feed, self.inputs = (
             layout,
             parts,
@@ -122,6 +126,16 @@ class Instant:
         )
 
     @functools.cached_property
+    def in_service(self) -> dict[str, Flag]:
+        return in_service(self.layout, self.own_inputs, self.inputs)
+
+    @functools.cached_property
+    def working(self) -> Float[Array, " tank"] | float:
+        """1 for each tank in service, and 0 for the others."""
+        flags = [self.in_service[tank] for tank in self.layout.tanks]
+        return 1.0 if all(flag is True for flag in flags) else jnp.array(flags, float)
+
+    @functools.cached_property
     def air(self) -> Float[Array, " tank"]:
         return jnp.stack([self.inputs[name] for name in self.layout.air])
 
@@ -141,7 +155,8 @@ class Instant:
 
     @functools.cached_property
     def tank_costs(self) -> dict[str, Float[Array, " tank"]]:
-        return self.parts.tanks.costs(self.air)
+        costs = self.parts.tanks.costs(self.air)
+        return costs | {"ME": costs["ME"] * self.working}
 
     @functools.cached_property
     def conversion(self) -> Float[Array, "tank component"]:
@@ -168,14 +183,46 @@ class Instant:
         }
         for _ in range(_PASSES):
             self._flows, self._read_flows = flows, False
-            flows = self._solve()
+            flows = self._rationed()
             if not self._read_flows:
                 break
             self._previous, self._known = self._flows, {}
         self._flows, self._pending = flows, waiting
         return flows
 
-    def _solve(self) -> dict[Pipe, Scalar]:
+    def _rationed(self) -> dict[Pipe, Scalar]:
+        """The flows, with all withdrawals slowed alike as far as water is short."""
+        layout = self.layout
+        asked = self._solve(self.inputs)
+        rests = dict.fromkeys(self._rest_of(pump) for pump in layout.withdrawals)
+        self._spare = {rest: asked[rest] for rest in rests}
+        if not rests:
+            return asked
+
+        def slowed(speed: Scalar | float) -> Inputs:
+            names = [pump.name for pump in layout.withdrawals]
+            return {
+                **self.inputs,
+                **{name: speed * self.inputs[name] for name in names},
+            }
+
+        # Flows are linear in the pumps' speed, so two speeds show where one ends.
+        stopped = self._solve(slowed(0.0))
+        speeds = []
+        for rest in rests:
+            there = jnp.maximum(stopped[rest], 0.0)
+            speed = ratio(there, there - asked[rest])
+            speeds.append(jnp.where(asked[rest] < -_ROUNDING, speed, 1.0))
+        return self._solve(slowed(functools.reduce(jnp.minimum, speeds)))
+
+    def _rest_of(self, pipe: Pipe) -> Pipe:
+        """The pipe that takes what this one leaves."""
+        pipes = self.layout.out_of[pipe.source]
+        if all(each.kind == "flow" for each in pipes):  # a pumped underflow
+            pipes = self.layout.out_of[Port(pipe.source.place)]
+        return next(each for each in pipes if each.kind == "rest")
+
+    def _solve(self, inputs: Inputs) -> dict[Pipe, Scalar]:
         layout, flows = self.layout, {}
         leaving = {Port("influent"): Linear(self.feed.flow)}
         for name in layout.units:
@@ -187,7 +234,7 @@ class Instant:
                 layout.out_of[Port(name, "under")] if unit.underflow == "pumped" else ()
             )
             running = unit.pumps_running(self.state.units[name])
-            flows |= {pipe: Linear(self.inputs[pipe.name]) * running for pipe in pumps}
+            flows |= {pipe: Linear(inputs[pipe.name]) * running for pipe in pumps}
             out, under = self.ask(
                 name,
                 unit.flows,
@@ -198,7 +245,7 @@ class Instant:
             if unit.underflow == "own":
                 leaving[Port(name, "under")] = Linear() + under
         for port, flow in leaving.items():
-            flows |= self._divided(layout.out_of[port], flow)
+            flows |= self._divided(layout.out_of[port], flow, inputs)
         flows |= {
             pipe: Linear(self.inputs[pipe.name])
             for pipe in layout.pipes
@@ -214,12 +261,12 @@ class Instant:
         fed = solve(feeds, lambda flow: flow / one)
         return {pipe: flow.given(fed).known for pipe, flow in flows.items()}
 
-    def _divided(self, pipes: tuple[Pipe, ...], left: Linear) -> dict[Pipe, Linear]:
+    def _divided(
+        self, pipes: tuple[Pipe, ...], left: Linear, inputs: Inputs
+    ) -> dict[Pipe, Linear]:
         """Pumps take first, then weirs, then splits."""
         flows = {
-            pipe: Linear(self.inputs[pipe.name])
-            for pipe in pipes
-            if pipe.kind == "flow"
+            pipe: Linear(inputs[pipe.name]) for pipe in pipes if pipe.kind == "flow"
         }
         for flow in flows.values():
             left -= flow
@@ -336,8 +383,18 @@ class Instant:
             lambda: self.mixed(pipes, lambda pipe: self.temperature(pipe.source)),
         )
 
+    def shortages(self) -> dict[str, Bool[Array, ""]]:
+        self.flow()  # solves for the flows, if nothing has yet
+        found = {}
+        for rest, spare in self._spare.items():
+            pumps = [p for p in self.layout.withdrawals if self._rest_of(p) == rest]
+            names = " and ".join(pump.name for pump in pumps)
+            sentence = f"{names} took more water from '{rest.source}' than there was."
+            found[sentence] = spare < -_ROUNDING
+        return found
+
     def faults(self) -> dict[str, Bool[Array, ""]]:
-        layout, found = self.layout, {}
+        layout, found = self.layout, self.shortages()
         for rest in (pipe for pipe in layout.pipes if pipe.kind == "rest"):
             port, unit = rest.source, self.parts.units.get(rest.source.place)
             ports = (
@@ -353,7 +410,7 @@ class Instant:
             ]
             if takers:
                 names = " and ".join(pipe.name for pipe in takers)
-                found[f"{names} took more water from '{port}' than there was."] = (
+                found[f"{names} reversed the flow from '{port}'."] = (
                     self.flow(rest) < -_ROUNDING
                 )
         for name, unit in self.parts.units.items():
@@ -361,7 +418,6 @@ class Instant:
                 f"'{name}': {sentence}": now
                 for sentence, now in self.ask(name, unit.faults).items()
             }
-        self.flow()  # solves for the flows, if nothing has yet
         if self._previous is not None:
             moves = jnp.stack(
                 [jnp.abs(self.flow(pipe) - was) for pipe, was in self._previous.items()]

@@ -75,6 +75,8 @@ class Layout:
     # of the units: the plant's name for it, the unit, and its field
     inputs: tuple[tuple[str, str, str], ...]
     numbered: bool  # whether `tank5.SO` is also `SO5`, and `tank5.KLa` is `KLa5`
+    # the pumps that slow down when there is too little water; returns never do
+    withdrawals: tuple[Pipe, ...]
 
     @functools.cached_property
     def into(self) -> dict[str, tuple[Pipe, ...]]:
@@ -100,6 +102,22 @@ class Layout:
         """The input of each tank."""
         names = {unit: name for name, unit, _ in self.inputs}
         return tuple(names[tank] for tank in self.tanks)
+
+    @functools.cached_property
+    def supplies(self) -> dict[str, tuple[Pipe, ...]]:
+        """The pipes into each unit, without doses and without its own water's return."""
+
+        def reached_without(unit: str) -> list[str]:
+            others = [pipe for pipe in self.pipes if pipe.target != unit]
+            return _reached("influent", others)
+
+        supplies = {}
+        for unit in self.units:
+            reached = reached_without(unit)
+            supplies[unit] = tuple(
+                pipe for pipe in self.into[unit] if pipe.source.place in reached
+            )
+        return supplies
 
 
 def resolve(
@@ -140,7 +158,26 @@ def resolve(
         tuple(pipes),
         inputs_of({name: units[name] for name in order}, numbered),
         numbered,
+        _withdrawals(units, pipes, tanks),
     )
+
+
+def _withdrawals(
+    units: Mapping[str, AbstractUnit], pipes: list[Pipe], tanks: tuple[str, ...]
+) -> tuple[Pipe, ...]:
+    """The pumps that leave less water to run on from where they take it."""
+    falling = [pipe for pipe in pipes if pipe.kind != "flow"]
+
+    def withdraws(pump: Pipe) -> bool:
+        place = pump.source.place
+        if place in CHEMICALS:
+            return False
+        if pump.source.outlet == "under" and units[place].stores_water:
+            return False
+        is_return = pump.target in tanks and place in _reached(pump.target, falling)
+        return not is_return
+
+    return tuple(pipe for pipe in pipes if pipe.kind == "flow" and withdraws(pipe))
 
 
 def inputs_of(
@@ -243,6 +280,15 @@ def _downstream(start: str, onward: Callable[[str], Iterable[str]]) -> list[str]
     return list(seen)
 
 
+def _reached(start: str, pipes: list[Pipe]) -> list[str]:
+    """The places to which water runs from `start` through these pipes."""
+
+    def onward(place: str) -> list[str]:
+        return [pipe.target for pipe in pipes if pipe.source.place == place]
+
+    return _downstream(start, onward)
+
+
 def _ordered(pipes: list[Pipe]) -> list[str]:
     """Downhill from the influent.
 
@@ -274,10 +320,7 @@ def _ordered(pipes: list[Pipe]) -> list[str]:
 def _checked_order(
     units: Mapping[str, AbstractUnit], pipes: list[Pipe]
 ) -> tuple[str, ...]:
-    reached = _downstream(
-        "influent",
-        lambda place: (pipe.target for pipe in pipes if pipe.source.place == place),
-    )
+    reached = _reached("influent", pipes)
     if unfed := [name for name in units if name not in reached]:
         raise InputError(
             f"No water reaches {_listed(unfed)}. Lead a unit's `to`, or a flow, there."

@@ -14,13 +14,14 @@ from jaxtyping import Array, ArrayLike, Bool, PyTree
 from .._arrays import Numbers, Scalar, as_float_dict, is_concrete
 from .._errors import InputError, unknown
 from ..influent import Stream
-from ..kinetics import AbstractKinetics
+from ..kinetics import AbstractKinetics, warn_of_imbalances
 from ..units import AbstractUnit, Outlet, Water, oxygen_decay, tank_cautions
 from ._base import AbstractPlant, Inputs
 from ._conditions import conditions, under_conditions
 from ._instant import FlowsheetState, Instant, Parts
 from ._layout import Layout
 from ._mixing import tank_rates
+from ._service import in_service
 from ._signals import catalogue
 
 
@@ -34,6 +35,9 @@ class AbstractFlowsheet(AbstractPlant):
     temperature: eqx.AbstractVar[Scalar | None]  # °C, if it is fixed
     sludge_price: eqx.AbstractVar[Scalar]  # of 1 kg/d in the OCI
     _parts: eqx.AbstractVar[Parts | None]  # once `prepared`
+
+    def __check_init__(self) -> None:
+        warn_of_imbalances(self.kinetics)
 
     @abc.abstractmethod
     def other_units(self) -> Mapping[str, AbstractUnit]:
@@ -75,7 +79,7 @@ class AbstractFlowsheet(AbstractPlant):
         parts, feed = under_conditions(
             self.parts(), feed, inputs, state.temperatures is not None
         )
-        return Instant(self.layout, parts, state, feed, inputs)
+        return Instant(self.layout, parts, state, feed, inputs, self.inputs)
 
     def conditions(self) -> dict[str, str]:
         return conditions(self.kinetics)
@@ -184,6 +188,11 @@ class AbstractFlowsheet(AbstractPlant):
     ) -> dict[str, Bool[Array, ""]]:
         return self._at(state, feed, inputs).faults()
 
+    def shortages(
+        self, state: PyTree, feed: Stream, inputs: Inputs
+    ) -> dict[str, Bool[Array, ""]]:
+        return self._at(state, feed, inputs).shortages()
+
     def is_physical(
         self, state: PyTree, feed: Stream, inputs: Inputs
     ) -> Bool[Array, ""]:
@@ -196,7 +205,19 @@ class AbstractFlowsheet(AbstractPlant):
             for name, unit in self.other_units().items()
             for sentence in unit.cautions(states.units[name])
         )
-        return [*tank_cautions(self.kinetics, states.tanks), *of_units]
+        of_tanks = tank_cautions(self.kinetics, states.tanks)
+        return [*of_tanks, *of_units, *self._out_of_service()]
+
+    def _out_of_service(self) -> list[str]:
+        working = in_service(self.layout, jax.tree.map(np.asarray, self.inputs))
+        idle = [f"'{tank}'" for tank in self.layout.tanks if not np.all(working[tank])]
+        if not idle:
+            return []
+        return [
+            f"The plant's own flows lead no water to {', '.join(idle)}. Such a tank is"
+            " out of service, and counts in MLSS, the sludge age, F/M and mixing only"
+            " while a controller feeds it."
+        ]
 
     def _washout(self) -> float:
         """A bound on how fast the flows empty a tank, in 1/d; 0 if they are not known

@@ -20,8 +20,8 @@ from .._arrays import (
 )
 from .._errors import InputError, unknown
 from ..influent import Stream
-from ..kinetics import AbstractKinetics, ASM2d
-from ..units import only, particulate
+from ..kinetics import AbstractKinetics, ASM2d, warn_of_imbalances
+from ..units import low_alkalinity, only, particulate
 from ._base import AbstractPlant, Inputs
 from ._instant import dosed
 
@@ -106,6 +106,7 @@ class SBR(AbstractPlant):
                 "An SBR's volume must be positive, and its decant_solids must not be"
                 " negative."
             )
+        warn_of_imbalances(self.kinetics)
 
     def holding(
         self, concentrations: Mapping[str, ArrayLike], volume: ArrayLike
@@ -230,6 +231,10 @@ class SBR(AbstractPlant):
         self, state: SBRState, feed: Stream, inputs: Inputs
     ) -> Bool[Array, ""]:
         return (state.level > 0) & (state.level <= 1 + 1e-4)
+
+    def cautions(self, states: SBRState) -> list[str]:
+        mixed = np.asarray(states.content) / np.asarray(states.level)[..., None]
+        return low_alkalinity(self.kinetics, mixed)
 
     def prepared(self) -> Self:
         if self._matrix is not None:

@@ -40,17 +40,23 @@ def _of_units(
     )
 
 
-def in_tanks(now: Instant, quantity: str) -> Scalar:
+def _in_each_tank(now: Instant, quantity: str) -> Scalar:
     kinetics, volumes = now.parts.kinetics, now.parts.tanks.volumes
     return now.once(
         ("holds", ""), lambda: contents(kinetics, volumes, now.state.tanks)
-    )[quantity].sum()
+    )[quantity]
 
 
-def _held(
-    now: Instant, quantity: str, keep: Callable[[AbstractUnit], bool] = lambda _: True
-) -> Scalar:
-    return in_tanks(now, quantity) + _of_units(now, "holds", quantity, keep)
+def _in_working_tanks(now: Instant, quantity: str) -> Scalar:
+    return (now.working * _in_each_tank(now, quantity)).sum()
+
+
+def _mixed_liquor(now: Instant) -> Scalar:
+    return ratio(1000 * _in_working_tanks(now, "TSS"), _in_working_tanks(now, "water"))
+
+
+def _held(now: Instant, quantity: str) -> Scalar:
+    return _in_each_tank(now, quantity).sum() + _of_units(now, "holds", quantity)
 
 
 def _load(
@@ -108,7 +114,12 @@ def _crossing(now: Instant, inward: bool) -> list[Pipe]:
 
 
 def _sludge_mass(now: Instant) -> Scalar:
-    return _held(now, "TSS", lambda unit: unit.role == "activated")
+    in_settlers = total(
+        now.in_service[name] * now.says(name, "holds").get("TSS", 0.0)
+        for name, unit in now.parts.units.items()
+        if unit.role == "activated"
+    )
+    return _in_working_tanks(now, "TSS") + in_settlers
 
 
 def _sludge_loss(now: Instant) -> Scalar:
@@ -129,7 +140,7 @@ def _food_to_mass(now: Instant) -> Scalar:
     food = total(
         now.flow(pipe) * bod5(now, pipe) for pipe in _crossing(now, inward=True)
     )
-    return ratio(food / 1000, in_tanks(now, "TSS"))
+    return ratio(food / 1000, _in_working_tanks(now, "TSS"))
 
 
 def _pumping(now: Instant, pipes: Iterable[Pipe]) -> Scalar:
@@ -146,7 +157,8 @@ def _cost(now: Instant, name: str) -> Scalar:
 
 
 def _blurred_mixing(now: Instant) -> Scalar:
-    return now.parts.tanks.blurred_mixing(now.air).sum() + _of_units(now, "costs", "ME")
+    of_tanks = now.working * now.parts.tanks.blurred_mixing(now.air)
+    return of_tanks.sum() + _of_units(now, "costs", "ME")
 
 
 def _loop_power(now: Instant) -> Scalar:
@@ -197,10 +209,7 @@ _ALWAYS: dict[str, Total] = {
     "sludge_mass": ("kg", _sludge_mass),
     "sludge_loss": ("kg/d", _sludge_loss),
     "sludge_age": ("d", lambda now: ratio(_sludge_mass(now), _sludge_loss(now))),
-    "MLSS": (
-        "g/m3",
-        lambda now: 1000 * in_tanks(now, "TSS") / now.parts.tanks.volumes.sum(),
-    ),
+    "MLSS": ("g/m3", _mixed_liquor),
     **{
         f"plant.{name}": ("kWh/d", lambda now, name=name: _cost(now, name))
         for name in ("AE", "PE", "ME", "HE")

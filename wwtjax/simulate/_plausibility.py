@@ -38,6 +38,7 @@ def doubts_of_run(run: Run) -> list[str]:
     highest = {name: np.asarray(run.plant.limits[name])[1] for name in asked}
     return (
         run.plant.cautions(run.states)
+        + [sentence for sentence, occurred in run.faults.items() if np.any(occurred)]
         + _unheeded_temperature(run)
         + [
             f"{name} was set to {value:g} and clipped to its limit of"

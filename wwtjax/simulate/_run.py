@@ -25,6 +25,12 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+# ends the sentence of a fault that stops no run
+RIDDEN_OUT = (
+    " That was only while the influent was low. The pumping was slowed then, and"
+    " nothing ran over."
+)
+
 
 class Run(eqx.Module):
     """A trajectory, sampled from its start to its end inclusive. If the run failed, its
@@ -65,7 +71,7 @@ class Run(eqx.Module):
         named = " ".join(
             sentence
             for sentence, occurred in self.faults.items()
-            if sentence and occurred.any()
+            if sentence and occurred.any() and not sentence.endswith(RIDDEN_OUT)
         )
         if status == Status.unphysical and named:
             raise NumericalError(f"The plant left the range of its equations. {named}")

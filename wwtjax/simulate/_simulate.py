@@ -1,5 +1,6 @@
 """The one function that runs a plant."""
 
+import dataclasses
 import warnings
 
 import equinox as eqx
@@ -17,7 +18,7 @@ from ._clock import Clock, whole_multiple
 from ._integrator import Integrator, plan
 from ._loop import ClosedLoop, State, in_order
 from ._plausibility import doubts_of_run
-from ._run import Run
+from ._run import RIDDEN_OUT, Run
 from ._status import Status
 from ._steady import SteadyState, find_steady_state
 from ._stepping import integrate
@@ -97,7 +98,9 @@ def _simulate(
     final, states, outputs, health = integrate(loop, times, state, clock, integrator)
     feed = jax.vmap(loop.influent)(times)
 
-    finite, faults = _inspect(loop.plant, (states, feed, outputs))
+    usual_flow = jax.lax.stop_gradient(loop.influent.mean().flow)
+    finite, faults = _inspect(loop.plant, (states, feed, outputs), usual_flow)
+    fatal = [found for text, found in faults.items() if not text.endswith(RIDDEN_OUT)]
     first, last = loop.influent.span()
     failures = {
         Status.influent_too_short: (
@@ -105,7 +108,7 @@ def _simulate(
         ),
         Status.no_steady_state: ~converged,
         Status.solver_failed: ~health.solved,
-        Status.unphysical: jnp.array([False, *faults.values()]).any(),
+        Status.unphysical: jnp.array([False, *fatal]).any(),
         Status.unstable: ~(health.stable & finite & _is_finite(final.continuous()[1])),
         Status.too_many_events: ~health.events_fitted,
     }
@@ -135,7 +138,7 @@ def _is_finite(tree: PyTree) -> Bool[Array, ""]:
 
 
 def _inspect(
-    plant: AbstractPlant, samples: tuple[PyTree, Stream, dict]
+    plant: AbstractPlant, samples: tuple[PyTree, Stream, dict], usual_flow: Array
 ) -> tuple[Bool[Array, ""], dict[str, Array]]:
     """Whether all samples are finite, and whether each of the plant's faults occurred
     in one.
@@ -143,9 +146,12 @@ def _inspect(
 
     def at_one_time(sample: tuple[PyTree, Stream, dict]) -> Bool[Array, " flag"]:
         state, feed, outputs = sample
-        faults = plant.faults(
-            state, feed, Readings(plant, state, feed, outputs).inputs()
-        )
+        inputs = Readings(plant, state, feed, outputs).inputs()
+        faults = dict(plant.faults(state, feed, inputs))
+        usual = dataclasses.replace(feed, flow=usual_flow)
+        for sentence, lasting in plant.shortages(state, usual, inputs).items():
+            faults[sentence + RIDDEN_OUT] = faults[sentence] & ~lasting
+            faults[sentence] &= lasting
         sentences[:], finite = faults, _is_finite((state, outputs))
         # A NaN compares false with everything, so it counts as unstable and not as
         # unphysical.

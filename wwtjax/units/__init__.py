@@ -18,6 +18,7 @@ from ._storage import Storage
 from ._tank import (
     Tank,
     Tanks as Tanks,
+    low_alkalinity as low_alkalinity,
     only as only,
     oxygen_decay as oxygen_decay,
     tank_cautions as tank_cautions,

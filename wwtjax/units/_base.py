@@ -84,6 +84,8 @@ class AbstractUnit(eqx.Module):
     # toward the sludge age, and the benchmark leaves those of "digestion" out of its
     # sludge production.
     role: ClassVar[Literal["primary", "activated", "digestion"] | None] = None
+    # whether its level moves, so that pumps may take more than it is fed
+    stores_water: ClassVar[bool] = False
 
     @abc.abstractmethod
     def outflow(self, state: PyTree, site: Site, outlet: Outlet) -> Water:

@@ -35,6 +35,7 @@ class Storage(AbstractUnit):
     volume: Parameter = number(160.0)
 
     underflow: ClassVar = "pumped"
+    stores_water: ClassVar = True
 
     def _admitted(self, state: StorageState) -> Scalar:
         return clip((_HIGHEST - state.volume / self.volume) / _RAMP, 0.0, 1.0)

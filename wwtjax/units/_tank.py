@@ -28,6 +28,7 @@ _MIXING = 0.12  # kWh/d for each m3 whose aeration is too weak to mix it
 _KLA_THAT_MIXES = 20.0  # 1/d
 _CLEARLY_NEGATIVE = -0.1  # g/m3, past what a step can overshoot
 _TRACE_OF_OXYGEN = 0.01  # g/m3
+_LOW_ALKALINITY = 1.0  # mol/m3, or 50 g CaCO3/m3
 
 
 class Tank(AbstractUnit):
@@ -200,6 +201,24 @@ def oxygen_decay(
     return ratio(uptake, oxygen)[:, None] * only(kinetics, kinetics.oxygen)
 
 
+def low_alkalinity(
+    kinetics: AbstractKinetics, contents: Float[Array, "... component"]
+) -> list[str]:
+    """A sentence if too little alkalinity was left to hold the pH."""
+    if kinetics.alkalinity not in kinetics.names():
+        return []
+    column = kinetics.names().index(kinetics.alkalinity)
+    lowest = np.asarray(contents)[..., column].min()
+    if not lowest < _LOW_ALKALINITY:
+        return []
+    return [
+        f"The alkalinity fell to {lowest:.2g} mol/m3. Below about {_LOW_ALKALINITY:g}"
+        " mol/m3 (50 mg CaCO3/L) the pH drops and slows the nitrifiers."
+        f" {type(kinetics).__name__} has no pH, so ammonia may be higher than it says."
+        " Check the influent's alkalinity, or add some."
+    ]
+
+
 def tank_cautions(
     kinetics: AbstractKinetics, contents: Float[Array, "... tank component"]
 ) -> list[str]:
@@ -220,6 +239,7 @@ def tank_cautions(
         for name, values in columns.items()
         if values.min() < _CLEARLY_NEGATIVE
     ]
+    sentences += low_alkalinity(kinetics, contents)
     if oxygen.max() < _TRACE_OF_OXYGEN:
         sentences.append(
             "No tank ever held oxygen: the plant has no air. Give a tank KLa or air, or"
