@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from wwtjax import InputError
-from wwtjax.files import InputWarning, _formats, _rows, read_series
+from wwtjax.files import InputWarning, read_series
+from wwtjax.files.formats import _formats, _rows
 
 from .workbooks import workbook
 

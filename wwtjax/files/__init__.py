@@ -1,15 +1,20 @@
 """Users' files, however they were saved. Internal to wwtjax."""
 
-from ._describe import describe
 from ._documents import numbers_in, read_document, write_document, write_whole
-from ._instruments import instrument_faults
-from ._match import BENCHMARK_LAYOUTS
-from ._options import ReaderOptions, typed_options
-from ._plausibility import LABORATORY, check_records
-from ._read import read_series
-from ._series import Series
-from ._text import InputWarning, PathLike, read_text, warn
-from ._times import DateOrder
+from ._messages import InputWarning, warn
+from .cells import DateOrder
+from .formats import PathLike, read_text
+from .inspection import describe
+from .layout import BENCHMARK_LAYOUTS
+from .series import (
+    LABORATORY,
+    ReaderOptions,
+    Series,
+    check_records,
+    instrument_faults,
+    read_series,
+    typed_options,
+)
 
 __all__ = [
     "BENCHMARK_LAYOUTS",

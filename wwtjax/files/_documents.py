@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ._text import PathLike, read_text
+from .formats import PathLike, read_text
 
 _MAX_BYTES = 200_000_000
 

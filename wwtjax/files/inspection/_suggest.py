@@ -6,13 +6,10 @@ import os
 import re
 from typing import Any
 
-from ._match import Request
-from ._names import Vocabulary, kind
-from ._options import ReaderOptions
-from ._series import Series
-from ._table import Table
-from ._text import PathLike
-from ._units import key
+from ..formats import PathLike
+from ..layout import Request, Table
+from ..series import ReaderOptions, Series
+from ..vocabulary import Vocabulary, key, kind
 
 _EXAMPLES = {
     "date_order": '"dmy"',

@@ -7,12 +7,11 @@ import re
 
 import numpy as np
 
-from ._columns import Column
+from .._messages import warn
+from ..cells import EITHER_WAY, Column
+from ..vocabulary import Side, Vocabulary
 from ._instruments import instrument_faults
-from ._names import Side, Vocabulary
-from ._numbers import EITHER_WAY
 from ._series import Series
-from ._text import warn
 
 LABORATORY = ("COD", "BOD5", "TSS", "TKN", "Ntot")
 # The median of raw or settled sewage lies well between these, in g/m3. Below them lies

@@ -7,20 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
+from .._messages import listed, warn
+from ..cells import TEXT, Column, with_unit_of_cells
+from ..formats import Row, Sheet, is_comment
+from ..vocabulary import key, side_of
 from ._body import gather
 from ._clock import Roles, find_clocks, month_in, one_column
-from ._columns import TEXT, Column, listed
 from ._flags import flag_places, flagged
 from ._headings import Heading, Known, find_headings
 from ._long import ROLE_WORDS, long_roles, on_one_clock, signals
 from ._match import Place, Request, match, stated_unit
-from ._names import side_of
-from ._numbers import with_unit_of_cells
-from ._rows import Row, Sheet, is_comment
 from ._sites import rows_of_side, site_column
-from ._text import warn
-from ._units import key
 
 _UNFILLED = 3  # empty rows at the end that are still a gap
 

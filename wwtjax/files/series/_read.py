@@ -7,14 +7,33 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
+from .._messages import warn
+from ..cells import (
+    Column,
+    Numbers,
+    Timestamps,
+    from_code,
+    in_format,
+    in_guessed_format,
+    parse_numbers,
+    parse_timestamps,
+    proven_mark,
+    stamp_kind,
+)
+from ..formats import Sheet, read_sheets
+from ..layout import Layouts, Request, Table, data_sheets, read_table
+from ..vocabulary import (
+    LOADS,
+    VOLUMES,
+    Side,
+    Vocabulary,
+    suggested_units,
+    unit_factor,
+    unit_key,
+    unit_zero,
+)
 from ._axis import check_sheets, evened, in_order
-from ._columns import Column
-from ._date_formats import from_code, in_format, in_guessed_format
-from ._formats import read_sheets
-from ._match import Layouts, Request
-from ._names import Side, Vocabulary, suggested_units, unit_factor, unit_zero
-from ._numbers import Numbers, parse_numbers, proven_mark
 from ._options import ReaderOptions, as_list, by_quantity, make_request
 from ._plausibility import (
     check_days,
@@ -22,13 +41,7 @@ from ._plausibility import (
     temperature_unit,
     without_negatives,
 )
-from ._rows import Sheet
 from ._series import Series
-from ._sheets import data_sheets, read_table
-from ._table import Table
-from ._text import warn
-from ._times import Timestamps, parse_timestamps, stamp_kind
-from ._units import LOADS, VOLUMES, unit_key
 
 
 def read_series(

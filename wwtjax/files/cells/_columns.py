@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
 
 TEXT = np.dtypes.StringDType()
 
@@ -73,9 +73,3 @@ def distinct(cells: np.ndarray | list[str]) -> tuple[list[str], np.ndarray]:
     codes: dict[str, int] = collections.defaultdict(itertools.count().__next__)
     found = np.fromiter(map(codes.__getitem__, texts), int, len(texts))
     return list(codes), found
-
-
-def listed(headings: Sequence[str]) -> str:
-    return ", ".join(f"'{heading[:40]}'" for heading in headings[:12]) + ", ..." * (
-        len(headings) > 12
-    )

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, unknown
+from ..._errors import InputError, unknown
 from ._rows import Sheet, check_size, in_blocks, make_sheet, text_sheets
 from ._text import decode, read_bytes
 

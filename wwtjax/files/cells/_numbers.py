@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._columns import Column, listed
-from ._text import warn
-from ._units import is_unit
+from .._messages import listed, warn
+from ..vocabulary import is_unit
+from ._columns import Column
 
 _BLOCK = 2000
 _MISSING = {

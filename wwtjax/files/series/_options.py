@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal, TypedDict, TypeVar, cast
 
-from .._errors import InputError, unknown
-from ._match import Request
-from ._names import Vocabulary
-from ._times import DateOrder
+from ..._errors import InputError, unknown
+from ..cells import DateOrder
+from ..layout import Request
+from ..vocabulary import Vocabulary
 
 _Value = TypeVar("_Value")
 

@@ -4,10 +4,9 @@ import itertools
 
 import numpy as np
 
-from ._columns import Column
-from ._sheets import both_hold_data
-from ._text import warn
-from ._times import Timestamps
+from .._messages import warn
+from ..cells import Column, Timestamps
+from ..layout import both_hold_data
 
 
 def in_order(

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._errors import InputError
-from ._columns import TEXT, Rows
+from ..._errors import InputError
+from .._messages import warn
+from ..cells import TEXT, Rows
+from ..formats import Block, Row, Sheet, filled_rows, in_blocks, is_comment
+from ..vocabulary import Side, key, side_of
 from ._headings import STARTS_AS_NUMBER, Heading
-from ._names import Side, side_of
-from ._rows import Block, Row, Sheet, filled_rows, in_blocks, is_comment
-from ._text import warn
-from ._units import key
 
 _SUMMARY = re.compile(
     r"(grand|sub|monthly|monats)?(totals?|totaal|sum|summe|gesamt|mean|average|avg|median|mittel(wert)?|gemiddelde?|"

@@ -7,13 +7,11 @@ import io
 import lzma
 import os
 import re
-import sys
-import traceback
-import warnings
 import zlib
 from pathlib import Path
 
-from .._errors import InputError
+from ..._errors import InputError
+from .._messages import warn
 
 MAX_BYTES = 500_000_000
 PathLike = str | os.PathLike[str]
@@ -31,33 +29,6 @@ _PACKED = {
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
 }
-
-
-class InputWarning(UserWarning):
-    """A file was read, but with an assumption or an omission that its owner should know
-    of.
-
-    Example: `warnings.simplefilter("error", InputWarning)` refuses such a file.
-    """
-
-
-def warn(message: str) -> None:
-    """Python shows the line that gave a warning, so this names the first that is the
-    user's.
-    """
-    frames = (
-        frame.f_globals.get("__name__", "")
-        for frame, _ in traceback.walk_stack(sys._getframe())
-    )
-    level = next(
-        (
-            i
-            for i, module in enumerate(frames, 1)
-            if module.partition(".")[0] != "wwtjax"
-        ),
-        1,
-    )
-    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def read_text(

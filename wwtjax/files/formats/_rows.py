@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from .._errors import InputError
+from ..._errors import InputError
 
 MAX_ROWS = 5_000_000
 MAX_CELLS = 100_000_000

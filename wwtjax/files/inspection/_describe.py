@@ -9,20 +9,23 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .._errors import InputError
-from ._columns import Column
-from ._formats import read_sheets
-from ._match import BENCHMARK_LAYOUTS, Request
-from ._names import Side, Vocabulary, side_of, unit_in
-from ._options import ReaderOptions, make_request
-from ._plausibility import LABORATORY, check_records
-from ._read import bare, number_parser, to_series
-from ._rows import Sheet
-from ._series import Series
-from ._sheets import data_sheets, read_table
+from ..._errors import InputError
+from .._messages import InputWarning
+from ..cells import Column
+from ..formats import PathLike, Sheet, read_sheets
+from ..layout import BENCHMARK_LAYOUTS, Request, Table, data_sheets, read_table
+from ..series import (
+    LABORATORY,
+    ReaderOptions,
+    Series,
+    bare,
+    check_records,
+    make_request,
+    number_parser,
+    to_series,
+)
+from ..vocabulary import Side, Vocabulary, side_of, unit_in
 from ._suggest import flow_meters, suggested_config, usual_unit
-from ._table import Table
-from ._text import InputWarning, PathLike
 
 _MEANINGS = {
     "Q": "flow",

@@ -7,13 +7,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from .._errors import InputError
-from ._columns import TEXT, Column, Rows, distinct
+from ..._errors import InputError
+from ..cells import TEXT, Column, Rows, distinct
+from ..formats import MAX_COLUMNS, check_size
+from ..vocabulary import is_unit, key, unit_key
 from ._flags import flagged
 from ._headings import STARTS_AS_NUMBER, Heading
 from ._match import CLOCKS, Request
-from ._rows import MAX_COLUMNS, check_size
-from ._units import is_unit, key, unit_key
 
 _ROLES = {  # each from the most telling heading to the least
     "name": (

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from ._columns import Rows, listed
-from ._text import warn
+from ..._errors import InputError
+from .._messages import listed, warn
+from ..cells import Rows
 
 _ROUNDING = 1e-5  # d, about a second
 

@@ -6,12 +6,11 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from .._errors import InputError
-from ._columns import TEXT, Column, distinct
+from ..._errors import InputError
+from ..cells import TEXT, Column, distinct, month_number, stamp_kind
+from ..vocabulary import key
 from ._headings import Heading
 from ._match import CLOCKS, Request, place_of
-from ._times import month_number, stamp_kind
-from ._units import key
 
 _PARTS = {
     "year": "year yr yyyy jahr jaar año année 年 年份",

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ._names import unit_factor
+from ..vocabulary import unit_factor
 from ._series import Series
 
 # A model's other components, a set-point and a controlled oxygen may well be constant.

@@ -5,12 +5,10 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from .._errors import InputError, nearest
-from ._columns import listed
+from ..._errors import InputError, nearest
+from .._messages import listed, warn
+from ..vocabulary import Meaning, Vocabulary, key, kind, side_of, unit_factor, unit_in
 from ._headings import EXTREME, Heading
-from ._names import Meaning, Vocabulary, kind, side_of, unit_factor, unit_in
-from ._text import warn
-from ._units import key
 
 Layouts = Mapping[int, Sequence[str]]
 """For files without a header: by the number of columns, the quantity in each ("" if

@@ -8,9 +8,9 @@ import warnings
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
+from .._messages import warn
 from ._columns import TEXT, Column
-from ._text import warn
 from ._times import LEAP_YEAR, DateOrder
 
 _DATES = (

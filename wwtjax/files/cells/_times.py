@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
 from ._columns import Column, distinct
 
 DateOrder = Literal["dmy", "mdy", "ymd"]

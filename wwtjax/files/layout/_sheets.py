@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from .._errors import InputError
-from ._columns import TEXT, Column, Rows, listed
+from ..._errors import InputError
+from .._messages import listed, warn
+from ..cells import TEXT, Column, Rows
+from ..formats import Sheet
+from ..vocabulary import side_of, unit_factor, unit_key, unit_zero
 from ._headings import is_data, scores, upright
 from ._long import on_one_clock
 from ._match import Request
-from ._names import side_of, unit_factor, unit_zero
-from ._rows import Sheet
 from ._table import NoTable, Table, known_to, sheet_table
-from ._text import warn
-from ._units import unit_key
 
 
 def data_sheets(sheets: list[Sheet], request: Request) -> list[Sheet]:

@@ -5,10 +5,9 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ._names import side_of
-from ._rows import MAX_COLUMNS, Row, Sheet, filled_rows, is_comment
-from ._times import stamp_kind
-from ._units import is_unit, key
+from ..cells import stamp_kind
+from ..formats import MAX_COLUMNS, Row, Sheet, filled_rows, is_comment
+from ..vocabulary import is_unit, key, side_of
 
 STARTS_AS_NUMBER = re.compile(r"\s*[-+−<]?[.,]?\d")
 _NUMBER = re.compile(r"\s*[-+−<]?[\d.,]*\d([eE][-+]?\d+)?\s*")

@@ -4,13 +4,12 @@ import re
 
 import numpy as np
 
-from .._errors import InputError
-from ._columns import distinct, listed
+from ..._errors import InputError
+from .._messages import listed, warn
+from ..cells import distinct
+from ..vocabulary import key, side_of
 from ._headings import Heading
 from ._match import Request
-from ._names import side_of
-from ._text import warn
-from ._units import key
 
 _SITE = re.compile(
     r"(sample|sampling|monitoring)?(site|location|point|station)(name|id)?|messstelle|meetpunt|(采样|监测)点位?"

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ._columns import Column, distinct
+from .._messages import warn
+from ..cells import Column, distinct
+from ..vocabulary import key
 from ._headings import Heading
-from ._text import warn
-from ._units import key
 
 _BAD = ("bad", "invalid", "error", "fail", "schlecht", "ungültig", "无效", "故障")
 _GOOD = "192"  # in OPC's codes, of which those below 64 are bad
