@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -43,9 +44,8 @@ def test_a_published_problem_gives_its_optimum_and_multipliers(method):
     assert solution.multipliers["product"] == pytest.approx(0.5522937, rel=5e-3)
     assert solution.multipliers["sphere"] == pytest.approx(0.1614686, rel=5e-3)
     assert solution.aux == pytest.approx(float(solution.values.sum()))
-    assert solution.path[0].objective == 16 and solution.path[
-        0
-    ].violation == pytest.approx(0.3)
+    assert solution.path[0].objective == 16
+    assert solution.path[0].violation == pytest.approx(0.3)
 
 
 def projection(values, args):
@@ -115,9 +115,8 @@ def test_an_impossible_limit_gives_the_cheapest_point_of_least_violation(method)
     assert (solution.status, solution.feasible) == ("infeasible", False)
     np.testing.assert_allclose(solution.values, [1, 0.5, 0.3], atol=5e-3)
     assert solution.residuals["sum"] == pytest.approx(2.5, rel=2e-3)
-    assert "'sum' is broken by 2.5" in solution.message and np.isnan(
-        solution.multipliers["sum"]
-    )
+    assert "'sum' is broken by 2.5" in solution.message
+    assert np.isnan(solution.multipliers["sum"])
 
 
 @both
@@ -127,9 +126,8 @@ def test_an_impossible_equality_is_infeasible_too(method):
         Variable(0.5, 0, 1),
         method=method,
     )
-    assert solution.status == "infeasible" and solution.values == pytest.approx(
-        1, abs=1e-3
-    )
+    assert solution.status == "infeasible"
+    assert solution.values == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -189,3 +187,69 @@ def test_equal_bounds_fix_an_entry(method):
 def test_mistakes_are_named(mistake):
     with pytest.raises(InputError):
         mistake()
+
+
+def bowl(x, constraints):
+    return Outcome(((x - 2) ** 2).sum(), constraints(x))
+
+
+def first_is_one(x):
+    return {"first": equal(x[0], 1.0)}
+
+
+def first_is_one_four_times(x):
+    return {"first": equal(x[0] * jnp.arange(1.0, 5.0), jnp.arange(1.0, 5.0))}
+
+
+def one_follows_from_two(x):
+    return {
+        "first": equal(x[0], 1.0),
+        "second": equal(x[1], 2.0),
+        "sum": equal(x[0] + x[1], 3.0),
+    }
+
+
+@both
+@pytest.mark.parametrize(
+    ("constraints", "lower", "upper"),
+    [
+        (first_is_one, [1, -5, -5], [1, 5, 5]),
+        (first_is_one, [1, -5, -5], 5),
+        (first_is_one_four_times, -5, 5),
+        (one_follows_from_two, -5, 5),
+    ],
+)
+def test_a_redundant_equality_does_no_harm(method, constraints, lower, upper):
+    variables = Variable(np.zeros(3), lower, upper)
+    solution = minimize(bowl, variables, constraints, method=method)
+    assert solution.status == "optimal"
+    np.testing.assert_allclose(solution.values, [1, 2, 2], atol=2e-3)
+
+
+def test_an_equality_without_a_slope_at_the_start_is_still_met():
+    def on_the_sphere(x):
+        return {"sphere": equal(x @ x, 3.0)}
+
+    solution = minimize(bowl, Variable(np.zeros(3), -5, 5), on_the_sphere)
+    assert solution.status == "optimal"
+    np.testing.assert_allclose(solution.values, 1, atol=1e-3)
+
+
+def test_an_equality_against_a_fixed_variable_is_infeasible():
+    variables = Variable(np.zeros(3), [3, -5, -5], [3, 5, 5])
+    solution = minimize(bowl, variables, first_is_one)
+    assert solution.status == "infeasible"
+    assert "'first' is broken by 2" in solution.message
+
+
+@pytest.mark.parametrize(
+    ("method", "reason"),
+    [(SQP(), "no longer lowered"), (AugmentedLagrangian(), "solver said: ABNORMAL")],
+)
+def test_a_stall_gives_the_solvers_own_reason(method, reason):
+    def uphill(x, _):  # its slope has the wrong sign
+        return Outcome(1 + jax.lax.stop_gradient(2 * x @ x) - x @ x)
+
+    solution = minimize(uphill, Variable([1.0, 2.0], -5, 5), method=method)
+    assert solution.status == "stalled"
+    assert reason in solution.message

@@ -1,3 +1,4 @@
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -5,7 +6,7 @@ import optax
 import pytest
 
 from wwtjax import InputError
-from wwtjax.control import FNN
+from wwtjax.control import FNN, Sensor
 from wwtjax.optimize import _train, load_weights, save_weights, train
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -30,10 +31,8 @@ def test_an_interrupted_training_resumes_to_the_same_weights(tmp_path, monkeypat
             raise KeyboardInterrupt
 
     monkeypatch.setattr(_train, "_CHECKPOINT_SECONDS", 0.0)
-    settings, seen = (
-        {"steps": 12, "key": KEY, "checkpoint": tmp_path / "state.json"},
-        [],
-    )
+    settings = {"steps": 12, "key": KEY, "checkpoint": tmp_path / "state.json"}
+    seen = []
     with pytest.raises(KeyboardInterrupt):
         train(misfit, NETWORK, progress=killed_at_7, **settings)
     resumed = train(
@@ -51,6 +50,44 @@ def test_a_training_that_diverges_returns_its_last_good_weights():
             lambda x: jnp.cosh(x), jnp.array(1.0), steps=50, optimizer=optax.sgd(100.0)
         )
     assert (result.diverged, result.model) == (True, 1.0)
+
+
+class Line(eqx.Module):
+    base: float
+    slope: float
+
+
+def distance(pair):
+    line, other = pair
+    return (line.base - 1) ** 2 + (line.slope - 1) ** 2 + other**2
+
+
+@pytest.mark.parametrize("base", [2.0, 2, jnp.array(2)], ids=["float", "int", "array"])
+def test_numbers_that_are_passed_over_are_named_and_can_be_chosen(base, recwarn):
+    start = Line(base, 0.8), jnp.array(1.0)
+    told = r"trains model\[1\]\. It cannot train model\[0\]\.base, model\[0\]\.slope"
+    with pytest.warns(UserWarning, match=told):
+        train(distance, start, steps=1)
+    with pytest.raises(InputError, match=r"cannot train model\[0\]\.base"):
+        train(distance, start, steps=1, where=lambda pair: pair[0])
+
+    def fields(pair):
+        return pair[0].base, pair[0].slope
+
+    line, other = train(distance, start, steps=200, optimizer=0.1, where=fields).model
+    np.testing.assert_allclose([line.base, line.slope, other], 1, atol=1e-3)
+    assert not [each for each in recwarn if "train" in str(each.message)]
+
+
+def test_a_part_without_any_slope_is_named_and_a_seed_is_not():
+    def loss(model):
+        threshold, level, _ = model
+        return jnp.where(level > threshold, level, 0.0) ** 2
+
+    model = jnp.array(0.5), jnp.array(2.0), Sensor("SO5", "A", range=(0, 10), seed=1)
+    with pytest.warns(UserWarning, match=r"slope in model\[0\], model\[2\] at") as told:
+        train(loss, model, steps=2)
+    assert len(told) == 1
 
 
 def test_weights_come_back_exactly_and_only_into_their_own_model(tmp_path):

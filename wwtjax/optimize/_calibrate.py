@@ -1,8 +1,7 @@
-"""Fitting parameters to measured series, and what the data can and cannot say about
-them.
-"""
+"""Fitting parameters to measured series, and what the data can say about them."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from jaxtyping import Array
 
 from .._errors import InputError, NumericalError
 from ..runtime import inner_activity
+from ._explosion import CAUSES
 from ._likelihood import Sample
 from ._prior import Coordinates, Prior
 
@@ -34,8 +34,7 @@ _SURPRISE = 3.0  # standard deviations of a prior
 class Calibration:
     """What `calibrate` found.
 
-    Example:
-    `calibrate(lambda p: {"y": p["a"] * jnp.ones(3)}, {"a": 1.0}, {"y": [1.9, 2.0, 2.2]}).intervals["a"]`.
+    Example: `calibrate(model, {"muA": 0.5}, measured).intervals["muA"]`.
     """
 
     values: dict[str, float]
@@ -69,9 +68,9 @@ def calibrate(
     censored: Mapping[str, np.ndarray] | None = None,
     callback: Callable[[], Any] | None = None,
 ) -> Calibration:
-    """Fit `model(parameters, *args)`, which returns an array like each of `measured`,
-    by weighted least squares.
+    """Fit `model(parameters, *args)` to measured series by weighted least squares.
 
+    The model returns an array like each of `measured`.
     NaN in a measured series is a gap. `censored` has, for any of the series, -1 where
     the reading was below the value given, +1 where it was above, and 0 elsewhere. Each
     series is weighted by its own noise, which is estimated with the parameters. Without
@@ -82,15 +81,13 @@ def calibrate(
     priors keep their say. A warning tells of it.
 
     Example:
-    `calibrate(lambda p: {"y": p["a"] * jnp.arange(3)}, {"a": 1.0}, {"y": [0.1, 2.0, 3.9]}).values`.
+    `calibrate(lambda p: {"y": p["a"] * jnp.ones(3)}, {"a": 1.0}, {"y": [1.9, 2, 2.2]})`
     """
-    import scipy.stats
-
-    names, space, sample = (
-        tuple(start),
-        Coordinates.of(start, priors or {}),
-        Sample.of(measured, censored or {}),
-    )
+    names = tuple(start)
+    priors = priors or {}
+    censored = censored or {}
+    space = Coordinates.of(start, priors)
+    sample = Sample.of(measured, censored)
     if sample.values.size <= (space.firmness == 0).sum():
         raise InputError(
             "There must be more measured values than parameters without a prior."
@@ -107,145 +104,142 @@ def calibrate(
         if callback is not None:
             callback()
         chain = np.where(space.logarithmic, values, space.unit)
-        return _Point(
-            position,
-            sample.flat(series) - sample.values,
-            sample.flat(slopes) * chain,
-            series,
-        )
+        errors = sample.flat(series) - sample.values
+        return _Point(position, errors, sample.flat(slopes) * chain, series)
 
     with inner_activity("Fitting") as shown:
         point, converged, freedom = _search(at, space, sample)
-    noise, memory = sample.noise(point.errors, freedom), sample.memory(point.errors)
-    slopes = _system(point, space, sample, noise, (1 + memory) / (1 - memory))[1]
+    noise = sample.noise(point.errors, freedom)
+    autocorrelation = sample.autocorrelation(point.errors)
+    _, slopes = _system(point, space, sample, noise, _inflation(autocorrelation))
     covariance = _inverse_information(slopes)
     errors = np.sqrt(np.diag(covariance))
-    # Each series' noise is itself uncertain, the more so the fewer its values
-    # (Satterthwaite, 1946).
-    shares = np.array(
-        [sample.sums(each**2) for each in covariance @ slopes[: sample.values.size].T]
-    )
-    degrees = 1 / np.maximum(
-        ((shares / errors[:, None] ** 2) ** 2 / freedom).sum(axis=1), 1e-9
-    )
-    half = scipy.stats.t.ppf(0.975, degrees) * errors
-    low, high = (
-        space.values(np.clip(point.position + side, space.low, space.high))
-        for side in (-half, half)
-    )
     correlations = covariance / np.outer(errors, errors)
+    half = _half_widths(covariance, slopes, sample, freedom)
+    low = space.values(np.clip(point.position - half, space.low, space.high))
+    high = space.values(np.clip(point.position + half, space.low, space.high))
     bound = np.minimum(point.position - space.low, space.high - point.position) < 1e-6
-    found = _warnings(names, point.position, space, bound, half, correlations) + [
+
+    warnings = _warnings(names, point.position, space, bound, half, correlations)
+    warnings += [
         f"The residuals of {name} follow each other (correlation {correlation:.2f}), so"
         " the model misses something. The intervals are widened for it, but may still"
         " be too narrow."
-        for name, correlation in zip(sample.known, memory, strict=True)
+        for name, correlation in zip(sample.known, autocorrelation, strict=True)
         if correlation
     ]
-    strays = [name for name in priors or {} if name not in start]
-    found += [
+    warnings += [
         f"The prior of {name} is not used, since `start` has no such parameter."
-        for name in strays
+        for name in priors
+        if name not in start
     ]
-    strays = [name for name in censored or {} if name not in measured]
-    found += [
+    warnings += [
         f"The limits of {name} are not used, since `measured` has no such series."
-        for name in strays
+        for name in censored
+        if name not in measured
     ]
+    if not converged:
+        warnings.append("The fit did not converge.")
+
+    def by_name(values: np.ndarray) -> dict[str, float]:
+        return dict(zip(names, values.tolist(), strict=True))
+
     return Calibration(
-        dict(zip(names, space.values(point.position).tolist(), strict=True)),
-        dict(zip(names, zip(low.tolist(), high.tolist(), strict=True), strict=True)),
-        correlations,
-        dict(zip(sample.known, noise.tolist(), strict=True)),
-        {name: point.series[name] for name in sample.known},
-        found + ["The fit did not converge."] * (not converged),
-        converged,
-        evaluations,
-        dict(
-            zip(
-                names,
-                np.clip(1 - (errors * space.firmness) ** 2, 0, 1).tolist(),
-                strict=True,
-            )
-        ),
-        tuple(name for name, is_bound in zip(names, bound, strict=True) if is_bound),
+        values=by_name(space.values(point.position)),
+        intervals={
+            name: (float(low[i]), float(high[i])) for i, name in enumerate(names)
+        },
+        correlations=correlations,
+        noise=dict(zip(sample.known, noise.tolist(), strict=True)),
+        fitted={name: point.series[name] for name in sample.known},
+        warnings=warnings,
+        converged=converged,
+        evaluations=evaluations,
+        data_shares=by_name(np.clip(1 - (errors * space.firmness) ** 2, 0, 1)),
+        at_bounds=tuple(itertools.compress(names, bound)),
     )
+
+
+def _inflation(autocorrelation: np.ndarray) -> np.ndarray:
+    """The variance inflation factor of a mean of first-order autoregressive errors."""
+    return (1 + autocorrelation) / (1 - autocorrelation)
+
+
+def _half_widths(
+    covariance: np.ndarray, slopes: np.ndarray, sample: Sample, freedom: np.ndarray
+) -> np.ndarray:
+    """Of Student's intervals at 95 %.
+
+    Each series' noise is itself uncertain, the more so the fewer its values
+    (Satterthwaite, 1946).
+    """
+    import scipy.stats
+
+    variances = np.diag(covariance)
+    influences = covariance @ slopes[: sample.values.size].T
+    # of each parameter's variance, by series
+    shares = np.array([sample.sums(row**2) for row in influences]) / variances[:, None]
+    degrees = 1 / np.maximum((shares**2 / freedom).sum(axis=1), 1e-9)
+    return scipy.stats.t.ppf(0.975, degrees) * np.sqrt(variances)
 
 
 def _search(
     at: Callable[[np.ndarray], _Point], space: Coordinates, sample: Sample
 ) -> tuple[_Point, bool, np.ndarray]:
-    """Levenberg and Marquardt's method within bounds, with the series weighted anew at
-    each step.
+    """Levenberg-Marquardt within bounds, with the series weighted anew at each step.
 
     Returns the best point, whether the search converged, and each series' degrees of
     freedom.
     """
-    point, radius, freedom = (
-        at(np.zeros(space.start.size)),
-        1.0,
-        sample.counts.astype(float),
-    )
+    point = at(np.zeros(space.start.size))
+    radius = 1.0
+    freedom = sample.counts.astype(float)
     if not _is_sound(point, sample):
         raise NumericalError(
-            "The model or its gradient is not finite at the starting values, or that"
-            " gradient is absurdly large. If the model is a plant, raise the"
-            " integrator's stiffness or shorten its step."
+            "At the starting values the model or its gradient is not finite, or that"
+            f" gradient explodes. {CAUSES} Raising the integrator's stiffness may help."
         )
     for _ in range(_MOST_EVALUATIONS):
-        noise, memory = sample.noise(point.errors, freedom), sample.memory(point.errors)
-        inflation = np.clip(
-            sample.counts / _LEAST_INDEPENDENT, 1, (1 + memory) / (1 - memory)
-        )
+        noise = sample.noise(point.errors, freedom)
+        most_inflation = _inflation(sample.autocorrelation(point.errors))
+        inflation = np.clip(sample.counts / _LEAST_INDEPENDENT, 1, most_inflation)
         residuals, slopes = _system(point, space, sample, noise, inflation)
         leverages = ((slopes @ _inverse_information(slopes)) * slopes).sum(axis=1)
-        freedom = np.maximum(
-            sample.counts - sample.sums(leverages[: sample.values.size]), 1.0
-        )
-        step = _step(
-            residuals,
-            slopes,
-            space.low - point.position,
-            space.high - point.position,
-            radius,
-        )
-        promised = residuals @ residuals - ((residuals + slopes @ step) ** 2).sum()
+        used = sample.sums(leverages[: sample.values.size])
+        freedom = np.maximum(sample.counts - used, 1.0)
+
+        room = space.low - point.position, space.high - point.position
+        step = _step(residuals, slopes, *room, radius)
+        promised = _gain(residuals, residuals + slopes @ step)
         if promised < _SETTLED or np.abs(step).max() < 1e-7:
             # A search that failed runs have hemmed in has not found its optimum.
-            free = _step(
-                residuals,
-                slopes,
-                space.low - point.position,
-                space.high - point.position,
-                1.0,
-            )
-            left = residuals @ residuals - ((residuals + slopes @ free) ** 2).sum()
+            free = _step(residuals, slopes, *room, 1.0)
+            left = _gain(residuals, residuals + slopes @ free)
             return point, bool(left < 4 or np.abs(free).max() < 1e-3), freedom
-        trial, gained = at(point.position + step), -np.inf
+
+        trial = at(point.position + step)
+        gained = -np.inf
         if _is_sound(trial, sample):
-            gained = (
-                residuals @ residuals
-                - (_system(trial, space, sample, noise, inflation)[0] ** 2).sum()
-            )
+            tried, _ = _system(trial, space, sample, noise, inflation)
+            gained = _gain(residuals, tried)
         length = float(np.linalg.norm(step))
-        radius = (
-            length / 2.5
-            if gained < 0.25 * promised
-            else min(max(radius, 2 * length), 3.0)
-        )
-        point = trial if gained > 0 else point
+        widened = min(max(radius, 2 * length), 3.0)
+        radius = length / 2.5 if gained < 0.25 * promised else widened
+        if gained > 0:
+            point = trial
     return point, False, freedom
 
 
+def _gain(before: np.ndarray, after: np.ndarray) -> float:
+    """The fall of chi-square from one set of residuals to another."""
+    return float(before @ before - (after**2).sum())
+
+
 def _is_sound(point: _Point, sample: Sample) -> bool:
-    """A solver at the edge of its stability can keep its values bounded while their
-    slopes explode.
-    """
+    """At the edge of stability, values can stay bounded while their slopes explode."""
     sizes = sample.sums(np.abs(point.errors) + np.abs(sample.values)) / sample.counts
-    return bool(
-        np.isfinite(sizes).all()
-        and (np.abs(point.slopes) <= _ABSURD * sizes[sample.series, None]).all()
-    )
+    bounded = np.abs(point.slopes) <= _ABSURD * sizes[sample.series, None]
+    return bool(np.isfinite(sizes).all() and bounded.all())
 
 
 def _system(
@@ -256,17 +250,13 @@ def _system(
     inflation: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weighted residuals of the data and then of the priors, and their slopes."""
-    (residuals, steepness), weights = (
-        sample.standardised(point.errors, noise),
-        inflation[sample.series] ** -0.5,
-    )
+    residuals, steepness = sample.standardised(point.errors, noise)
+    weights = inflation[sample.series] ** -0.5
+    prior_residuals = space.firmness * (point.position - space.centre)
+    slopes = (weights * steepness)[:, None] * point.slopes
     return (
-        np.concatenate(
-            [weights * residuals, space.firmness * (point.position - space.centre)]
-        ),
-        np.concatenate(
-            [(weights * steepness)[:, None] * point.slopes, np.diag(space.firmness)]
-        ),
+        np.concatenate([weights * residuals, prior_residuals]),
+        np.concatenate([slopes, np.diag(space.firmness)]),
     )
 
 
@@ -281,14 +271,12 @@ def _step(
     import scipy.optimize
 
     q, r = np.linalg.qr(slopes)
-    target, damping = np.append(-q.T @ residuals, np.zeros(low.size)), 1e-2
+    target = np.append(-q.T @ residuals, np.zeros(low.size))
+    damping = 1e-2
     while True:
         matrix = np.concatenate([r, damping * np.eye(low.size)])
-        step = np.clip(
-            scipy.optimize.lsq_linear(matrix, target, (low, high), method="bvls").x,
-            low,
-            high,
-        )
+        found = scipy.optimize.lsq_linear(matrix, target, (low, high), method="bvls")
+        step = np.clip(found.x, low, high)
         if np.linalg.norm(step) <= radius:
             return step
         damping *= 1.3
@@ -306,7 +294,7 @@ def _linearised(
 
 
 def _inverse_information(slopes: np.ndarray) -> np.ndarray:
-    """A direction that the data do not see at all gets a huge variance, not a failure."""
+    """A direction that the data do not see gets a huge variance, not a failure."""
     _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
     return (directions.T / np.maximum(strengths, 1e-6) ** 2) @ directions
 
@@ -319,9 +307,7 @@ def _warnings(
     half: np.ndarray,
     correlations: np.ndarray,
 ) -> list[str]:
-    pairs = zip(
-        *np.nonzero(np.triu(np.abs(correlations) > _CONFOUNDED, 1)), strict=True
-    )
+    pairs = np.argwhere(np.triu(np.abs(correlations) > _CONFOUNDED, 1))
     found = [
         f"The data cannot tell {names[i]} from {names[j]}: their estimates have a"
         f" correlation of {correlations[i, j]:+.3f}. Fix one of them, or measure more."

@@ -28,7 +28,8 @@ from ..plants import AbstractPlant
 from ..simulate import in_order, steady_state
 from ._checkpoint import program_text
 from ._stretch import SAMPLE, Figures, Stock, Stretch, passed, slopes, started
-from ._train import Model, Step, Training, adam, descend, split
+from ._train import Model, Step, Training, adam, descend
+from ._trainable import split
 
 _SETTLING_DAYS = 56.0  # of the baseline, before its figures count
 _WORTH_RATE = 0.3  # the share of a stock's worth that each stretch renews

@@ -1,6 +1,4 @@
-"""How far a model's series are from measured ones that have gaps, limits, unknown noise
-and a memory.
-"""
+"""The likelihood of series with gaps, limits, unknown noise and autocorrelation."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -11,6 +9,8 @@ import numpy as np
 from .._errors import InputError, unknown
 
 Columns = Mapping[str, np.ndarray]
+
+_IMPUTATIONS = 30  # rounds of expectation and maximisation
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,12 +40,8 @@ class Sample:
             for name, mask in known.items()
         ]
         values = np.concatenate([data[name][mask] for name, mask in known.items()])
-        return cls(
-            known,
-            np.repeat(np.arange(len(data)), counts),
-            values,
-            np.concatenate(sides),
-        )
+        series = np.repeat(np.arange(len(data)), counts)
+        return cls(known, series, values, np.concatenate(sides))
 
     def check(self, predicted: Columns) -> None:
         for name, mask in self.known.items():
@@ -72,11 +68,10 @@ class Sample:
     def standardised(
         self, errors: np.ndarray, noise: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Residuals whose squares are twice the negative log-likelihood, and their
-        slopes in the errors.
+        """The residuals, and their slopes in the errors.
 
-        A censored value counts by the probability of a reading beyond its limit (Tobin,
-        1958).
+        Their squares are twice the negative log-likelihood. A censored value counts by
+        the probability of a reading beyond its limit (Tobin, 1958).
         """
         scale = noise[self.series]
         _, log_chance, hazard = self._beyond(errors / scale)
@@ -88,15 +83,13 @@ class Sample:
         )
 
     def _beyond(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """How far past its limit each score is, its log chance, and Mills' hazard."""
         import scipy.special
 
         past = np.clip(self.sides * scores, -1e4, 30)
         log_chance = scipy.special.log_ndtr(past)
-        return (
-            past,
-            log_chance,
-            np.exp(-(past**2) / 2 - np.log(2 * np.pi) / 2 - log_chance),
-        )
+        log_density = -(past**2) / 2 - np.log(2 * np.pi) / 2
+        return past, log_chance, np.exp(log_density - log_chance)
 
     def noise(self, errors: np.ndarray, freedom: np.ndarray) -> np.ndarray:
         """Each series' standard deviation.
@@ -105,25 +98,21 @@ class Sample:
         """
         floor = 1e-9 * (1 + np.abs(self.values).max())
         noise = np.maximum(np.sqrt(self.sums(errors**2) / freedom), floor)
-        for _ in range(30 * self.sides.any()):
+        if not self.sides.any():
+            return noise
+        for _ in range(_IMPUTATIONS):
             past, _, hazard = self._beyond(errors / noise[self.series])
-            squares = np.where(
-                self.sides == 0,
-                errors**2,
-                noise[self.series] ** 2 * (1 - past * hazard),
-            )
+            expected = noise[self.series] ** 2 * (1 - past * hazard)
+            squares = np.where(self.sides == 0, errors**2, expected)
             noise = np.maximum(np.sqrt(self.sums(squares) / freedom), floor)
         return noise
 
-    def memory(self, errors: np.ndarray) -> np.ndarray:
-        """For each series the correlation of successive errors, or 0 if chance would
-        give as much.
-        """
+    def autocorrelation(self, errors: np.ndarray) -> np.ndarray:
+        """Of each series' successive errors, or 0 if chance would give as much."""
         found = []
         for number in range(len(self.known)):
             own = errors[(self.series == number) & (self.sides == 0)]
             correlation = own[1:] @ own[:-1] / max(own @ own, 1e-300)
-            found.append(
-                min(correlation, 0.99) if correlation * np.sqrt(own.size) > 3 else 0.0
-            )
+            significant = correlation * np.sqrt(own.size) > 3
+            found.append(min(correlation, 0.99) if significant else 0.0)
         return np.array(found)

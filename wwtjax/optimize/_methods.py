@@ -1,16 +1,21 @@
-"""Two routes to a constrained optimum, both through SciPy's solvers with exact
-derivatives.
+"""Two routes to a constrained optimum, through SciPy's solvers with exact slopes.
+
+Optimistix has no constrained solver.
 """
 
 import abc
 import dataclasses
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
 from ._program import Program, Vector
+
+_NO_DESCENT = 8  # SLSQP's status when its step does not lead downhill
+_PATIENCE = 8  # iterations in which the violation must fall by a tenth
+_DEPENDENT = 1e-9  # what is left of an equality's unit gradient, beside the others'
 
 
 class Attempt(NamedTuple):
@@ -18,13 +23,20 @@ class Attempt(NamedTuple):
     prices: Vector  # the multipliers of the scaled constraints
     stationarity: float
     exhausted: bool  # whether the iterations ran out
+    complaint: str = ""  # why the solver ended, in case that was short of an optimum
 
 
 Record = Callable[[Vector], None]
 
 
+def _complaint(result: Any) -> str:
+    if result.success:
+        return "Its steps no longer lowered the objective"
+    return f"SciPy's solver said: {result.message.strip(' :.')}"
+
+
 def broken(program: Program, point: Vector) -> float:
-    """The worst violation of the constraints that the program's present goal enforces."""
+    """The worst violation of the constraints that the present goal enforces."""
     rows = program.rows(point)[1:]
     return float(np.where(program.equality, np.abs(rows), rows).max(initial=0.0))
 
@@ -38,9 +50,8 @@ class AbstractMethod(abc.ABC):
     optimality: float
 
     def __post_init__(self) -> None:
-        if not (
-            self.max_iterations > 0 and self.feasibility > 0 and self.optimality > 0
-        ):
+        settings = self.max_iterations, self.feasibility, self.optimality
+        if not all(setting > 0 for setting in settings):
             raise InputError(
                 "An optimiser's `max_iterations` and tolerances must be positive."
             )
@@ -58,11 +69,10 @@ class AbstractMethod(abc.ABC):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SQP(AbstractMethod):
-    """Sequential quadratic programming (SciPy's SLSQP), for up to a few hundred
-    variables and constraints.
+    """Sequential quadratic programming, by SciPy's SLSQP.
 
-    Each iteration takes the whole Jacobian: in forward mode, or in reverse if there are
-    few constraints.
+    It suits up to a few hundred variables and constraints. Each iteration takes the
+    whole Jacobian: in forward mode, or in reverse if there are few constraints.
 
     Example: `minimize(problem, variables, method=SQP(max_iterations=50))`.
     """
@@ -73,129 +83,163 @@ class SQP(AbstractMethod):
     jacobian: Literal["forward", "reverse"] | None = None
 
     def solve(self, program: Program, start: Vector, record: Record) -> Attempt:
+        slsqp = _SLSQP(self, program, start, record)
+        point = start
+        left = self.max_iterations
+        accuracy = min(self.feasibility, self.optimality**2)
+        equalities = slsqp.independent_equalities(point)
+        while True:
+            try:
+                result, prices = slsqp.run(point, equalities, left, accuracy)
+            except _LostError:
+                unknown = np.full(program.equality.size, np.nan)
+                return Attempt(slsqp.least_broken(), unknown, np.nan, False)
+            point = np.clip(result.x, program.lower, program.upper)
+            left -= max(result.nit, 1)
+            slopes = slsqp.slopes(point)
+            slope = slopes[0] + prices @ slopes[1:]
+            attempt = Attempt(
+                point,
+                prices,
+                program.stationarity(point, slope),
+                exhausted=left <= 0,
+                complaint=_complaint(result),
+            )
+            if self.converged(program, attempt) or attempt.exhausted:
+                return attempt
+
+            feasible = broken(program, point) <= self.feasibility
+            independent = slsqp.independent_equalities(point)
+            if independent.size != equalities.size:
+                equalities = independent
+            elif result.success and accuracy >= 1e-11:
+                # SLSQP also reports success when the objective merely moves slowly.
+                accuracy /= 100
+            elif result.status == _NO_DESCENT and feasible and slsqp.held is None:
+                # Steep slopes against the bounds drown the others in rounding, so those
+                # variables now stay put.
+                room = np.where(slope > 0, point - program.lower, program.upper - point)
+                slsqp.held = room < 1e-6 * np.abs(slope)
+            else:
+                return attempt
+
+
+class _SLSQP:
+    """SciPy's solver on a program, with what its rounds share."""
+
+    def __init__(
+        self, method: SQP, program: Program, start: Vector, record: Record
+    ) -> None:
+        self.held: Vector | None = None  # marks variables whose slopes count as 0
+        self._program = program
+        self._record = record
+        self._feasibility = method.feasibility
+        self._forward = goes_forward(program, method.jacobian)
+        self._points = [start]
+        self._violations = [broken(program, start)]
+        self._latest_slopes = (b"", np.empty(0))
+
+    def run(
+        self, start: Vector, equalities: Vector, iterations: int, accuracy: float
+    ) -> tuple[Any, Vector]:
+        """SciPy's result, and a multiplier for each of the program's constraints."""
         import scipy.optimize
 
-        latest: dict[bytes, Vector] = {}
-        points, violations = [start], [broken(program, start)]
-
-        def rows(x: Vector) -> Vector:
-            if not np.isfinite(x).all():
-                raise _LostError
-            return program.rows(x)
-
-        def slopes(x: Vector) -> Vector:
-            if (key := x.tobytes()) not in latest:
-                latest.clear()
-                latest[key] = program.jacobian(x, goes_forward(program, self.jacobian))
-            return latest[key]
+        program = self._program
+        inequalities = np.flatnonzero(~program.equality & ~program.goal.soft)
+        moving = 1.0 if self.held is None else ~self.held
 
         def constraint(kind: str, which: Vector) -> dict:
             return {
                 "type": kind,
-                "fun": lambda x: -rows(x)[which],
-                "jac": lambda x: -slopes(x)[which] * moving,
+                "fun": lambda x: -self._rows(x)[1:][which],
+                "jac": lambda x: -self.slopes(x)[1:][which] * moving,
             }
 
-        def watch(x: Vector) -> None:
-            record(x)
-            points.append(x.copy())
-            violations.append(broken(program, x))
-            earlier = min(violations[:-_PATIENCE], default=np.inf)
-            if min(violations) > max(100 * self.feasibility, 0.9 * earlier):
-                raise _LostError
-
-        equal, below = (
-            np.flatnonzero(kind & ~program.goal.soft)
-            for kind in (program.equality, ~program.equality)
-        )
-        point, left, accuracy = (
+        result = scipy.optimize.minimize(
+            lambda x: self._rows(x)[0],
             start,
-            self.max_iterations,
-            min(self.feasibility, self.optimality**2),
+            jac=lambda x: self.slopes(x)[0] * moving,
+            method="SLSQP",
+            bounds=np.column_stack([program.lower, program.upper]),
+            constraints=[
+                constraint("eq", equalities),
+                constraint("ineq", inequalities),
+            ],
+            callback=self._watch,
+            options={"maxiter": iterations, "ftol": accuracy},
         )
-        prices, moving, refined = (
-            np.zeros(program.equality.size),
-            np.ones(start.size, bool),
-            False,
-        )
-        while True:
-            try:
-                result = scipy.optimize.minimize(
-                    lambda x: rows(x)[0],
-                    point,
-                    jac=lambda x: slopes(x)[0] * moving,
-                    method="SLSQP",
-                    bounds=np.column_stack([program.lower, program.upper]),
-                    constraints=[
-                        constraint("eq", equal + 1),
-                        constraint("ineq", below + 1),
-                    ],
-                    callback=watch,
-                    options={"maxiter": left, "ftol": accuracy},
-                )
-            except _LostError:
-                return Attempt(
-                    points[int(np.argmin(violations))], prices * np.nan, np.nan, False
-                )
-            point, left = (
-                np.clip(result.x, program.lower, program.upper),
-                left - max(result.nit, 1),
-            )
-            prices[np.concatenate([equal, below])] = np.nan_to_num(result.multipliers)
-            slope = slopes(point)[0] + prices @ slopes(point)[1:]
-            attempt = Attempt(
-                point, prices, program.stationarity(point, slope), left <= 0
-            )
-            if self.converged(program, attempt) or left <= 0:
-                return attempt
-            if result.success and accuracy >= 1e-11:
-                # SLSQP also reports success when the objective merely moves slowly
-                accuracy /= 100
-            elif (
-                result.status == _NO_DESCENT
-                and not refined
-                and broken(program, point) <= self.feasibility
-            ):
-                # Steep slopes against the bounds drown the others in rounding, so those
-                # variables now stay put.
-                room = np.where(slope > 0, point - program.lower, program.upper - point)
-                moving[:], refined = room >= 1e-6 * np.abs(slope), True
-            else:
-                return attempt
+        prices = np.zeros(program.equality.size)
+        enforced = np.concatenate([equalities, inequalities])
+        prices[enforced] = np.nan_to_num(result.multipliers)
+        return result, prices
+
+    def slopes(self, point: Vector) -> Vector:
+        """The Jacobian, which SciPy asks for once for each kind of row."""
+        if self._latest_slopes[0] != point.tobytes():
+            jacobian = self._program.jacobian(point, self._forward)
+            self._latest_slopes = (point.tobytes(), jacobian)
+        return self._latest_slopes[1]
+
+    def independent_equalities(self, point: Vector) -> Vector:
+        """Those that do not follow from the others here, or from fixed variables.
+
+        A redundant one would make SLSQP's subproblem singular.
+        """
+        import scipy.linalg
+
+        rows = np.flatnonzero(self._program.equality & ~self._program.goal.soft)
+        if not rows.size:
+            return rows
+        gradients = self.slopes(point)[1:][rows].T
+        directions = gradients / np.maximum(np.linalg.norm(gradients, axis=0), 1e-300)
+        triangle, order = scipy.linalg.qr(directions, mode="r", pivoting=True)
+        rank = np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT)
+        return np.sort(rows[order[:rank]])
+
+    def least_broken(self) -> Vector:
+        return self._points[int(np.argmin(self._violations))]
+
+    def _rows(self, point: Vector) -> Vector:
+        if not np.isfinite(point).all():
+            raise _LostError
+        return self._program.rows(point)
+
+    def _watch(self, point: Vector) -> None:
+        self._record(point)
+        self._points.append(point.copy())
+        self._violations.append(broken(self._program, point))
+        earlier = min(self._violations[:-_PATIENCE], default=np.inf)
+        if min(self._violations) > max(100 * self._feasibility, 0.9 * earlier):
+            raise _LostError
 
 
 def goes_forward(
     program: Program, chosen: Literal["forward", "reverse"] | None = None
 ) -> bool:
-    """Whether Jacobians do.
+    """Whether to take Jacobians in forward mode.
 
     A reverse pass costs about three forward ones, and takes longer to compile.
     """
-    return (
-        chosen == "forward"
-        if chosen
-        else program.start.size <= max(8, 3 * program.weights.size)
-    )
-
-
-_NO_DESCENT = 8  # SLSQP's status when its step does not lead downhill
-_PATIENCE = 8  # iterations in which the violation must fall by a tenth
+    if chosen:
+        return chosen == "forward"
+    return program.start.size <= max(8, 3 * program.weights.size)
 
 
 class _LostError(Exception):
-    """SLSQP has no test for constraints that cannot be met: it wanders on, or its steps
-    become NaN.
+    """SLSQP has no test for constraints that cannot be met.
+
+    It wanders on, or its steps become NaN.
     """
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class AugmentedLagrangian(AbstractMethod):
-    """The method of multipliers around SciPy's L-BFGS-B, for many variables or many
-    constraints.
+    """The method of multipliers around SciPy's L-BFGS-B.
 
-    Each evaluation is one reverse pass, however many constraints there are. After each
-    round of at most `inner_iterations`, the multipliers are updated, and the penalty
-    grows on constraints that lag.
+    It suits many variables or many constraints: each evaluation is one reverse pass,
+    however many there are. After each round of at most `inner_iterations`, the
+    multipliers are updated, and the penalty grows on constraints that lag.
 
     Example:
     `minimize(problem, variables, method=AugmentedLagrangian(feasibility=1e-3))`.
@@ -217,9 +261,14 @@ class AugmentedLagrangian(AbstractMethod):
     def solve(self, program: Program, start: Vector, record: Record) -> Attempt:
         import scipy.optimize
 
-        group, point, left = program.group, start, self.max_iterations
-        first = self.penalty * start.size / np.bincount(group)[group]
-        prices, penalties, before, idle = np.zeros(group.size), first, np.inf, 0
+        group = program.group
+        first_penalties = self.penalty * start.size / np.bincount(group)[group]
+        penalties = first_penalties
+        prices = np.zeros(group.size)
+        point = start
+        left = self.max_iterations
+        earlier_lag = np.inf
+        idle_rounds = 0
         while True:
             result = scipy.optimize.minimize(
                 program.merit,
@@ -236,7 +285,8 @@ class AugmentedLagrangian(AbstractMethod):
                     "gtol": self.optimality,
                 },
             )
-            point, left = result.x, left - max(result.nit, 1)
+            point = result.x
+            left -= max(result.nit, 1)
             updated = prices + penalties * program.rows(point)[1:]
             updated = np.where(program.equality, updated, np.maximum(updated, 0))
             # A multiplier moves for a violation, and for a price on a constraint with
@@ -244,16 +294,20 @@ class AugmentedLagrangian(AbstractMethod):
             lag = np.zeros(group.max(initial=-1) + 1)
             np.maximum.at(lag, group, np.abs(updated - prices) / penalties)
             attempt = Attempt(
-                point, updated, program.stationarity(point, result.jac), left <= 0
+                point,
+                updated,
+                program.stationarity(point, result.jac),
+                exhausted=left <= 0,
+                complaint=_complaint(result),
             )
             settled = lag.max(initial=0.0) <= self.feasibility
-            idle = idle + 1 if settled and result.nit < 2 else 0
-            hopeless = idle > 1 or (penalties > 1e7 * first).any()
-            if (settled and self.converged(program, attempt)) or left <= 0 or hopeless:
+            if attempt.exhausted or (settled and self.converged(program, attempt)):
                 return attempt
-            lagging = (lag > self.feasibility) & (lag > before / 2)
-            prices, penalties, before = (
-                updated,
-                np.where(lagging[group], 5, 1) * penalties,
-                lag,
-            )
+            idle_rounds = idle_rounds + 1 if settled and result.nit < 2 else 0
+            if idle_rounds > 1 or (penalties > 1e7 * first_penalties).any():
+                return attempt
+
+            lagging = (lag > self.feasibility) & (lag > earlier_lag / 2)
+            penalties = np.where(lagging[group], 5 * penalties, penalties)
+            prices = updated
+            earlier_lag = lag

@@ -16,9 +16,9 @@ _NORMAL_95 = 2 * 1.959964  # standard deviations in a 95 % range
 
 @dataclasses.dataclass(frozen=True)
 class Prior:
-    """A parameter lies within `likely` with a probability of 95 %, and within `bounds`
-    for certain.
+    """What is known of a parameter beforehand.
 
+    It lies within `likely` with a probability of 95 %, and within `bounds` for certain.
     The distribution is log-normal, or normal if `likely` reaches down to 0 or below.
 
     Example: `Prior(likely=(0.5, 1.0), bounds=(0.1, 1.0))`.
@@ -37,17 +37,13 @@ class Prior:
 
     @property
     def logarithmic(self) -> bool:
-        return (
-            self.likely[0] > 0
-            if self.likely
-            else self.bounds is None or self.bounds[0] >= 0
-        )
+        if self.likely:
+            return self.likely[0] > 0
+        return self.bounds is None or self.bounds[0] >= 0
 
 
 class Coordinates(NamedTuple):
-    """Those in which a fit moves: 0 at the start, and logarithms where a parameter is
-    positive.
-    """
+    """Those in which a fit moves: 0 at the start, and logarithmic where positive."""
 
     start: np.ndarray
     logarithmic: np.ndarray
@@ -85,19 +81,18 @@ def _row(name: str, start: float, prior: Prior) -> tuple:
     unit = span[1] - span[0] if math.isfinite(span[1] - span[0]) else 1.0
 
     def at(value: float) -> float:
-        return (
-            math.log(max(value / start, 1e-9))
-            if prior.logarithmic
-            else (value - start) / unit
-        )
+        if prior.logarithmic:
+            return math.log(max(value / start, 1e-9))
+        return (value - start) / unit
 
-    low, high = (
-        map(at, prior.bounds) if prior.bounds else (-math.log(_REACH), math.log(_REACH))
-    )
+    low, high = -math.log(_REACH), math.log(_REACH)
+    if prior.bounds:
+        low, high = map(at, prior.bounds)
     if not low <= 0 <= high:
         raise InputError(f"{name} starts at {start:g}, outside its bounds.")
-    ends = prior.likely and (at(prior.likely[0]), at(prior.likely[1]))
-    centre, firmness = (
-        (sum(ends) / 2, _NORMAL_95 / (ends[1] - ends[0])) if ends else (0.0, 0.0)
-    )
+    centre = firmness = 0.0
+    if prior.likely:
+        first, last = map(at, prior.likely)
+        centre = (first + last) / 2
+        firmness = _NORMAL_95 / (last - first)
     return start, prior.logarithmic, unit, low, high, centre, firmness

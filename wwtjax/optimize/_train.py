@@ -16,8 +16,9 @@ from .._arrays import Scalar
 from .._errors import InputError, NumericalError
 from ..files import PathLike
 from ..runtime import inner_activity
-from ._checkpoint import fingerprint, program_text, resumed, snapshot
-from ._weights import save_weights
+from ._checkpoint import Checkpoint, TrainingState, fingerprint, program_text
+from ._explosion import CAUSES, exploding_leaf
+from ._trainable import parts_without_slope, split
 
 Model = TypeVar("Model")
 
@@ -51,8 +52,11 @@ def train(
     """Lower `loss(model, *args)` by `steps` steps of an Optax `optimizer`.
 
     A number for `optimizer` is the first learning rate of Adam, which then decays along
-    a cosine. `where` picks the parts to train, as in `eqx.tree_at`; by default all
-    float arrays are. `progress(step, loss)` is called at each step.
+    a cosine. `progress(step, loss)` is called at each step.
+
+    By default all float arrays are trained. `where` picks parts, as in `eqx.tree_at`,
+    and a Python number that it names is trained too. A warning names the numbers that
+    are passed over, and the parts in which the loss has no slope.
 
     The model with the lowest loss is returned. With a `key`, the loss is
     `loss(model, *args, key)` with a new key each step; such losses cannot be compared,
@@ -63,7 +67,8 @@ def train(
     result as without the interruption. A warning says whether it did.
 
     A loss or gradient that is not finite ends the training with a warning, and only the
-    models before it count. If there are none, it raises `NumericalError`.
+    models before it count. If there are none, it raises `NumericalError`. A gradient
+    that explodes, while the loss does not, is warned of.
 
     Example:
     `train(cost, controller, plant, steps=100, where=lambda c: c.network).model`.
@@ -71,12 +76,8 @@ def train(
     weights, fixed = split(model, where)
 
     def arguments(step: int, weights: PyTree) -> tuple:
-        return (
-            weights,
-            fixed,
-            loss,
-            args if key is None else (*args, jax.random.fold_in(key, step)),
-        )
+        keys = () if key is None else (jax.random.fold_in(key, step),)
+        return weights, fixed, loss, (*args, *keys)
 
     def evaluate(step: int, weights: PyTree, memory: None) -> Step:
         # On the host, the gradient leaves the devices of a `batch` behind; else the
@@ -84,15 +85,19 @@ def train(
         return Step(*jax.device_get(_evaluate(*arguments(step, weights))))
 
     def identity() -> tuple[str, PyTree]:
-        return program_text(_evaluate, *arguments(0, weights)), arguments(0, weights)
+        first = arguments(0, weights)
+        return program_text(_evaluate, *first), first
 
-    settings = {
-        "progress": progress,
-        "checkpoint": checkpoint,
-        "noisy": key is not None,
-    }
     kept, losses, _ = descend(
-        evaluate, identity, weights, None, steps=steps, optimizer=optimizer, **settings
+        evaluate,
+        identity,
+        weights,
+        None,
+        steps=steps,
+        optimizer=optimizer,
+        progress=progress,
+        checkpoint=checkpoint,
+        noisy=key is not None,
     )
     return Training(eqx.combine(kept, fixed), losses, losses.size <= steps)
 
@@ -104,15 +109,7 @@ class Step(NamedTuple):
     memory: PyTree = None  # arrays that one step hands to the next
 
 
-def split(model: Model, where: Callable[[Model], Any] | None) -> tuple[PyTree, PyTree]:
-    """The weights to train, and the rest."""
-    weights, fixed = eqx.partition(model, _trainable(model, where))
-    if not jax.tree.leaves(weights):
-        raise InputError(
-            "The model has no float arrays to train. Python numbers do not count as"
-            " arrays."
-        )
-    return weights, fixed
+Evaluate = Callable[[int, PyTree, PyTree], Step]  # of the step, weights and memory
 
 
 def adam(rate: float, steps: int, b2: float = 0.999) -> Any:
@@ -120,13 +117,12 @@ def adam(rate: float, steps: int, b2: float = 0.999) -> Any:
 
     if not 0 < rate < math.inf:
         raise InputError(f"The learning rate must be positive; got {rate}.")
-    return optax.adam(
-        optax.cosine_decay_schedule(rate, max(steps, 1), alpha=0.02), b2=b2
-    )
+    schedule = optax.cosine_decay_schedule(rate, max(steps, 1), alpha=0.02)
+    return optax.adam(schedule, b2=b2)
 
 
 def descend(
-    evaluate: Callable[[int, PyTree, PyTree], Step],
+    evaluate: Evaluate,
     identity: Callable[[], tuple[str, PyTree]],
     weights: PyTree,
     memory: PyTree,
@@ -137,9 +133,9 @@ def descend(
     checkpoint: PathLike | None,
     noisy: bool,
 ) -> tuple[PyTree, Float[np.ndarray, " step"], PyTree]:
-    """The loop of every training. It gives the best weights, or the last if `noisy`;
-    the losses; and the memory.
+    """The loop of every training.
 
+    It returns the best weights, or the last if `noisy`; the losses; and the memory.
     `identity()` gives the program and the data by which a checkpoint is known.
     """
     if steps < 0:
@@ -156,87 +152,109 @@ def descend(
         updates, state = optimizer.update(gradient, state, weights)
         return eqx.apply_updates(weights, updates), state
 
-    state, kept, lowest, losses = (
-        jax.jit(optimizer.init)(weights),
-        weights,
-        math.inf,
-        [],
+    state = TrainingState(
+        weights, jax.jit(optimizer.init)(weights), memory, weights, ()
     )
-    saved_at, mark = time.perf_counter(), np.zeros(0)
-
-    def stored() -> dict[str, Any]:
-        return snapshot(
-            weights,
-            state if memory is None else (state, memory),
-            kept,
-            losses,
-            steps,
-            mark,
-        )
-
+    file = None
     if checkpoint is not None:
         program, data = identity()
-        mark = fingerprint(
-            f"{steps} {(program, update.lower(weights, weights, state).as_text())}",
-            data,
-        )
-        if found := resumed(
-            checkpoint, stored(), lambda: float(evaluate(0, weights, memory).loss)
-        ):
-            weights, state, kept, losses = found
-            state, memory = (
-                (state, None)
-                if memory is None
-                else (state[0], jax.device_get(state[1]))
-            )
-            lowest = min(losses, default=math.inf)
+        programs = program, program_text(update, weights, weights, state.optimizer)
+        file = Checkpoint(checkpoint, steps, fingerprint(f"{steps} {programs}", data))
+        state = file.resume(state, lambda: float(evaluate(0, weights, memory).loss))
+
+    watch = _Watch(evaluate)
+    lowest = min(state.losses, default=math.inf)
+    saved_at = time.perf_counter()
     with inner_activity("Training", steps) as shown:
-        for step in range(len(losses), steps + 1):
-            value, gradient, finite, remembered = evaluate(step, weights, memory)
-            if not finite:
-                cause = "gradient" if math.isfinite(value) else "loss"
-                if not losses:
-                    raise NumericalError(
-                        f"The {cause} is not finite before any training. Check that the"
-                        " first model runs."
-                    )
-                warnings.warn(
-                    f"Training stopped at step {step} of {steps}, where the {cause} was"
-                    " not finite. Earlier weights are kept; lower the learning rate to"
-                    " train on.",
-                    stacklevel=3,
-                )
+        for step in range(len(state.losses), steps + 1):
+            found = evaluate(step, state.weights, state.memory)
+            loss = float(found.loss)
+            if not found.finite:
+                _report_divergence(step, steps, loss)
                 break
-            losses.append(float(value))
-            if noisy or losses[-1] < lowest:
-                kept, lowest = weights, losses[-1]
-            shown.advance(step - shown.done, f"loss {losses[-1]:.5g}")
+            watch.see(step, state, found)
+            shown.advance(step - shown.done, f"loss {loss:.5g}")
             if progress is not None:
-                progress(step, losses[-1])
-            (weights, state), memory = update(weights, gradient, state), remembered
-            if checkpoint is not None and (
-                step == steps or time.perf_counter() - saved_at > _CHECKPOINT_SECONDS
-            ):
-                save_weights(checkpoint, stored())
+                progress(step, loss)
+
+            kept = state.weights if noisy or loss < lowest else state.kept
+            lowest = min(lowest, loss)
+            moved, moments = update(state.weights, found.gradient, state.optimizer)
+            losses = (*state.losses, loss)
+            state = TrainingState(moved, moments, found.memory, kept, losses)
+
+            due = time.perf_counter() - saved_at > _CHECKPOINT_SECONDS
+            if file is not None and (due or step == steps):
+                file.save(state)
                 saved_at = time.perf_counter()
-    return kept, np.array(losses), memory
+    watch.finish()
+    return state.kept, np.array(state.losses), state.memory
 
 
-def _trainable(model: Model, where: Callable[[Model], Any] | None) -> PyTree:
-    floats = jax.tree.map(eqx.is_inexact_array, model)
-    if where is None:
-        return floats
-    return eqx.tree_at(where, jax.tree.map(lambda _: False, model), where(floats))
+def _report_divergence(step: int, steps: int, loss: float) -> None:
+    cause = "gradient" if math.isfinite(loss) else "loss"
+    if step == 0:
+        raise NumericalError(
+            f"The {cause} is not finite before any training. Check that the first"
+            " model runs."
+        )
+    warnings.warn(
+        f"Training stopped at step {step} of {steps}, where the {cause} was not"
+        " finite. Earlier weights are kept; lower the learning rate to train on.",
+        stacklevel=4,
+    )
+
+
+class _Watch:
+    """Warns of gradients that teach nothing: those that explode, and those of zero."""
+
+    def __init__(self, evaluate: Evaluate) -> None:
+        self._evaluate = evaluate
+        self._seen = 0
+        self._largest_loss = 0.0
+        self._exploded = False
+        self._without_slope: set[str] = set()  # in every step so far
+
+    def see(self, step: int, state: TrainingState, found: Step) -> None:
+        flat = parts_without_slope(found.gradient)
+        self._without_slope = self._without_slope & flat if self._seen else flat
+        self._seen += 1
+        self._largest_loss = max(self._largest_loss, abs(float(found.loss)))
+        if self._exploded:
+            return
+        path = exploding_leaf(
+            lambda weights: self._evaluate(step, weights, state.memory).loss,
+            state.weights,
+            float(found.loss),
+            found.gradient,
+            self._largest_loss,
+        )
+        if path is not None:
+            self._exploded = True
+            warnings.warn(
+                f"At step {step} the gradient in model{path} exploded, so the training"
+                f" may learn nothing from there on. {CAUSES}",
+                stacklevel=4,
+            )
+
+    def finish(self) -> None:
+        if self._without_slope and self._seen > 1:
+            warnings.warn(
+                f"The loss had no slope in {', '.join(sorted(self._without_slope))} at"
+                " any step, so it was not trained. A threshold has none unless it"
+                " switches by an event or along a smooth curve.",
+                stacklevel=4,
+            )
 
 
 @eqx.filter_jit
 def _evaluate(
     weights: PyTree, fixed: PyTree, loss: Callable[..., Scalar], args: tuple
 ) -> tuple[Scalar, PyTree, Bool[Array, ""]]:
-    value, gradient = jax.value_and_grad(
-        lambda weights: loss(eqx.combine(weights, fixed), *args)
-    )(weights)
-    finite = [
-        jnp.isfinite(leaf).all() for leaf in jax.tree.leaves((value, gradient, weights))
-    ]
+    def loss_of(weights: PyTree) -> Scalar:
+        return loss(eqx.combine(weights, fixed), *args)
+
+    value, gradient = jax.value_and_grad(loss_of)(weights)
+    arrays = jax.tree.leaves((value, gradient, weights))
+    finite = [jnp.isfinite(array).all() for array in arrays]
     return value, gradient, jnp.stack(finite).all()

@@ -18,8 +18,7 @@ _KIND, _FORMAT = "wwtjax weights", 1
 
 
 def save_weights(path: PathLike, model: PyTree) -> None:
-    """Store every array of a module, or of a tuple or dictionary of modules, by name
-    and without rounding.
+    """Store every array of a module, or of a tree of modules, by name and exactly.
 
     Example: `save_weights("pi.json", controller)`.
     """
@@ -30,22 +29,20 @@ def save_weights(path: PathLike, model: PyTree) -> None:
 
 
 def load_weights(path: PathLike, like: Model) -> Model:
-    """`like` with its arrays replaced by those in the file, whose names and shapes must
-    be the same.
+    """`like` with its arrays replaced by those in the file.
 
-    What is not an array, such as a period or an activation function, stays as it is in
-    `like`.
+    Their names and shapes must be the same. What is not an array, such as a period or
+    an activation function, stays as it is in `like`.
 
     Example: `load_weights("pi.json", controller)`.
     """
     stored = stored_arrays(path)
-    # Training turns a model's plain numbers into arrays, so the file may have arrays
-    # where `like` has none.
-    like = jax.tree.map_with_path(
-        lambda at, x: as_floats(x) if is_plain(x) and _name(at) in stored else x,
-        like,
-        is_leaf=is_plain,
-    )
+
+    def array_if_stored(place: tuple, leaf: Any) -> Any:
+        """Training turns the plain numbers that it changes into arrays."""
+        return as_floats(leaf) if is_plain(leaf) and _name(place) in stored else leaf
+
+    like = jax.tree.map_with_path(array_if_stored, like, is_leaf=is_plain)
     wanted = _arrays(like)
     if odd := sorted(stored.keys() ^ wanted.keys()):
         owner = "the file" if odd[0] in stored else "the model"
