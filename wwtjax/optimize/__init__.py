@@ -17,6 +17,7 @@ from ._methods import SQP, AugmentedLagrangian
 from ._minimize import Iterate, Solution, minimize
 from ._mopso import Search, Swarm, mopso
 from ._pareto import Front, hypervolume
+from ._prices import PriceLaw as PriceLaw
 from ._prior import Coordinates as Coordinates, Prior
 from ._problem import Constraint, Outcome, Variable, at_least, at_most, equal
 from ._train import Training, train

@@ -27,6 +27,7 @@ from ..influent import AbstractInfluent, Influent, Stream
 from ..plants import AbstractPlant
 from ..simulate import in_order, steady_state
 from ._checkpoint import program_text
+from ._prices import PriceLaw
 from ._stretch import SAMPLE, Figures, Stock, Stretch, passed, slopes, started
 from ._train import Model, Step, Training, adam, descend
 from ._trainable import split
@@ -35,10 +36,8 @@ _SETTLING_DAYS = 56.0  # of the baseline, before its figures count
 _WORTH_RATE = 0.3  # the share of a stock's worth that each stretch renews
 # A price is a share of the baseline's spending, for an excess of one per cent of EQI or
 # of one typical violation.
-_FIRST_PRICE, _PRICE_RANGE = 0.01, (5e-4, 0.1)
-# The log of a price follows the excess over the last round by a PI law. Without the
-# proportional part it would swing.
-_GAIN, _LARGEST_PUSH = 0.4, 2.0
+_FIRST_PRICE = 0.01
+_PRICE_LAW = PriceLaw(lowest=5e-4, highest=0.1, gain=0.4, largest_excess=5.0)
 _INTEGRAL_TIME = 0.15  # as a share of the steps
 # the share of the steps in which an untrained controller's excess would only mislead
 # them
@@ -284,11 +283,11 @@ class Fleet:
             if sound:
                 memory.latest[number][index] = figures
             if step >= _PRICES_WAIT * steps:
-                rise = self._push(number, memory) * min(
-                    len(self.members) / (_INTEGRAL_TIME * steps + 1), 0.1
-                )
-                memory.log_prices[number] = np.clip(
-                    memory.log_prices[number] + rise, *np.log(_PRICE_RANGE)
+                share = min(len(self.members) / (_INTEGRAL_TIME * steps + 1), 0.1)
+                memory.log_prices[number] = _PRICE_LAW.integrated(
+                    memory.log_prices[number],
+                    self._excess(number, memory),
+                    rate=_PRICE_LAW.gain * share,
                 )
             return Step(
                 figures[0] / self.members[number].baseline[index, 0],
@@ -355,14 +354,12 @@ class Fleet:
         )
 
     def _prices(self, number: int, memory: _Memory) -> Figures:
-        return np.exp(
-            np.r_[0.0, memory.log_prices[number] + self._push(number, memory)]
-        ) / self._scales(number)
+        excess = self._excess(number, memory)
+        prices = _PRICE_LAW.price(memory.log_prices[number], excess)
+        return np.r_[1.0, prices] / self._scales(number)
 
-    def _push(self, number: int, memory: _Memory) -> Float[np.ndarray, " constraint"]:
-        """The proportional part, from how far each constraint was missed over the last
-        round.
-        """
+    def _excess(self, number: int, memory: _Memory) -> Float[np.ndarray, " constraint"]:
+        """How far each constraint was missed over the last round."""
         baseline, scales = (
             self.members[number].baseline.mean(0)[1:],
             self._scales(number)[1:],
@@ -370,8 +367,7 @@ class Fleet:
         room = np.r_[
             self.margins[0] * scales[0], np.minimum(self.margins[1:], baseline[1:] / 2)
         ]
-        excess = (memory.latest[number].mean(0)[1:] - baseline + room) / scales
-        return np.clip(_GAIN * excess, -_LARGEST_PUSH, _LARGEST_PUSH)
+        return (memory.latest[number].mean(0)[1:] - baseline + room) / scales
 
 
 def _is_finite(tree: PyTree) -> bool:

@@ -1,6 +1,7 @@
 """Prices on the effluent that rise for as long as it is worse than its targets."""
 
 import dataclasses
+import math
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from .._arrays import Parameter, Scalar, as_float_dict, number
 from .._errors import InputError
 from ..control import Readings
 from ..metrics import Economics
+from ..optimize import PriceLaw
 
 Pressures = dict[str, Scalar]
 """For each target, the log of the factor on its price.
@@ -16,12 +18,14 @@ Pressures = dict[str, Scalar]
 Below 0 it is credit from better days, and the factor is 1.
 """
 
-_CREDIT = 1.0
+_LAW = PriceLaw(lowest=1.0, highest=math.inf, credit=1.0)  # of the factors
 
 
 class Targets(eqx.Module):
-    """What an MPC is to keep to: "EQI" in kg/d, and for any limit of the permit the per
-    cent of the time above it.
+    """What an MPC is to keep to.
+
+    That is "EQI" in kg/d, and for any limit of the permit the per cent of the time
+    above it.
 
     Each has a price in the MPC's `Economics`. That price grows e-fold in `days` of an
     EQI that is 10 % too high, or of twice the allowed time above a limit, up to `most`
@@ -54,34 +58,17 @@ class Targets(eqx.Module):
         self, pressures: Pressures, cost: Economics, now: Readings, period: float
     ) -> Pressures:
         """The pressures after a period with this effluent."""
-
-        def excess(name: str, highest: Scalar) -> Scalar:
-            if name == "EQI":
-                units = sum(
-                    weight * now[f"{quantity}_eff"]
-                    for quantity, weight in cost.weights.items()
-                )
-                return 10 * (now["Q_eff"] * units / 1000 / highest - 1)
-            # A target of no violation at all must still give a finite excess.
-            return (
-                100 * (now[f"{name}_eff"] > cost.permit[name]) - highest
-            ) / jnp.maximum(highest, 0.1)
-
+        law = _LAW._replace(highest=self.most)
         return {
-            name: jnp.clip(
-                pressures[name] + excess(name, highest) * period / self.days,
-                -_CREDIT,
-                jnp.log(self.most),
+            name: law.integrated(
+                pressures[name], _excess(name, highest, cost, now), period / self.days
             )
             for name, highest in self.highest.items()
         }
 
     @staticmethod
     def factors(pressures: Pressures) -> dict[str, Scalar]:
-        return {
-            name: jnp.exp(jnp.maximum(pressure, 0.0))
-            for name, pressure in pressures.items()
-        }
+        return {name: _LAW.price(pressure) for name, pressure in pressures.items()}
 
     def priced(self, cost: Economics, pressures: Pressures) -> Economics:
         factors = self.factors(pressures)
@@ -91,3 +78,16 @@ class Targets(eqx.Module):
         }
         quality = cost.quality_price * factors.get("EQI", 1.0)
         return dataclasses.replace(cost, quality_price=quality, violation_prices=fines)
+
+
+def _excess(name: str, highest: Scalar, cost: Economics, now: Readings) -> Scalar:
+    """1 for an EQI that is 10 % too high, or for twice the allowed time above a limit."""
+    if name == "EQI":
+        units = sum(
+            weight * now[f"{quantity}_eff"] for quantity, weight in cost.weights.items()
+        )
+        quality = now["Q_eff"] * units / 1000
+        return 10 * (quality / highest - 1)
+    percent_over = 100 * (now[f"{name}_eff"] > cost.permit[name])
+    # A target of no violation at all must still give a finite excess.
+    return (percent_over - highest) / jnp.maximum(highest, 0.1)
