@@ -222,3 +222,45 @@ def test_smoothing_is_a_first_order_filter_on_what_the_fitness_reads(bucket):
 def test_mistakes_are_named(path, setting, message):
     with pytest.raises(InputError, match=message):
         built(path, setting)
+
+
+def test_a_set_point_that_cuts_the_air_is_no_failed_trial():
+    """Its error is a transient, which the watch on the solver must not take for more."""
+    plant = wwtjax.bsm1()
+    feed = influent.constant()
+    oxygen, air_in_proportion, _ = control.bsm2_pi(oxygen=3.0)
+    loops = oxygen, air_in_proportion
+    state = wwtjax.steady_state(plant, feed, loops).state.plant
+
+    def trial(integrator):
+        fitness = PlantFitness(
+            loops, {"SO4": 3.0}, horizon=1 / 12, integrator=integrator
+        )
+        return fitness.by_period({"SO4": 0.3}, 0.0, plant, state, feed)
+
+    fine = wwtjax.Integrator(step=MINUTE / 2)
+    np.testing.assert_allclose(trial(None), trial(fine), rtol=0.02, equal_nan=False)
+
+
+def test_trials_that_are_truly_unstable_are_repeated_at_shorter_steps(path):
+    plant = load_config(path).scenario().plant
+    loop = built(path, "fitness=plant")["oxygen"]
+    dry = influent.dry()
+    state = wwtjax.steady_state(plant, dry, loop).state.plant
+
+    def fitness(integrator):
+        usual = {"basin.SO": 2.0}
+        settings = {"horizon": 1 / 12, "spending": "energy", "integrator": integrator}
+        return PlantFitness(loop, usual, **settings)
+
+    def objectives(integrator):
+        bounds = {"basin.SO": (1.0, 3.0)}
+        settings = {"key": KEY, "days": 1, "choices": 2, "state": state}
+        samples = Samples.collect(fitness(integrator), plant, dry, bounds, **settings)
+        return samples.objectives
+
+    # Three stages reach a decay rate of about 450 /d at this step, and ASM1 needs more.
+    too_few_stages = wwtjax.Integrator(step=15 * MINUTE, stiffness=1.0)
+    alone = fitness(too_few_stages).by_period({"basin.SO": 3.0}, 0.0, plant, state, dry)
+    assert np.isnan(alone).all()
+    np.testing.assert_allclose(objectives(too_few_stages), objectives(None), rtol=0.02)

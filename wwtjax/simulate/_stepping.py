@@ -40,6 +40,7 @@ class _Watch(NamedTuple):
     # the plant's worst entry, in each of the last samples
     recent: Float[Array, " sample"]
     total: Scalar
+    largest: Scalar  # in any one sample
     sustained: Scalar  # the highest mean of `recent`
     controllers: PyTree  # sums of their errors
     sizes: PyTree  # and of their sizes
@@ -47,7 +48,8 @@ class _Watch(NamedTuple):
     @classmethod
     def start(cls, state: State) -> "_Watch":
         _, zeros = jax.tree.map(jnp.zeros_like, state.continuous())
-        return cls(jnp.zeros(_SUSTAINED), jnp.zeros(()), jnp.zeros(()), zeros, zeros)
+        none = jnp.zeros(())
+        return cls(jnp.zeros(_SUSTAINED), none, none, none, zeros, zeros)
 
     def after(self, errors: PyTree, state: State) -> "_Watch":
         sizes = jax.tree.map(
@@ -61,16 +63,18 @@ class _Watch(NamedTuple):
         return _Watch(
             recent,
             self.total + worst,
+            jnp.maximum(self.largest, worst),
             jnp.maximum(self.sustained, recent.mean()),
             *sums,
         )
 
     def is_stable(self, samples: int) -> Bool[Array, ""]:
         # A run of a few samples may be all transient, so it is not held to a mean over
-        # less than `_SUSTAINED`.
-        of_plant = (self.total / max(samples, _SUSTAINED) < _MEAN_ERROR) & (
-            self.sustained < _SUSTAINED_ERROR
-        )
+        # less than `_SUSTAINED`. A longer one may open with a jump, as of a set-point,
+        # whose error dies out where an instability's lasts. So its worst sample is free.
+        lasting = self.total - self.largest if samples >= _SUSTAINED else self.total
+        mean = lasting / max(samples, _SUSTAINED)
+        of_plant = (mean < _MEAN_ERROR) & (self.sustained < _SUSTAINED_ERROR)
         return of_plant & (_worst(self.controllers, self.sizes) < _CONTROLLER_ERROR)
 
 

@@ -31,7 +31,7 @@ INFLUENT = ("Q_in", "SNH_in", "Ntot_in")
 _LANES = 4  # runs that wander side by side, each a quarter of a period after the last
 _STRETCH = 128  # periods of each lane in one call of the compiled loop
 _MOMENTS_A_DAY = 48
-_REFINEMENTS = 1, 3  # of the solver's steps: at first, and if a trial fails
+_REFINEMENTS = 1, 3  # of the solver's steps: at first, and if a trial is unstable
 
 
 class Samples(eqx.Module):
