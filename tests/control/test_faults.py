@@ -75,6 +75,18 @@ def test_a_reading_out_of_range_is_replaced_at_once_and_a_sound_one_never(bucket
     assert not run(bucket(), chain, None).outputs["log_x_implausible"].any()
 
 
+@pytest.mark.parametrize("period", [MINUTE, 5 * MINUTE])
+def test_a_reading_at_the_top_of_its_range_is_believed_however_long_it_stays(
+    bucket, period
+):
+    chain = Constant({"u": 200.0}), SENSOR, Fallback("x", {"x": 2.0})
+    outputs = run(bucket(), coarsened(chain, period), "outage").outputs
+    pinned, dead = slice(50, 280), slice(310, 570)
+    assert outputs["log_x_pinned"][pinned].all()
+    np.testing.assert_allclose(outputs["x"][pinned], 10)
+    np.testing.assert_allclose(outputs["x"][dead], 2)
+
+
 def test_a_coarse_sensor_has_the_mean_and_the_scatter_of_the_real_ones_quarter_hours(
     bucket,
 ):

@@ -1,6 +1,4 @@
-"""Ways in which a sensor fails, and what a plant does about a reading that cannot be
-true.
-"""
+"""Ways in which a sensor fails, and what a plant does about an untrue reading."""
 
 import math
 from collections.abc import Mapping
@@ -20,24 +18,22 @@ _KINDS = get_args(FaultKind)
 
 
 def check_range(ends: Float[Array, "2"], what: str) -> None:
-    if ends.shape != (2,) or (
-        is_concrete(ends) and np.asarray(ends)[0] > np.asarray(ends)[1]
-    ):
+    if ends.shape != (2,) or (is_concrete(ends) and np.diff(ends)[0] < 0):
         raise InputError(
             f"{what} must be two numbers, the lowest and then the highest; got {ends}."
         )
 
 
 class Fault(eqx.Module):
-    """What goes wrong with a sensor for `days` from the time `start`, after which it is
-    mended.
+    """What goes wrong with a sensor for `days` from the time `start`.
 
     In a "drift" the error grows evenly, up to `size` times the sensor's range, which
     may be negative. A "stuck" sensor repeats its last reading. In an "outage" it reads
     the bottom of its range, as a dead transmitter does.
 
     Example:
-    `Sensor("SNH5", "B0", range=(0, 20), fault=Fault("drift", start=3, days=7, size=-0.1))`.
+        fault = Fault("drift", start=3, days=7, size=-0.1)
+        Sensor("SNH5", "B0", range=(0, 20), fault=fault)
     """
 
     kind: Int[Array, ""]  # a number, so that all faults share one compiled program
@@ -56,11 +52,9 @@ class Fault(eqx.Module):
         if kind not in _KINDS:
             raise unknown("kind of fault", kind, _KINDS)
         self.kind = jnp.asarray(_KINDS.index(kind), int)
-        self.start, self.days, self.size = (
-            as_floats(start),
-            as_floats(days),
-            as_floats(size),
-        )
+        self.start = as_floats(start)
+        self.days = as_floats(days)
+        self.size = as_floats(size)
 
     def causes(self, kind: FaultKind, t: Scalar) -> Bool[Array, ""]:
         return (
@@ -71,21 +65,18 @@ class Fault(eqx.Module):
 
     def drift(self, t: Scalar) -> Scalar:
         """The error, as a share of the range."""
-        return jnp.where(
-            self.causes("drift", t),
-            self.size * (t - self.start) / jnp.maximum(self.days, MINUTE),
-            0.0,
-        )
+        grown = (t - self.start) / jnp.maximum(self.days, MINUTE)
+        return jnp.where(self.causes("drift", t), self.size * grown, 0.0)
 
 
 class Fallback(AbstractController):
-    """While the reading of `signal` is implausible, the `safe` values replace what the
-    controllers before it gave.
+    """Puts out the `safe` values while the reading of `signal` is implausible.
 
     A reading is implausible outside the `plausible` range, or once it has not changed
-    at all for `patience` days, which a live sensor's noise rules out. Ahead of a
-    control law, `safe` may stand in for the reading itself; after one, for the inputs
-    that it moves. `log_<signal>_implausible` is 1 meanwhile.
+    at all for `patience` days, which a live sensor's noise rules out. A `Sensor` at the
+    top of its range may stay there: its reading means "at least this much", and is
+    passed on. Ahead of a control law, `safe` may stand in for the reading itself; after
+    one, for the inputs that it moves. `log_<signal>_implausible` is 1 meanwhile.
 
     Example, after an oxygen loop: `Fallback("SO5", {"KLa5": 160.0})`.
     """
@@ -110,12 +101,10 @@ class Fallback(AbstractController):
                 f"The patience with {signal} must be at least the period,"
                 f" {period / MINUTE:g} min."
             )
-        self.signal, self.safe, self.patience, self.period = (
-            signal,
-            as_float_dict(safe),
-            patience,
-            period,
-        )
+        self.signal = signal
+        self.safe = as_float_dict(safe)
+        self.patience = patience
+        self.period = period
         self.plausible = None if plausible is None else as_floats(plausible)
         if self.plausible is not None:
             check_range(self.plausible, f"The plausible range of {signal}")
@@ -128,20 +117,19 @@ class Fallback(AbstractController):
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> tuple[Scalar, Array]:
         last, looks = state.held
-        return readings[self.signal], jnp.where(
-            readings[self.signal] == last, looks + 1, 0
-        )
+        reading = readings[self.signal]
+        pinned = readings.get(f"log_{self.signal}_pinned", jnp.zeros(())) > 0
+        frozen = (reading == last) & ~pinned
+        return reading, jnp.where(frozen, looks + 1, 0)
 
     def __call__(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Outputs:
         reading = readings[self.signal]
         low, high = (-math.inf, math.inf) if self.plausible is None else self.plausible
-        trusted = (
-            (reading >= low)
-            & (reading <= high)
-            & (state.held[1] < round(self.patience / self.period))
-        )
+        _, frozen_looks = state.held
+        alive = frozen_looks < round(self.patience / self.period)
+        trusted = (reading >= low) & (reading <= high) & alive
         outputs = {
             name: jnp.where(trusted, readings[name], value)
             for name, value in self.safe.items()

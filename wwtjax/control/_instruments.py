@@ -22,6 +22,8 @@ from ._base import (
 )
 from ._faults import Fault, check_range
 
+_ROUNDING = 1e-6  # of a sensor's range; a mean of readings at its top may fall short
+
 
 class _Class(NamedTuple):
     lags: int
@@ -68,7 +70,7 @@ class Sensor(AbstractController):
     `kind` is a benchmark class: A, B0, B1, C0, C1 or D. `noise` is the standard
     deviation as a share of the `range`, drawn once a minute or once a sample. Sensors
     of different signals draw different noise from one seed. A `fault` spoils the
-    reading for a while.
+    reading for a while. `log_<signal>_pinned` is 1 at the top of the range.
 
     Example: `Sensor("SO5", "A", range=(0, 10), seed=1)`.
     """
@@ -166,7 +168,9 @@ class Sensor(AbstractController):
         if self.fault is not None:
             reading = jnp.where(self.fault.causes("stuck", t), held, reading)
             reading = jnp.where(self.fault.causes("outage", t), self.range[0], reading)
-        return {self.signal: reading}
+        low, high = self.range
+        pinned = reading >= high - _ROUNDING * (high - low)
+        return {self.signal: reading, f"log_{self.signal}_pinned": pinned}
 
     def derivative(
         self, t: Scalar, state: ControllerState, readings: Readings
