@@ -81,6 +81,8 @@ class Scenario(eqx.Module):
             "energy": figures["AE"] + figures["PE"],
             "loop_energy": metrics.loop_energy(scored),
         }
+        if "log_handovers" in run.outputs:
+            figures["handovers"] = run.outputs["log_handovers"][-1]
         return (
             figures
             | energies

@@ -40,6 +40,7 @@ def doubts_of_run(run: Run) -> list[str]:
         run.plant.cautions(run.states)
         + [sentence for sentence, occurred in run.faults.items() if np.any(occurred)]
         + _unheeded_temperature(run)
+        + _handovers(run)
         + [
             f"{name} was set to {value:g} and clipped to its limit of"
             f" {highest[name]:g}. Its unit is {run.plant.signals()[name]}."
@@ -47,6 +48,19 @@ def doubts_of_run(run: Run) -> list[str]:
             if value > 2 * highest[name] > 0
         ]
     )
+
+
+def _handovers(run: Run) -> list[str]:
+    counts = np.asarray(run.outputs.get("log_handovers", 0))
+    if not counts.any():
+        return []
+    total = counts[-1]
+    first = np.asarray(run.times)[np.argmax(counts > 0)]
+    return [
+        f"The supervisor was lost {'once' if total == 1 else f'{total:.0f} times'},"
+        f" first on day {first:.1f}, and handed over to the safe inputs while it started"
+        " afresh. Check its sensors, and its model against the plant."
+    ]
 
 
 def _unheeded_temperature(run: Run) -> list[str]:

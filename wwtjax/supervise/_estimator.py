@@ -1,6 +1,4 @@
-"""An extended Kalman filter for any plant, with its Jacobians from autodiff through
-`simulate`.
-"""
+"""An extended Kalman filter for any plant, with its Jacobians from autodiff."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,30 +18,30 @@ Advance = Callable[
     [AbstractPlant, PyTree, Float[Array, " disturbance"]],
     tuple[PyTree, Float[Array, " signal"]],
 ]
-"""From a plant, its state a period ago and factors on its influent, to its state now
-and what would be read.
+"""One period of the model.
+
+From a plant, its state a period ago and factors on its influent, to its state now and
+what would be read.
 """
 
 
 class Belief(NamedTuple):
-    """The mean and covariance of the state, over its `scale`, and then of the logs of
-    the parameters' factors.
-    """
+    """A normal distribution of the scaled state, and then the parameters' log factors."""
 
     mean: Float[Array, " entry"]
     covariance: Float[Array, "entry entry"]
 
 
 class KalmanFilter(eqx.Module):
-    """Estimates the plant's state, and factors on the kinetic parameters in `adapted`,
-    from noisy signals.
+    """Estimates the plant's state, and factors on the kinetic parameters in `adapted`.
 
     `noise` gives the standard deviation of each signal's smoothed reading. `guess` is
     the state at the start, such as the model's steady state. The other settings are
     shares of an entry's size.
 
     Example:
-    `KalmanFilter(steady_state(plant, influent).state.plant, {"SNH5": 0.25}, adapted=("muA",))`.
+        guess = steady_state(plant, influent).state.plant
+        KalmanFilter(guess, {"SNH5": 0.25}, adapted=("muA",))
     """
 
     guess: PyTree
@@ -64,22 +62,14 @@ class KalmanFilter(eqx.Module):
         return jnp.abs(flat) + 1, unravel
 
     def start(self) -> Belief:
-        mean = jnp.concatenate(
-            [
-                ravel_pytree(self.guess)[0] / self._scale()[0],
-                jnp.zeros(len(self.adapted)),
-            ]
-        )
+        flat, _ = ravel_pytree(self.guess)
+        scale, _ = self._scale()
+        mean = jnp.concatenate([flat / scale, jnp.zeros(len(self.adapted))])
         return Belief(mean, self.doubt**2 * jnp.eye(mean.size))
 
     def factors(self, mean: Float[Array, " entry"]) -> dict[str, Scalar]:
-        return dict(
-            zip(
-                self.adapted,
-                jnp.exp(mean[mean.size - len(self.adapted) :]),
-                strict=True,
-            )
-        )
+        logs = mean[mean.size - len(self.adapted) :]
+        return dict(zip(self.adapted, jnp.exp(logs), strict=True))
 
     def unpacked(
         self, plant: AbstractPlant, mean: Float[Array, " entry"]
@@ -97,15 +87,12 @@ class KalmanFilter(eqx.Module):
         disturbances: int,
         period: float,
     ) -> Belief:
-        """The belief one period later, given the readings, in the order of `noise`,
-        that the period gave.
+        """The belief one period later, given that period's readings.
+
+        They are in the order of `noise`.
         """
-        return self.corrected(
-            belief,
-            *self.linearised(belief, plant, advance, disturbances),
-            readings,
-            period,
-        )
+        slopes, expected = self.linearised(belief, plant, advance, disturbances)
+        return self.corrected(belief, slopes, expected, readings, period)
 
     def packed(
         self, state: PyTree, mean: Float[Array, " entry"], read: Float[Array, " signal"]
@@ -119,16 +106,14 @@ class KalmanFilter(eqx.Module):
     def linearised(
         self, belief: Belief, plant: AbstractPlant, advance: Advance, disturbances: int
     ) -> tuple[Float[Array, "after before"], Float[Array, " after"]]:
-        """The slopes of one period in the mean and the disturbances, and its `packed`
-        outcome.
-        """
+        """One period's Jacobian in the mean and the disturbances, and its outcome."""
         size = belief.mean.size
 
         def joint(before: Array) -> tuple[Array, Array]:
-            state, read = advance(
-                *self.unpacked(plant, before[:size]), 1 + before[size:]
-            )
-            after = self.packed(state, before[:size], read)
+            mean, disturbed = before[:size], before[size:]
+            model, state = self.unpacked(plant, mean)
+            state, read = advance(model, state, 1 + disturbed)
+            after = self.packed(state, mean, read)
             return after, after
 
         return jax.jacfwd(joint, has_aux=True)(jnp.pad(belief.mean, (0, disturbances)))
@@ -141,23 +126,36 @@ class KalmanFilter(eqx.Module):
         readings: Float[Array, " signal"],
         period: float,
     ) -> Belief:
-        size, disturbances = belief.mean.size, slopes.shape[1] - belief.mean.size
-        spread = jax.scipy.linalg.block_diag(
-            belief.covariance, self.influent_error**2 * jnp.eye(disturbances)
-        )
-        added = jnp.concatenate(
-            [
-                np.ones(size) * self.drift**2 * period,
-                jnp.stack([*self.noise.values()]) ** 2,
-            ]
-        )
-        # The new state and the readings are jointly normal, so the update is a
-        # conditioning.
-        both = slopes @ spread @ slopes.T + jnp.diag(added)
-        gain = jnp.linalg.solve(both[size:, size:], both[size:, :size]).T
-        mean = expected[:size] + gain @ (readings - expected[size:])
-        covariance = both[:size, :size] - gain @ both[size:, :size]
-        return Belief(
-            mean.at[: size - len(self.adapted)].max(0.0),
-            (covariance + covariance.T) / 2,
-        )
+        return conditioned(self, belief, slopes, expected, readings, period)[0]
+
+
+def conditioned(
+    settings: KalmanFilter,
+    belief: Belief,
+    slopes: Float[Array, "after before"],
+    expected: Float[Array, " after"],
+    readings: Float[Array, " signal"],
+    period: float,
+) -> tuple[Belief, Float[Array, " signal"]]:
+    """The corrected belief, and the innovations in their standard deviations."""
+    size = belief.mean.size
+    disturbances = slopes.shape[1] - size
+    of_influent = settings.influent_error**2 * jnp.eye(disturbances)
+    before = jax.scipy.linalg.block_diag(belief.covariance, of_influent)
+    process_noise = np.ones(size) * settings.drift**2 * period
+    sensor_noise = jnp.stack([*settings.noise.values()]) ** 2
+    noise = jnp.diag(jnp.concatenate([process_noise, sensor_noise]))
+
+    # The new state and the readings are jointly normal, so the update is a conditioning.
+    joint = slopes @ before @ slopes.T + noise
+    of_readings = joint[size:, size:]
+    cross = joint[size:, :size]
+    gain = jnp.linalg.solve(of_readings, cross).T
+    innovations = readings - expected[size:]
+    mean = expected[:size] + gain @ innovations
+    covariance = joint[:size, :size] - gain @ cross
+
+    states = size - len(settings.adapted)
+    never_negative = mean.at[:states].max(0.0)
+    corrected = Belief(never_negative, (covariance + covariance.T) / 2)
+    return corrected, innovations / jnp.sqrt(jnp.diag(of_readings))

@@ -9,9 +9,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, PyTree
 
-from .._arrays import MINUTE, Numbers, Scalar, as_float_dict, as_floats, is_concrete
+from .._arrays import MINUTE, Numbers, Scalar, as_floats, is_concrete
 from .._errors import InputError
 from ..control import AbstractController, ControllerState, Outputs, Readings
 from ..influent import AbstractInfluent
@@ -19,78 +19,74 @@ from ..metrics import Economics
 from ..plants import AbstractPlant
 from ..simulate import Integrator, Run, simulate
 from ._estimator import KalmanFilter
-from ._forecast import DailyForecast, Pattern, Sampled, between_rows
+from ._forecast import DailyForecast, Pattern, Sampled
 from ._observer import Estimate, Observer
+from ._plan import Plan, Ramps, shifted
 from ._prices import Pressures, Targets
-
-Plan = Float[Array, "knot input"]
-"""Each input at each of the coming periods' ends, as a share of its range.
-
-Knot 0 is the present.
-"""
+from ._watchdog import Watchdog, exploded, regret
 
 _SMOOTHING = 1 / 3  # of a period: the time constant of the filter on the readings
-# samples of a period, over which the estimator smooths its model's signals in the same
-# way
-_PARTS = 6
+_PARTS = 6  # samples of a period, over which the model's signals are smoothed likewise
 _LONGEST_SAMPLE = 60 * MINUTE  # of a plan's cost
-_WORTH_DAYS = 0.5  # over which the worth of the final state is averaged
+_COSTATE_DAYS = 0.5  # over which the costate is averaged
 
 
-class _Ramps(AbstractController):
-    """Moves the inputs linearly from knot to knot."""
+class _Search(NamedTuple):
+    """What one decision's optimisation hands to the next."""
 
-    names: tuple[str, ...] = eqx.field(static=True)
-    values: Float[Array, "knot input"]
-    start: Scalar  # d
-    spacing: float = eqx.field(static=True)  # d
+    plan: Plan
+    optimizer: PyTree
+    costate: PyTree  # the price of each entry of the state at the horizon's end
 
-    def __call__(
-        self, t: Scalar, state: ControllerState, readings: Readings
-    ) -> Outputs:
-        now = between_rows(self.values, (t - self.start) / self.spacing)
-        return {name: now[i] for i, name in enumerate(self.names)}
+
+class _Outcome(NamedTuple):
+    figures: Float[Array, " figure"]  # the cost and, of an `Economics`, the EQI
+    left: PyTree  # the plant's state at the horizon's end
 
 
 class _Memory(NamedTuple):
     time: Scalar  # of the last decision
     begun: Bool[Array, ""]
-    plan: Plan
-    optimizer: PyTree
+    search: _Search
     estimate: Estimate | None
     pattern: Pattern | None
-    worth: PyTree  # of each entry of the state at the horizon's end
     pressures: Pressures
-    failures: Int[Array, ""]  # decisions in a row that were not finite
+    watchdog: Watchdog
 
 
 class MPC(AbstractController):
-    """Every `period`, it plans the inputs in `bounds` for the least `cost(run)` of
-    `model` over the `horizon`.
+    """Every `period`, plans the inputs in `bounds` for the least `cost(run)`.
 
-    The inputs ramp from one period's value to the next. Each plan starts from the last,
-    moved on by a period, and takes `iterations` projected steps of Adam, so a value has
-    had many by the time that it is used.
+    The run is one of `model` over the `horizon`. The inputs ramp from one period's
+    value to the next. Each plan starts from the last, moved on by a period, and takes
+    `iterations` projected steps of Adam, so a value has had many before it is used.
 
     `forecast` is a `DailyForecast`, which learns from readings, or an influent on the
     run's clock, which is a perfect forecast. `estimator` is a `KalmanFilter`, or None
     for the plant's true state. For a large plant, let the filter correct the
     `tanks_only`, and work out its Jacobian once in `refresh` periods. Inputs that
-    earlier controllers move are expected to stay as they are. While an earlier
-    `Fallback` finds a reading implausible, the filter does without it, and the model
-    stands in for that sensor.
+    earlier controllers move are expected to stay as they are. The filter does without a
+    reading that an earlier `Fallback` finds implausible, and takes one at the top of
+    its sensor's range to mean "at least this much".
 
     `targets` raise the prices of an `Economics` while the estimated effluent misses
-    them. With `terminal`, a plan also pays for the state that it leaves, at the slope
-    that the last plans had in their starting state. That stands in for an endless
-    horizon, so that a short one no longer spends the sludge or leaves nitrate behind.
+    them. With `terminal`, the terminal cost is the costate: a plan pays for the state
+    that it leaves, at the slope that the last plans had in their starting state. A
+    short horizon then no longer spends the sludge or leaves nitrate behind.
 
-    It logs the estimator's factors as `log_<parameter>_factor`, and those on the prices
-    as `log_<target>_price`. A decision that is not finite leaves the last plan in
-    force; once that has run out, the run fails.
+    The safe inputs are those that earlier controllers set, or else the plant's own.
+    The MPC is lost if for some hours its estimate leaves the readings, or its decisions
+    are not finite. With an `Economics` it is also lost if its gradients explode, or its
+    plans are both dearer and dirtier than the safe inputs. It then hands over to those
+    for half a day, starts afresh, and takes over again. After a whole day without a
+    sound decision, the run fails.
+
+    It logs the count as `log_handovers`, the estimator's factors as
+    `log_<parameter>_factor`, and those on the prices as `log_<target>_price`.
 
     Example:
-    `MPC(plant, Economics(quality_price=1.0), {"KLa5": (20, 360)}, forecast=influent, estimator=None)`.
+        cost = Economics(quality_price=1.0)
+        MPC(plant, cost, {"KLa5": (20, 360)}, forecast=influent, estimator=None)
     """
 
     model: AbstractPlant
@@ -129,220 +125,227 @@ class MPC(AbstractController):
         tanks_only: bool = False,
         refresh: int = 1,
     ) -> None:
+        divides_the_day = period > 0 and abs(1 / period - round(1 / period)) < 1e-6
         if not (
-            0 < period <= horizon
-            and abs(1 / period - round(1 / period)) < 1e-6
-            and min(iterations, refresh) >= 1
+            divides_the_day and period <= horizon and min(iterations, refresh) >= 1
         ):
             raise InputError(
                 "The MPC's period must divide the day and fit its horizon, and it must"
                 " iterate."
             )
-        self.model, self.cost, self.forecast, self.estimator = (
-            model,
-            cost,
-            forecast,
-            estimator,
-        )
-        self.inputs, self.bounds = tuple(bounds), as_floats(list(bounds.values()))
-        if self.bounds.shape[1:] != (2,) or (
-            is_concrete(self.bounds) and (np.diff(self.bounds) <= 0).any()
-        ):
+        ends = as_floats(list(bounds.values()))
+        if ends.shape[1:] != (2,) or (is_concrete(ends) and (np.diff(ends) <= 0).any()):
             raise InputError(
                 "The MPC's bounds need a lowest and a higher highest value for each"
                 " input."
             )
-        self.learning_rate, self.movement = (
-            as_floats(learning_rate),
-            as_floats(movement),
-        )
-        self.period, self.periods = period, round(horizon / period)
-        self.iterations, self.integrator = iterations, integrator or Integrator()
         if targets is not None:
             targets.check(cost)
-        self.targets, self.terminal, self.tanks_only, self.refresh = (
-            targets,
-            terminal,
-            tanks_only,
-            refresh,
-        )
-
-    def _observer(self) -> Observer | None:
-        return self.estimator and Observer(
-            self.estimator, self.tanks_only, self.refresh
-        )
-
-    def _read(self, readings: Readings) -> dict[str, Scalar]:
-        names = [*(self.estimator.noise if self.estimator else ())]
-        if isinstance(self.forecast, DailyForecast):
-            names += self.forecast.signals()
-        return {name: readings[name] for name in names}
-
-    def _optimizer(self) -> Any:
-        import optax
-
-        return optax.adam(self.learning_rate, b1=0.7, b2=0.98)
-
-    def _ramps(self, plan: Plan, start: Scalar) -> _Ramps:
-        low, high = self.bounds.T
-        return _Ramps(self.inputs, low + (high - low) * plan, start, self.period)
+        self.model = model
+        self.cost = cost
+        self.inputs = tuple(bounds)
+        self.bounds = ends
+        self.forecast = forecast
+        self.estimator = estimator
+        self.learning_rate = as_floats(learning_rate)
+        self.movement = as_floats(movement)
+        self.integrator = integrator or Integrator()
+        self.period = period
+        self.periods = round(horizon / period)
+        self.iterations = iterations
+        self.targets = targets
+        self.terminal = terminal
+        self.tanks_only = tanks_only
+        self.refresh = refresh
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
-        low, high = self.bounds.T
-        usual = jnp.clip(
-            (jnp.stack([readings[name] for name in self.inputs]) - low) / (high - low),
-            0,
-            1,
-        )
-        plan, learns = (
-            jnp.tile(usual, (self.periods + 1, 1)),
-            isinstance(self.forecast, DailyForecast),
-        )
-        observer = self._observer()
-        memory = _Memory(
-            jnp.asarray(t, float),
-            jnp.array(False),
-            plan,
-            self._optimizer().init(plan[1:]),
-            observer and observer.start(1 + len(readings.feed.components)),
-            jnp.ones((round(1 / self.period), 2)) if learns else None,
-            jax.tree.map(
-                jnp.zeros_like,
-                self.estimator.guess if self.estimator else readings.state,
-            ),
-            self.targets.start() if self.targets else {},
-            jnp.zeros((), int),
-        )
-        return ControllerState(self._read(readings), memory)
+        read = self._read(readings)
+        return ControllerState(read, self._afresh(t, read, readings))
 
     def derivative(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> dict[str, Scalar]:
         read = self._read(readings)
         return {
-            name: (read[name] - x) / (_SMOOTHING * self.period)
-            for name, x in state.continuous.items()
+            name: (read[name] - smoothed) / (_SMOOTHING * self.period)
+            for name, smoothed in state.continuous.items()
         }
 
     def __call__(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Outputs:
-        held = state.held
-        factors = (
-            self.estimator.factors(held.estimate.belief.mean) if self.estimator else {}
-        )
-        logs = {f"log_{name}_factor": factor for name, factor in factors.items()}
-        logs |= {
-            f"log_{name}_price": factor
-            for name, factor in Targets.factors(held.pressures).items()
+        memory: _Memory = state.held
+        watchdog = memory.watchdog
+        planned = self._ramps(memory.search.plan[:2], memory.time).at(t)
+        failed = jnp.where(watchdog.hopeless(self.period), jnp.nan, 1.0)
+        outputs = {
+            name: failed * jnp.where(watchdog.handed_over(), readings[name], value)
+            for name, value in planned.items()
         }
-        return {**self._ramps(held.plan[:2], held.time)(t, state, readings), **logs}
+        of_earlier_ones = readings.get("log_handovers", jnp.zeros(()))
+        outputs["log_handovers"] = of_earlier_ones + watchdog.handovers
+        if self.estimator and memory.estimate:
+            factors = self.estimator.factors(memory.estimate.belief.mean)
+            outputs |= {f"log_{name}_factor": x for name, x in factors.items()}
+        prices = Targets.factors(memory.pressures)
+        return outputs | {f"log_{name}_price": x for name, x in prices.items()}
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> _Memory:
-        old, read = state.held, state.continuous
-        past = future = self.forecast
-        pattern = None
-        if isinstance(forecast := self.forecast, DailyForecast):
-            forecast = forecast.at_temperature(
-                read[forecast.temperature] if forecast.temperature else None
-            )
-            slot = jnp.round(t / self.period).astype(int) % len(old.pattern)
-            shares = forecast.shares(read[forecast.flow], read[forecast.strength])
-            pattern = forecast.learned(old.pattern, slot, shares)
-            past = Sampled(
-                forecast.stream(jnp.stack([shares, shares])), old.time, self.period
-            )
-            future = Sampled(
-                forecast.ahead(pattern, slot, shares, self.periods), t, self.period
-            )
-        assert isinstance(past, AbstractInfluent) and isinstance(
-            future, AbstractInfluent
-        )
+        old: _Memory = state.held
+        read = state.continuous
+        pattern, past, future = self._influents(t, old, read)
+        model = self._model_beside_others(readings)
+        safe = self._shares(read)
 
-        moved = {
-            name: readings.inputs()[name]
-            for name in self.model.inputs
-            if name in readings.outputs
-        }
-        model = eqx.tree_at(
-            lambda own: own.inputs, self.model, self.model.inputs | moved
-        )
-        now, estimate, sound = readings.state, None, jnp.array(True)
-        if observer := self._observer():
-            observer = observer.heeding(readings)
-            estimate = _chosen(
-                old.begun,
-                self._estimate(observer, model, old, past, read),
-                old.estimate,
-            )
-            sound = _is_finite(estimate)
-            estimate = _chosen(sound, estimate, old.estimate)
-            model, now = (
-                model.scaled(observer.filter.factors(estimate.belief.mean)),
-                estimate.state,
-            )
+        # Where is the plant now?
+        now = readings.state
+        estimate = None
+        innovations = jnp.zeros(0)
+        estimated = jnp.array(True)
+        if self.estimator:
+            estimate = self._estimate(model, old, past, read, readings)
+            estimate = _chosen(old.begun, estimate, old.estimate)
+            estimated = _is_finite(estimate)
+            estimate = _chosen(estimated, estimate, old.estimate)
+            model = model.scaled(self.estimator.factors(estimate.belief.mean))
+            now = estimate.state
+            innovations = estimate.innovations
 
-        def moved_on(values: Array) -> Array:
-            return jnp.concatenate([values[1:], values[-1:]]) if values.ndim else values
-
-        warm = old.plan, old.optimizer
-        plan, optimizer = _chosen(old.begun, jax.tree.map(moved_on, warm), warm)
-        cost, pressures = self.cost, old.pressures
+        # What is best from there?
+        warm = self._warm_start(old, safe)
+        cost = self.cost
+        pressures = old.pressures
         if self.targets is not None and isinstance(cost, Economics):
-            effluent = Readings(
-                model,
-                now,
-                future(t),
-                as_float_dict(self._ramps(plan, t)(t, state, readings)),
-            )
+            effluent = Readings(model, now, future(t), self._ramps(warm.plan, t).at(t))
             pressures = self.targets.pressed(pressures, cost, effluent, self.period)
             cost = self.targets.priced(cost, pressures)
 
-        def total(plan: Plan, start: PyTree) -> Scalar:
+        def outcome(plan: Plan, start: PyTree) -> _Outcome:
             parts = math.ceil(self.period / _LONGEST_SAMPLE - 1e-6)
             run = self._run(model, start, future, plan, t, parts, self.integrator)
-            left = jax.tree.map(
-                lambda price, amount: (price * amount).sum(), old.worth, run.final.plant
-            )
-            return (
-                cost(run)
-                + sum(jax.tree.leaves(left))
-                + self.movement * (jnp.diff(plan, axis=0) ** 2).sum(1).mean()
-            )
+            if not isinstance(cost, Economics):
+                return _Outcome(jnp.stack([cost(run)]), run.final.plant)
+            run = cost.reading(run)
+            return _Outcome(jnp.stack([cost(run), cost.quality(run)]), run.final.plant)
 
-        decided = self._improved(total, plan, optimizer, now, old.worth)
-        failures = jnp.where(sound & _is_finite(decided), 0, old.failures + 1)
-        plan, optimizer, worth = _chosen(
-            failures == 0, decided, (plan, optimizer, old.worth)
+        search, figures, too_steep = self._improved(outcome, warm, now)
+
+        # Does that make sense? Only an `Economics` has a size to judge that by.
+        sound = estimated & _is_finite(search)
+        worse = jnp.zeros(())
+        if isinstance(cost, Economics):
+            sound &= ~too_steep
+            safe_plan = jnp.broadcast_to(safe, warm.plan.shape)
+            worse = regret(figures, outcome(safe_plan, now).figures)
+        search = _chosen(sound, search, warm)
+        watchdog = old.watchdog.after(innovations, worse, sound, self.period)
+
+        new = _Memory(
+            t, jnp.array(True), search, estimate, pattern, pressures, watchdog
         )
-        plan *= jnp.where(failures < self.periods, 1.0, jnp.nan)
+        fresh = self._afresh(t, read, readings)
+        fresh = fresh._replace(pattern=pattern, watchdog=watchdog.restarted())
+        return _chosen(watchdog.lost() | ~_is_finite(new), fresh, new)
+
+    def _read(self, readings: Readings) -> dict[str, Scalar]:
+        """What it smooths: the safe inputs, and the signals that it needs."""
+        names = list(self.inputs)
+        if self.estimator:
+            names += self.estimator.noise
+        if isinstance(self.forecast, DailyForecast):
+            names += self.forecast.signals()
+        return {name: readings[name] for name in names}
+
+    def _afresh(
+        self, t: Scalar, read: dict[str, Scalar], readings: Readings
+    ) -> _Memory:
+        """The memory of an MPC that has learned nothing, and plans the safe inputs."""
+        plan = jnp.tile(jnp.clip(self._shares(read), 0, 1), (self.periods + 1, 1))
+        like_state = readings.state
+        estimate = None
+        signals = 0
+        if self.estimator:
+            like_state = self.estimator.guess
+            disturbances = 1 + len(readings.feed.components)
+            estimate = self._observer().start(disturbances)
+            signals = len(self.estimator.noise)
+        pattern = None
+        if isinstance(self.forecast, DailyForecast):
+            pattern = jnp.ones((round(1 / self.period), 2))
+        costate = jax.tree.map(jnp.zeros_like, like_state)
         return _Memory(
-            t,
-            jnp.array(True),
-            plan,
-            optimizer,
-            estimate,
+            time=jnp.asarray(t, float),
+            begun=jnp.array(False),
+            search=_Search(plan, self._optimizer().init(plan[1:]), costate),
+            estimate=estimate,
+            pattern=pattern,
+            pressures=self.targets.start() if self.targets else {},
+            watchdog=Watchdog.start(signals),
+        )
+
+    def _observer(self) -> Observer:
+        assert self.estimator is not None
+        return Observer(self.estimator, self.tanks_only, self.refresh)
+
+    def _optimizer(self) -> Any:
+        import optax
+
+        return optax.adam(self.learning_rate, b1=0.7, b2=0.98)
+
+    def _shares(self, values: Mapping[str, Scalar]) -> Float[Array, " input"]:
+        low, high = self.bounds.T
+        return (jnp.stack([values[name] for name in self.inputs]) - low) / (high - low)
+
+    def _ramps(self, plan: Plan, start: Scalar) -> Ramps:
+        low, high = self.bounds.T
+        return Ramps(self.inputs, low + (high - low) * plan, start, self.period)
+
+    def _model_beside_others(self, readings: Readings) -> AbstractPlant:
+        """The model, with the inputs as earlier controllers have set them."""
+        moved = {
+            name: value
+            for name, value in readings.inputs().items()
+            if name in self.model.inputs and name in readings.outputs
+        }
+        inputs = self.model.inputs | moved
+        return eqx.tree_at(lambda model: model.inputs, self.model, inputs)
+
+    def _influents(
+        self, t: Scalar, old: _Memory, read: dict[str, Scalar]
+    ) -> tuple[Pattern | None, AbstractInfluent, AbstractInfluent]:
+        """The day's pattern, the last period's influent, and the horizon's."""
+        forecast = self.forecast
+        if not isinstance(forecast, DailyForecast):
+            return None, forecast, forecast
+        assert old.pattern is not None
+        if forecast.temperature:
+            forecast = forecast.at_temperature(read[forecast.temperature])
+        slot = jnp.round(t / self.period).astype(int) % len(old.pattern)
+        shares = forecast.shares(read[forecast.flow], read[forecast.strength])
+        pattern = forecast.learned(old.pattern, slot, shares)
+        past = forecast.stream(jnp.stack([shares, shares]))
+        future = forecast.ahead(pattern, slot, shares, self.periods)
+        return (
             pattern,
-            worth,
-            pressures,
-            failures,
+            Sampled(past, old.time, self.period),
+            Sampled(future, t, self.period),
         )
 
     def _estimate(
         self,
-        observer: Observer,
         model: AbstractPlant,
         old: _Memory,
         past: AbstractInfluent,
         read: dict[str, Scalar],
+        readings: Readings,
     ) -> Estimate:
+        observer = self._observer()
         ends = jax.vmap(past)(old.time + np.array([0.0, self.period]))
-        # The trapezoidal rule, with the filter's memory of earlier periods put on the
-        # first sample.
-        weights = (
-            np.exp(np.arange(_PARTS + 1) / _PARTS / _SMOOTHING)
-            * np.r_[2.5, np.ones(_PARTS - 1), 0.5]
+        applied = jnp.where(
+            old.watchdog.handed_over(), self._shares(read), old.search.plan[:2]
         )
+        # A corrected state is off its fast equilibria, and settles in shorter steps.
+        integrator = self.integrator.refined(2)
 
         def advance(
             model: AbstractPlant, state: PyTree, factors: Array
@@ -353,23 +356,20 @@ class MPC(AbstractController):
                 concentrations=factors[1:] * ends.concentrations,
             )
             feed = Sampled(streams, old.time, self.period)
-            # A corrected state is off its fast equilibria, which takes shorter steps to
-            # settle.
-            run = self._run(
-                model,
-                state,
-                feed,
-                old.plan[:2],
-                old.time,
-                _PARTS,
-                self.integrator.refined(2),
-            )
+            run = self._run(model, state, feed, applied, old.time, _PARTS, integrator)
             signals = jnp.stack([*run.signals(observer.filter.noise).values()])
-            return run.final.plant, signals @ (weights / weights.sum())
+            return run.final.plant, signals @ _smoothing_weights()
 
         assert old.estimate is not None
-        values = jnp.stack([read[name] for name in observer.filter.noise])
-        return observer.updated(old.estimate, model, advance, values, self.period)
+        observation = observer.observation(read, readings)
+        return observer.updated(old.estimate, model, advance, observation, self.period)
+
+    def _warm_start(self, old: _Memory, safe: Float[Array, " input"]) -> _Search:
+        """The last search, moved on to begin at the inputs that are now in force."""
+        last = old.search.plan, old.search.optimizer
+        plan, optimizer = _chosen(old.begun, jax.tree.map(shifted, last), last)
+        present = jnp.where(old.watchdog.handed_over(), jnp.clip(safe, 0, 1), plan[0])
+        return _Search(plan.at[0].set(present), optimizer, old.search.costate)
 
     def _run(
         self,
@@ -393,32 +393,45 @@ class MPC(AbstractController):
         )
 
     def _improved(
-        self,
-        total: Callable[[Plan, PyTree], Scalar],
-        plan: Plan,
-        optimizer: PyTree,
-        state: PyTree,
-        worth: PyTree,
-    ) -> tuple[Plan, PyTree, PyTree]:
-        """The plan, the optimiser's state and the worth after the iterations."""
-        rate = self.terminal * min(self.period / _WORTH_DAYS, 1.0)
+        self, outcome: Callable[[Plan, PyTree], _Outcome], warm: _Search, now: PyTree
+    ) -> tuple[_Search, Float[Array, " figure"], Bool[Array, ""]]:
+        """The iterated search, its last figures, and whether a gradient exploded."""
 
-        def descend(
-            _: int, carry: tuple[Plan, PyTree, PyTree]
-        ) -> tuple[Plan, PyTree, PyTree]:
-            slope, in_state = jax.grad(total, (0, 1))(carry[0], state)
-            # the last knot is hardly paid for, so it follows the one before
+        def objective(plan: Plan, start: PyTree) -> tuple[Scalar, Array]:
+            figures, left = outcome(plan, start)
+            charges = jax.tree.map(jnp.multiply, warm.costate, left)
+            terminal_cost = sum(charge.sum() for charge in jax.tree.leaves(charges))
+            moves = (jnp.diff(plan, axis=0) ** 2).sum(1).mean()
+            return figures[0] + terminal_cost + self.movement * moves, figures
+
+        def descend(search: _Search, _: None) -> tuple[_Search, tuple[Array, Array]]:
+            plan, optimizer, costate = search
+            slopes, figures = jax.grad(objective, (0, 1), has_aux=True)(plan, now)
+            in_plan, in_state = slopes
+            too_steep = exploded(in_plan, figures[0])
             if self.terminal:
-                slope = slope.at[-1].set(slope[-2])
-            updates, optimizer = self._optimizer().update(slope[1:], carry[1])
-            renewed = (
-                jax.tree.map(lambda old, new: old + rate * (new - old), worth, in_state)
-                if rate
-                else worth
-            )
-            return jnp.clip(carry[0].at[1:].add(updates), 0, 1), optimizer, renewed
+                rate = min(self.period / _COSTATE_DAYS, 1.0)
+                costate = jax.tree.map(
+                    lambda old, new: old + rate * (new - old), warm.costate, in_state
+                )
+                # The last knot is hardly paid for, so it follows the one before.
+                in_plan = in_plan.at[-1].set(in_plan[-2])
+            updates, optimizer = self._optimizer().update(in_plan[1:], optimizer)
+            plan = jnp.clip(plan.at[1:].add(updates), 0, 1)
+            return _Search(plan, optimizer, costate), (figures, too_steep)
 
-        return jax.lax.fori_loop(0, self.iterations, descend, (plan, optimizer, worth))
+        search, (figures, too_steep) = jax.lax.scan(
+            descend, warm, length=self.iterations
+        )
+        return search, figures[-1], too_steep.any()
+
+
+def _smoothing_weights() -> Float[np.ndarray, " sample"]:
+    """Weights on a period's samples that smooth as the filter on the readings does."""
+    fading = np.exp(np.arange(_PARTS + 1) / _PARTS / _SMOOTHING)
+    # The trapezoidal rule, with the memory of earlier periods put on the first sample
+    weights = fading * np.r_[2.5, np.ones(_PARTS - 1), 0.5]
+    return weights / weights.sum()
 
 
 def _is_finite(tree: PyTree) -> Bool[Array, ""]:

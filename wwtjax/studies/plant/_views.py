@@ -116,7 +116,7 @@ def control_chart(cases: Cases) -> Chart:
             name
             for found in cases.values()
             for name in found.run.outputs
-            if name in found.series
+            if name in found.series and not _never_raised(name, found.series[name])
         }
     )
     tracked, moved, plant = [], [], next(iter(cases.values())).scenario.plant
@@ -146,6 +146,11 @@ def control_chart(cases: Cases) -> Chart:
                 _panel(cases, name, "Controller's output", signal_name(plant, name))
             )
     return _chart(cases, [*reversed(tracked), *moved])
+
+
+def _never_raised(name: str, values: np.ndarray) -> bool:
+    is_flag = name.endswith(("_implausible", "_pinned", "_handovers"))
+    return is_flag and not values.any()
 
 
 def constant_inputs(found: Evaluation) -> str:
