@@ -81,6 +81,7 @@ def test_an_mpc_that_knows_the_state_moves_its_air_into_the_cheap_hours_and_says
         .mean(1)
     )
     assert cheap > 1.1 * dear
+    assert result.cases["mpc"]["handovers"] == 0
     assert "the true state and a perfect forecast" in " ".join(result.notes)
 
 
@@ -114,6 +115,35 @@ def test_a_fault_of_a_sensor_that_no_case_has_is_refused_before_any_training(com
             POLICY.replace('faults = { "aerated.SNH"', 'faults = { "aerated.SNO"'),
             "training.steps=1000000",
         )
+
+
+NOISY = """
+[cases.loop]
+sensor = { type = "sensors", signals = ["aerated.SO"] }
+
+[cases.loop.oxygen]
+type = "pi"
+measured = "aerated.SO"
+manipulated = "aerated.KLa"
+setpoint = 2
+gain = 25
+integral_time = 0.005
+offset = 150
+"""
+
+
+def test_several_seeds_give_their_worst_and_a_single_one_says_that_it_is(compare):
+    alone = [compare(NOISY, f"seed={seed}") for seed in (5, 6, 7)]
+    assert "This is one seed, 5" in alone[0].headline
+    assert "seed" not in compare("").headline
+
+    together = compare(NOISY, "seed=5", "seeds=3")
+    energies = [result.cases["loop"]["energy"] for result in alone]
+    assert np.ptp(energies) > 0
+    assert together.cases["loop"]["energy"] == pytest.approx(np.mean(energies))
+    assert together.cases["loop"]["energy_worst"] == max(energies)
+    assert together.series["seeds"]["energy"][3:] == energies
+    assert "means over 3 seeds" in together.headline
 
 
 SCHEDULE = """

@@ -1,6 +1,4 @@
-"""Changes to the plant, its influent or its sensors, of which the controllers are not
-told.
-"""
+"""Changes to the plant, influent or sensors, of which no controller is told."""
 
 import dataclasses
 
@@ -36,10 +34,8 @@ class VariantConfig(Schema):
     faults: dict[str, FaultConfig] = Field(default={})
 
     def plant(self, scenario: Scenario) -> AbstractPlant:
-        plant = scenario.plant
-        return plant.scaled(
-            with_keys(self.factors, plant.kinetics.parameter_units(), "parameter")
-        )
+        parameters = scenario.plant.kinetics.parameter_units()
+        return scenario.plant.scaled(with_keys(self.factors, parameters, "parameter"))
 
     def spell_faults(self, sensed: list[str]) -> None:
         """A fault of a signal without a sensor would do nothing, so it is refused."""
@@ -53,11 +49,9 @@ class ConditionConfig(VariantConfig):
     influent: InfluentConfig | None = None  # in place of the scored one
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        influent = (
-            self.influent.build(scenario.plant.kinetics, scenario.days)
-            if self.influent
-            else scenario.influent
-        )
+        influent = scenario.influent
+        if self.influent:
+            influent = self.influent.build(scenario.plant.kinetics, scenario.days)
         return dataclasses.replace(
             scenario, plant=self.plant(scenario), influent=influent
         )

@@ -1,6 +1,4 @@
-"""The `[training.long]` table: the plants and years to learn from, and the account of
-how each limit was held.
-"""
+"""The `[training.long]` table: the plants and years to learn from."""
 
 import numpy as np
 from pydantic import Field
@@ -21,13 +19,10 @@ class MemberConfig(VariantConfig):
     days: Number = Field(default=364.0, ge=0.25, le=3660)
 
     def describe(self) -> str:
-        factors = "".join(
-            f", {name} × {factor:g}" for name, factor in self.factors.items()
-        )
-        faults = "".join(
-            f", {signal}: {fault.kind}" for signal, fault in self.faults.items()
-        )
-        return f"{self.days:g} d of {self.influent.describe()}{factors}{faults}"
+        parts = [f"{self.days:g} d of {self.influent.describe()}"]
+        parts += [f"{name} × {factor:g}" for name, factor in self.factors.items()]
+        parts += [f"{signal}: {fault.kind}" for signal, fault in self.faults.items()]
+        return ", ".join(parts)
 
 
 class LongConfig(Schema):
@@ -48,14 +43,12 @@ class LongConfig(Schema):
                 raise ConfigError(f"training.long.plants.{number}: {error}") from None
 
     def build(self, context: Context, economics: Economics) -> Fleet:
-        model, plants = context.model("Training"), []
+        model = context.model("Training")
+        plants = []
         for number, member in enumerate(self.plants, 1):
             try:
-                influent = repeat(
-                    member.influent.build(model.plant.kinetics, member.days),
-                    member.days,
-                )
-                plants.append((member.plant(model), influent))
+                influent = member.influent.build(model.plant.kinetics, member.days)
+                plants.append((member.plant(model), repeat(influent, member.days)))
             except InputError as error:
                 raise InputError(f"training.long.plants.{number}: {error}") from None
         state = model.state
@@ -75,23 +68,17 @@ class LongConfig(Schema):
         )
 
     def account(self, result: FleetTraining) -> list[Table]:
-        limits, labels = (
-            list(result.prices[0])[1:],
-            [member.describe() for member in self.plants],
-        )
-        held = [
-            [
-                label,
-                *(
-                    f"{100 * (ours[name] / theirs[name] - 1):+.1f}"
-                    for name in ("spent", "EQI")
-                ),
+        """How each limit was held, and at what price."""
+        _, *limits = result.prices[0]
+        held = []
+        each = zip(self.plants, result.ours, result.baseline, strict=True)
+        for member, ours, theirs in each:
+            changes = [
+                100 * (ours[name] / theirs[name] - 1) for name in ("spent", "EQI")
             ]
-            + [f"{ours[name]:.2f} ({theirs[name]:.2f})" for name in limits]
-            for label, ours, theirs in zip(
-                labels, result.ours, result.baseline, strict=True
-            )
-        ]
+            row = [member.describe(), *(f"{change:+.1f}" for change in changes)]
+            row += [f"{ours[name]:.2f} ({theirs[name]:.2f})" for name in limits]
+            held.append(row)
         prices = [
             [name, float(np.mean([each[name] for each in result.prices]))]
             for name in result.prices[0]

@@ -1,6 +1,4 @@
-"""The table and figures of Qiao, Han and Zhou (2017), for the cases whose supervisor
-has `beside_paper`.
-"""
+"""The figures of Qiao, Han and Zhou (2017), for the cases with `beside_paper`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,16 +20,16 @@ _PUBLISHED_GROWTH = (0, 7, 14), (15, 41, 41)  # days, and cases
 _FRONTS = {"Fronts at the last noon": 0.5, "Fronts at the last midnight": 1.0}
 
 
+def _asks(control: Control) -> bool:
+    enabled = (table for table in control.values() if table.enabled)
+    return any(getattr(table, "beside_paper", False) for table in enabled)
+
+
 def paper_sections(
     cases: Mapping[str, Control], shown: Mapping[str, Evaluation]
 ) -> list[Section]:
     swarms = {
-        case: shown[case].run
-        for case, control in cases.items()
-        if any(
-            table.enabled and getattr(table, "beside_paper", False)
-            for table in control.values()
-        )
+        case: shown[case].run for case, control in cases.items() if _asks(control)
     }
     if not swarms:
         return []
@@ -40,9 +38,11 @@ def paper_sections(
         marks = []
         for case, run in swarms.items():
             at = np.abs(run.times - (run.times[-1] - back)).argmin()
-            front, chosen = run.outputs["log_front"][at], run.outputs["log_chosen"][at]
+            front = run.outputs["log_front"][at]
+            front = front[np.argsort(front[:, 0])]
+            chosen = run.outputs["log_chosen"][at]
             marks += [
-                Line(*front[np.argsort(front[:, 0])].T, label=case, markers=True),
+                Line(*front.T, label=case, markers=True),
                 Points(*chosen, label=case, marked=True),
             ]
         panels.append(
@@ -53,16 +53,10 @@ def paper_sections(
         for case, run in swarms.items()
         if run.outputs["log_cases"].any()
     ]
-    marks = [*growth, Points(*_PUBLISHED_GROWTH, "The paper", marked=True)]
-    panels += [
-        Panel(
-            marks,
-            x="Days from the start",
-            y="Cases",
-            title="The case base",
-            y_range=(0, None),
-        )
-    ] * bool(growth)
+    if growth:
+        marks = [*growth, Points(*_PUBLISHED_GROWTH, "The paper", marked=True)]
+        axes = {"x": "Days from the start", "y": "Cases"}
+        panels.append(Panel(marks, **axes, title="The case base", y_range=(0, None)))
     chart = Chart(
         panels,
         "The large point on a front is the one that was chosen.",
@@ -97,35 +91,29 @@ def _table(shown: Mapping[str, Evaluation]) -> Table:
 
 def _figures(found: Evaluation) -> tuple[float, ...]:
     times = found.series["time"]
-    scored = (times > times[-1] - found.scenario.scored_days - 1e-9) & (
-        times < times[-1]
-    )
-    oxygen, nitrate, recycle = (
-        float(found.series[name][scored].mean()) if name in found.series else np.nan
-        for name in ("SO5_setpoint", "SNO2_setpoint", "Qa")
-    )
-    return (
-        oxygen,
-        nitrate,
-        found.metrics["loop_energy"] - _PUMPING * recycle,
-        _PUMPING * recycle,
-        found.metrics["EQI"],
-    )
+    start = times[-1] - found.scenario.scored_days
+    scored = (times > start - 1e-9) & (times < times[-1])
+
+    def mean(name: str) -> float:
+        if name not in found.series:
+            return np.nan
+        return float(found.series[name][scored].mean())
+
+    pumping = _PUMPING * mean("Qa")
+    aeration = found.metrics["loop_energy"] - pumping
+    setpoints = mean("SO5_setpoint"), mean("SNO2_setpoint")
+    return *setpoints, aeration, pumping, found.metrics["EQI"]
 
 
 def _rows(figures: Mapping[str, Sequence[float]]) -> list[list[Any]]:
     _, _, *first_energies, first_quality = next(iter(figures.values()))
-    return [
-        [
-            case,
-            *(
-                None if np.isnan(setpoint) else f"{setpoint:.2f}"
-                for setpoint in (oxygen, nitrate)
-            ),
-            *(f"{energy:.1f}" for energy in (aeration, pumping, aeration + pumping)),
-            f"{100 * ((aeration + pumping) / sum(first_energies) - 1):+.1f}",
-            f"{quality:.0f}",
-            f"{100 * (quality / first_quality - 1):+.1f}",
-        ]
-        for case, (oxygen, nitrate, aeration, pumping, quality) in figures.items()
-    ]
+    rows = []
+    for case, (*setpoints, aeration, pumping, quality) in figures.items():
+        energy = aeration + pumping
+        row: list[Any] = [case]
+        row += [None if np.isnan(mean) else f"{mean:.2f}" for mean in setpoints]
+        row += [f"{part:.1f}" for part in (aeration, pumping, energy)]
+        row.append(f"{100 * (energy / sum(first_energies) - 1):+.1f}")
+        row += [f"{quality:.0f}", f"{100 * (quality / first_quality - 1):+.1f}"]
+        rows.append(row)
+    return rows

@@ -22,7 +22,7 @@ def unit_of(metric: str) -> str:
     )
 
 
-def _in_words(metric: str) -> str:
+def in_words(metric: str) -> str:
     if metric.endswith(_VIOLATION):
         return f"time over the limit on {metric.removesuffix(_VIOLATION)}"
     if metric.endswith("_IAE"):
@@ -30,27 +30,27 @@ def _in_words(metric: str) -> str:
     return metric.replace("_", " ")
 
 
+def amount(value: float, metric: str) -> str:
+    digits = 3 if abs(value) < 10 else 5
+    return f"{value:.{digits}g} {unit_of(metric)}".strip()
+
+
 def change(found: Metrics, baseline: Metrics, name: str) -> str:
     """In per cent, or nothing if that is not defined."""
-    known = name in found and baseline.get(name)
-    return (
-        f"{100 * (found[name] - baseline[name]) / abs(baseline[name]):+.1f}"
-        if known
-        else ""
-    )
+    if name not in found or not baseline.get(name):
+        return ""
+    return f"{100 * (found[name] - baseline[name]) / abs(baseline[name]):+.1f}"
 
 
 def worsened(found: Metrics, baseline: Metrics) -> list[str]:
-    """What is worse in the effluent than the baseline's: `EQI`, and each limit that is
-    broken for longer.
-    """
-    limits = [
-        name
-        for name in found
-        if name.endswith(_VIOLATION) and found[name] > baseline[name] + _ROUNDING
-    ]
-    quality = ["EQI"] if found["EQI"] > baseline["EQI"] * (1 + _ROUNDING / 100) else []
-    return quality + [name.removesuffix(_VIOLATION) for name in limits]
+    """`EQI` if it is above the baseline's, and each limit that is broken for longer."""
+    worse = []
+    if found["EQI"] > baseline["EQI"] * (1 + _ROUNDING / 100):
+        worse.append("EQI")
+    for name in found:
+        if name.endswith(_VIOLATION) and found[name] > baseline[name] + _ROUNDING:
+            worse.append(name.removesuffix(_VIOLATION))
+    return worse
 
 
 def ranked(figures: Figures, metric: str) -> list[str]:
@@ -73,29 +73,28 @@ def ranked(figures: Figures, metric: str) -> list[str]:
 
 def rule(metric: str) -> str:
     """`ranked`, in words."""
-    last = ", and those with a worse effluent than the baseline's come last" * (
-        metric in _SPENDING
-    )
-    return f"Cases are ranked from the lowest {_in_words(metric)} up{last}."
+    text = f"Cases are ranked from the lowest {in_words(metric)} up"
+    if metric in _SPENDING:
+        text += ", and those with a worse effluent than the baseline's come last"
+    return f"{text}."
+
+
+def contenders(figures: Figures, metric: str) -> list[str]:
+    """The cases that have this metric, from the winner down."""
+    return [case for case in ranked(figures, metric) if metric in figures[case]]
 
 
 def cards(figures: Figures, metric: str) -> list[tuple[str, float, str]]:
     """The leading cases, and the baseline wherever it ranks."""
-    first, order = (
-        next(iter(figures)),
-        [case for case in ranked(figures, metric) if metric in figures[case]],
-    )
+    first = next(iter(figures))
+    order = contenders(figures, metric)
     leaders = [case for case in order if case != first][: _CARDS - 1]
 
     def label(case: str) -> str:
+        if case == first:
+            return f"{case} (baseline)"
         worse = ", ".join(worsened(figures[case], figures[first]))
-        return (
-            f"{case} (baseline)"
-            if case == first
-            else f"{case} (worse {worse})"
-            if worse
-            else case
-        )
+        return f"{case} (worse {worse})" if worse else case
 
     return [
         (label(case), figures[case][metric], unit_of(metric))
@@ -105,47 +104,44 @@ def cards(figures: Figures, metric: str) -> list[tuple[str, float, str]]:
 
 
 def headline(figures: Figures, metric: str) -> str:
-    """The winner against the baseline, and why a case with a lower figure did not win."""
-    (first, baseline), words = next(iter(figures.items())), _in_words(metric)
-    order = [case for case in ranked(figures, metric) if metric in figures[case]]
+    """The winner against the baseline, and why a cheaper case did not win."""
+    first, baseline = next(iter(figures.items()))
+    words = in_words(metric)
+    order = contenders(figures, metric)
 
-    def amount(case: str) -> str:
-        value = figures[case][metric]
-        return f"{value:.{3 if abs(value) < 10 else 5}g} {unit_of(metric)}".strip()
+    def figure(case: str) -> str:
+        return amount(figures[case][metric], metric)
 
     def relative(case: str) -> str:
-        whole = f"; OCI {change(figures[case], baseline, 'OCI')} %" * (
-            metric in _SPENDING and metric != "OCI"
-        )
-        return (
-            f" ({percent} %{whole})"
-            if (percent := change(figures[case], baseline, metric))
-            else ""
-        )
+        percent = change(figures[case], baseline, metric)
+        if not percent:
+            return ""
+        if metric in _SPENDING and metric != "OCI":
+            return f" ({percent} %; OCI {change(figures[case], baseline, 'OCI')} %)"
+        return f" ({percent} %)"
 
     if len(order) == 1:
         return (
-            f"With {first}, {words} is {amount(first)} and EQI is {baseline['EQI']:.1f}"
+            f"With {first}, {words} is {figure(first)} and EQI is {baseline['EQI']:.1f}"
             " kg/d."
         )
-    best, lowest = order[0], min(order, key=lambda case: figures[case][metric])
+    best = order[0]
+    lowest = min(order, key=lambda case: figures[case][metric])
     if best != first:
         text = (
-            f"With {best}, {words} is {amount(best)}, against {amount(first)} with"
-            f" {first}{relative(best)}. "
+            f"With {best}, {words} is {figure(best)}, against {figure(first)} with"
+            f" {first}{relative(best)}. {_effluent(figures[best], baseline)}."
         )
-        text += f"{_effluent(figures[best], baseline)}."
     else:
-        proviso = " without a worse effluent" * (lowest != first)
+        proviso = "" if lowest == first else " without a worse effluent"
         text = (
-            f"No case has a lower {words} than the {amount(first)} of {first}{proviso}."
+            f"No case has a lower {words} than the {figure(first)} of {first}{proviso}."
         )
     if lowest != best:
         text += (
-            f" With {lowest} it is {amount(lowest)}{relative(lowest)}, but the effluent"
-            " pays for that: "
+            f" With {lowest} it is {figure(lowest)}{relative(lowest)}, but the effluent"
+            f" pays for that: {_effluent(figures[lowest], baseline)}."
         )
-        text += f"{_effluent(figures[lowest], baseline)}."
     return text
 
 
@@ -157,8 +153,6 @@ def _effluent(found: Metrics, baseline: Metrics) -> str:
         if name != "EQI"
     ]
     quality = f"EQI changes by {change(found, baseline, 'EQI')} %"
-    return (
-        "; ".join([quality, *limits])
-        if limits
-        else f"{quality}, and no limit is broken for longer"
-    )
+    if not limits:
+        return f"{quality}, and no limit is broken for longer"
+    return "; ".join([quality, *limits])

@@ -1,6 +1,6 @@
 """Where a saving comes from, and how it and the effluent run through the seasons."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -26,37 +26,30 @@ def sources(
 ) -> list[Table | Chart]:
     """Each case's saving of OCI on the first, split by the index's parts."""
     first, *others = shown
-    baseline, weights = figures[first], prices(shown[first].scenario.plant)
-    parts = {
-        label: [
-            float(np.asarray(weights[name])) * (baseline[name] - figures[case][name])
-            for case in others
-        ]
-        for name, label in _PARTS.items()
-        if name in weights
-        and any(figures[case][name] != baseline[name] for case in others)
-    }
+    baseline = figures[first]
+    weights = prices(shown[first].scenario.plant)
+    parts = {}
+    for name, label in _PARTS.items():
+        if name not in weights:
+            continue
+        savings = np.array([baseline[name] - figures[case][name] for case in others])
+        if savings.any():
+            parts[label] = float(np.asarray(weights[name])) * savings
     if not parts:
         return []
-    totals = np.sum(list(parts.values()), axis=0)
-    rows = [
-        [
-            case,
-            *(f"{x:.0f}" for x in (*saved, total)),
-            f"{100 * total / baseline['OCI']:.1f}",
-        ]
-        for case, total, *saved in zip(others, totals, *parts.values(), strict=True)
-    ]
+    by_case = np.transpose(list(parts.values()))
+    rows = []
+    for case, saved in zip(others, by_case, strict=True):
+        amounts = [f"{amount:.0f}" for amount in (*saved, saved.sum())]
+        rows.append([case, *amounts, f"{100 * saved.sum() / baseline['OCI']:.1f}"])
     caption = (
         f"The saving on {first}, in units of the operating cost index. A negative one"
         " is an added cost."
     )
     # The baseline's empty bars give each case the colour that it has in the other
     # charts.
-    bars = Bars(
-        list(parts),
-        dict(zip(shown, np.pad(list(parts.values()), [(0, 0), (1, 0)]).T, strict=True)),
-    )
+    heights = [np.zeros(len(parts)), *by_case]
+    bars = Bars(list(parts), dict(zip(shown, heights, strict=True)))
     return [
         Table(["Case", *parts, "In all", "Share of OCI (%)"], rows, caption),
         Chart([Panel([bars], y=f"Saving of OCI on {first}")], height=2.6),
@@ -64,26 +57,22 @@ def sources(
 
 
 def seasons(shown: Mapping[str, Evaluation]) -> list[Section]:
-    """The scored time week by week, if it is long: the effluent's peaks, and the means
-    of what is moved.
-    """
+    """A long run week by week: the effluent's peaks, and the means of the inputs."""
     scenario = next(iter(shown.values())).scenario
-    weeks, samples = int(scenario.scored_days / 7), round(7 / scenario.sample)
+    weeks = int(scenario.scored_days / 7)
+    samples = round(7 / scenario.sample)  # in a week
     if weeks < _FEWEST_WEEKS:
         return []
 
-    def panel(signal: str, statistic: str, *others: Mark) -> Panel:
-        def weekly(values: np.ndarray) -> np.ndarray:
-            return values[-1 - weeks * samples : -1].reshape(weeks, samples)
+    def weekly(values: np.ndarray) -> np.ndarray:
+        return values[-1 - weeks * samples : -1].reshape(weeks, samples)
 
-        lines = [
-            Line(
-                weekly(found.series["time"]).mean(1),
-                getattr(weekly(found.series[signal]), statistic)(1),
-                case,
-            )
-            for case, found in shown.items()
-        ]
+    def panel(signal: str, statistic: Callable, *others: Mark) -> Panel:
+        lines = []
+        for case, found in shown.items():
+            middles = weekly(found.series["time"]).mean(1)
+            values = statistic(weekly(found.series[signal]), axis=1)
+            lines.append(Line(middles, values, case))
         unit = scenario.plant.signals()[signal].replace("m3", "m³")
         return Panel(
             [*lines, *others],
@@ -93,7 +82,7 @@ def seasons(shown: Mapping[str, Evaluation]) -> list[Section]:
         )
 
     peaks = [
-        panel(f"{name}_eff", "max", Limit(limit, "Permit"))
+        panel(f"{name}_eff", np.max, Limit(limit, "Permit"))
         for name, limit in scenario.permit.items()
     ]
     moved = [
@@ -104,7 +93,9 @@ def seasons(shown: Mapping[str, Evaluation]) -> list[Section]:
     charts = [
         Chart(peaks, "The highest value of each week.", columns=2),
         Chart(
-            [panel(name, "mean") for name in moved], "The mean of each week.", columns=2
+            [panel(name, np.mean) for name in moved],
+            "The mean of each week.",
+            columns=2,
         ),
     ]
     return [Section("Through the seasons", [chart for chart in charts if chart.panels])]

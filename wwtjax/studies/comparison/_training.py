@@ -1,6 +1,4 @@
-"""The `[training]` table, and the training of the fields that a case's controllers name
-in `train`.
-"""
+"""The `[training]` table, and the training of the fields named in `train`."""
 
 import contextlib
 import dataclasses
@@ -83,11 +81,9 @@ class TrainingConfig(SpendingConfig):
         model = context.model("Training")
         goal = Tracking(self.movement)
         if self.goal == "saving":
-            named = (
-                [name for name in _USUAL if name in model.permit]
-                if self.limits == _USUAL
-                else self.limits
-            )
+            named = self.limits
+            if named == _USUAL:
+                named = [name for name in _USUAL if name in model.permit]
             limits = tuple(
                 spelt_as(name, model.permit, "limit of the permit") for name in named
             )
@@ -124,40 +120,15 @@ def trained(
     Those that were given a `weights_file` are not trained again.
     """
     blocks = {name: in_order(controllers) for name, controllers in built.items()}
-    places = tuple(
-        (
-            name,
-            index,
-            spelt_as(
-                field,
-                [each.name for each in dataclasses.fields(block)],
-                "field to train",
-            ),
-        )
-        for name in built
-        if not control[name].weights_file
-        for field in control[name].train or ()
-        for index, block in enumerate(blocks[name])
-    )
+    places = _places(control, blocks)
     if not places:
         return built
-    for (name, index, field), value in zip(places, _at(blocks, places), strict=True):
-        static = any(
-            each.name == field and each.metadata.get("static")
-            for each in dataclasses.fields(blocks[name][index])
-        )
-        if static or not jax.tree.leaves(
-            eqx.filter(_as_array(value), eqx.is_inexact_array)
-        ):
-            raise InputError(f"{name}.{field} holds no numbers that can be trained.")
     start = eqx.tree_at(lambda tree: _at(tree, places), blocks, replace_fn=_as_array)
-    chain, findings = _Chain(start, tuple(built), places), context.findings
+    chain = _Chain(start, tuple(built), places)
     result = _train(case, chain, config, context)
     final = chain.changed(result.model)
-    done = {
-        name: blocks[0] if len(blocks) == 1 else blocks
-        for name, blocks in final.items()
-    }
+    done = {name: own[0] if len(own) == 1 else own for name, own in final.items()}
+    findings = context.findings
     for name in dict.fromkeys(name for name, _, _ in places):
         findings.store(
             f"{name}.weights.json",
@@ -169,36 +140,58 @@ def trained(
         y="Loss",
         log_y=True,
     )
-    caption = (
-        "each stretch's spending over the baseline's"
-        if config.long
-        else "each step draws other episodes"
-    )
-    findings.blocks.append(Chart([curve], f"Training: {caption}.", height=2.2))
-    rows = [
-        [
-            f"{name}: {getattr(final[name][index], 'measured', '')} {field}",
-            float(before),
-            float(after),
-        ]
-        for (name, index, field), old, new in zip(
-            places, _at(start, places), _at(final, places), strict=True
-        )
-        if _is_setting(new) and new.size <= _SHOWN
-        for before, after in zip(np.ravel(old), np.ravel(new), strict=True)
-    ]
-    findings.blocks += [Table(["Setting", "Before", "After"], rows)] * bool(rows)
+    caption = "Training: each step draws other episodes."
+    if config.long:
+        caption = "Training: each stretch's spending over the baseline's."
+    findings.blocks.append(Chart([curve], caption, height=2.2))
+    if rows := _settings(start, final, places):
+        findings.blocks.append(Table(["Setting", "Before", "After"], rows))
     return {name: done[name] for name in built}
+
+
+def _places(control: Control, blocks: Mapping[str, tuple]) -> tuple[Place, ...]:
+    """Of all that is to be trained."""
+    places = []
+    for name, own_blocks in blocks.items():
+        if control[name].weights_file:
+            continue
+        for wanted in control[name].train or ():
+            for index, block in enumerate(own_blocks):
+                places.append((name, index, _trainable_field(name, block, wanted)))
+    return tuple(places)
+
+
+def _trainable_field(table: str, block: Any, wanted: str) -> str:
+    fields = {field.name: field for field in dataclasses.fields(block)}
+    name = spelt_as(wanted, fields, "field to train")
+    numbers = eqx.filter(_as_array(getattr(block, name)), eqx.is_inexact_array)
+    if fields[name].metadata.get("static") or not jax.tree.leaves(numbers):
+        raise InputError(f"{table}.{name} holds no numbers that can be trained.")
+    return name
+
+
+def _settings(
+    start: Mapping[str, tuple], final: Mapping[str, tuple], places: tuple[Place, ...]
+) -> list[list[Any]]:
+    """A row for each number that was trained, but for those of networks."""
+    rows = []
+    for name, index, field in places:
+        block = final[name][index]
+        old = getattr(start[name][index], field)
+        new = getattr(block, field)
+        if _is_setting(new) and new.size <= _SHOWN:
+            label = f"{name}: {getattr(block, 'measured', '')} {field}"
+            for before, after in zip(np.ravel(old), np.ravel(new), strict=True):
+                rows.append([label, float(before), float(after)])
+    return rows
 
 
 def _train(
     case: str, chain: "_Chain", config: TrainingConfig, context: Context
 ) -> Training:
-    steps, key, findings = (
-        config.case_steps.get(case, config.steps),
-        jax.random.key(context.seed),
-        context.findings,
-    )
+    steps = config.case_steps.get(case, config.steps)
+    key = jax.random.key(context.seed)
+    findings = context.findings
     first = [
         jnp.zeros_like(value) if _is_setting(value) else value
         for value in _at(chain.blocks, chain.places)
@@ -213,7 +206,8 @@ def _train(
             shown = {"progress": lambda _, loss: advance(1, f"loss {loss:.3f}")}
             yield {"steps": steps, "key": key, "checkpoint": checkpoint, **shown}
 
-    if (long := config.long) is None:
+    long = config.long
+    if long is None:
         episodes = context.once(config, lambda: config.build(context))
         with settings() as given:
             result = train(
@@ -222,12 +216,8 @@ def _train(
         source = "randomised episodes of the warm-up's influent alone"
     else:
         with context.progress.task("Running the baseline for the training"):
-            fleet = context.once(
-                config,
-                lambda: long.build(
-                    context, config.economics(context.model("Training"))
-                ),
-            )
+            economics = config.economics(context.model("Training"))
+            fleet = context.once(config, lambda: long.build(context, economics))
         with settings() as given:
             found = fleet.train(
                 first,
@@ -237,10 +227,8 @@ def _train(
                 **given,
             )
         findings.blocks += long.account(found)
-        result, source = (
-            found.training,
-            "; ".join(member.describe() for member in long.plants),
-        )
+        result = found.training
+        source = "; ".join(member.describe() for member in long.plants)
         if found.failures:
             context.progress.warn(
                 f"In training {case}, {found.failures} stretches failed and were left"
@@ -273,9 +261,7 @@ class _Chain(eqx.Module):
     places: tuple[Place, ...] = eqx.field(static=True)
 
     def changed(self, learned: list[PyTree]) -> dict[str, tuple]:
-        """A setting is learned as the log of a factor, so that one learning rate suits
-        all sizes.
-        """
+        """A setting is learned as a factor's log, so one learning rate suits all sizes."""
         values = [
             jnp.where(old == 0, new, old * jnp.exp(new)) if _is_setting(old) else new
             for old, new in zip(_at(self.blocks, self.places), learned, strict=True)

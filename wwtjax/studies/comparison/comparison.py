@@ -32,11 +32,11 @@ from ...results import Findings, Progress, Result, Section
 from ...runtime import compiling_ahead
 from ...simulate import in_order, steady_state
 from ..ipi import IPIConfig, ipi_section
-from . import _views as views
+from . import _seeds as seeds, _views as views
 from ._conditions import ConditionConfig, sensed_by
 from ._learned import learned
 from ._qiao import paper_sections
-from ._ranking import cards, headline
+from ._ranking import cards, contenders, headline
 from ._savings import seasons, sources
 from ._training import TrainingConfig, trained
 
@@ -45,7 +45,7 @@ MAX_CASES = 100
 
 class Config(ScenarioConfig):
     only: list[str] | None = None  # the cases to run beside the first
-    # runs of each case, with other noise
+    # runs of each case, with other noise and other random searches
     seeds: Whole = Field(default=1, ge=1, le=1000)
     # whose steady state each case starts from
     start: Literal["own", "baseline"] = "own"
@@ -85,116 +85,116 @@ class Config(ScenarioConfig):
         return self
 
     def controls(self, case: str | None) -> Control:
-        name = (
-            next(iter(self.cases))
-            if case is None
-            else spelt_as(case, self.cases, "case")
-        )
-        return self.control | self.cases[name]
+        if case is None:
+            return self.control | next(iter(self.cases.values()))
+        return self.control | self.cases[spelt_as(case, self.cases, "case")]
 
     def chosen(self) -> dict[str, Control]:
-        wanted = (
-            next(iter(self.cases)),
-            *(self.cases if self.only is None else self.only),
-        )
-        cases = {
-            case: self.control | control
-            for case, control in self.cases.items()
-            if case in wanted
-        }
-        if not self.training.afresh:
-            return cases
-        return {
-            case: {
-                name: x.model_copy(update={"weights_file": None}) if x.train else x
-                for name, x in control.items()
-            }
-            for case, control in cases.items()
-        }
+        """The controllers of each case that is to be run."""
+        baseline = next(iter(self.cases))
+        cases = {}
+        for case in self.cases:
+            if case == baseline or self.only is None or case in self.only:
+                control = self.controls(case)
+                cases[case] = _untrained(control) if self.training.afresh else control
+        return cases
 
     def scored(self, scenario: Scenario) -> Scenario:
         if not self.exact:
             return scenario
-        return dataclasses.replace(
-            scenario.exact(), integrator=scenario.integrator.refined(self.refinement)
-        )
+        finer = scenario.integrator.refined(self.refinement)
+        return dataclasses.replace(scenario.exact(), integrator=finer)
+
+
+def _untrained(control: Control) -> Control:
+    """Without the stored weights of whatever can be trained."""
+    return {
+        name: table.model_copy(update={"weights_file": None}) if table.train else table
+        for name, table in control.items()
+    }
 
 
 def run(config: Config, progress: Progress) -> Result:
-    model, cases = config.scenario(), config.chosen()
+    model = config.scenario()
+    cases = config.chosen()
     conditions, faults = _conditions(config, model)
-    context, built, findings = Context.of(model, progress=progress, baseline=()), {}, {}
+    context = Context.of(model, progress=progress, baseline=())
+    findings = {case: Findings() for case in cases}
+    built: dict[str, dict[str, Controllers]] = {}
+
+    def build(case: str, context: Context) -> None:
+        context = dataclasses.replace(context, findings=findings[case])
+        made = build_control(cases[case], context, f"cases.{case}")
+        try:
+            built[case] = trained(case, cases[case], made, config.training, context)
+        except InputError as error:
+            raise ConfigError(f"cases.{case}: {error}") from None
 
     def chain(case: str, suffix: str = "", seed: int = config.seed) -> Controllers:
         controllers = tuple(built[case].values())
-        failing = (
-            with_faults(controllers, faults[suffix])
-            if any(faults.values())
-            else controllers
-        )
-        return reseeded(failing, np.int64(seed))
+        if any(faults.values()):
+            controllers = with_faults(controllers, faults[suffix])
+        return reseeded(controllers, np.int64(seed))
 
+    runs: dict[str, list[dict[str, float]]] = {}  # by case and suffix, and by seed
+    shown: dict[str, Evaluation] = {}  # each case's first run, with no condition
+
+    def compare_in(suffix: str) -> None:
+        scenario = config.scored(conditions[suffix])
+        uncontrolled = None
+        if config.ipi:
+            uncontrolled = _evaluated("without control", scenario, (), progress)
+        for case in cases:
+            name = case + suffix
+            if suffix and not config.conditions[suffix[1:]].affects(chain(case)):
+                runs[name] = runs[case]
+                continue
+            runs[name] = []
+            for seed in range(config.seed, config.seed + config.seeds):
+                found = _evaluated(name, scenario, chain(case, suffix, seed), progress)
+                ipi = _ipi(config, found, uncontrolled) if uncontrolled else {}
+                runs[name].append(found.metrics | ipi)
+                if case not in shown:
+                    shown[case] = found
+                    _review(cases[case], built[case], found, findings[case])
+
+    first, *others = cases
     with compiling_ahead() as ahead:
-        for case, control in cases.items():
-            findings[case] = Findings()
-            context = dataclasses.replace(context, findings=findings[case])
-            made = build_control(control, context, f"cases.{case}")
-            try:
-                built[case] = trained(case, control, made, config.training, context)
-            except InputError as error:
-                raise ConfigError(f"cases.{case}: {error}") from None
-            if len(built) == 1:
-                # never empty, which would mean that there is none yet
-                baseline = (tuple(built[case].values()),)
-                config.rank_by = _metric(config, model, baseline)
-                if config.start == "baseline":
-                    conditions = {
-                        name: _started(each, baseline)
-                        for name, each in conditions.items()
-                    }
-                context = dataclasses.replace(
-                    context, baseline=baseline, scenario=conditions[""]
-                )
-                ahead(scored.lower(config.scored(conditions[""]), chain(case), ()))
-        # only now, so that a mistake in a later case waits for no long compiling
-        for case in list(built)[1:]:
-            ahead(scored.lower(config.scored(conditions[""]), chain(case), ()))
+        build(first, context)
+        # never empty, which would mean that there is none yet
+        baseline = (tuple(built[first].values()),)
+        config.rank_by = _metric(config, model, baseline)
+        if config.start == "baseline":
+            for suffix, condition in conditions.items():
+                conditions[suffix] = _started(condition, baseline)
+        nominal = config.scored(conditions[""])
+        ahead(scored.lower(nominal, chain(first), ()))
 
-        figures, shown = {}, {}
-        for suffix, condition in conditions.items():
-            scenario = config.scored(condition)
-            uncontrolled = config.ipi and _evaluated(
-                "without control", scenario, (), progress
-            )
-            for case, controllers in built.items():
-                if suffix and not config.conditions[suffix[1:]].affects(chain(case)):
-                    figures[case + suffix] = figures[case]
-                    continue
-                per_seed = []
-                for seed in range(config.seed, config.seed + config.seeds):
-                    found = _evaluated(
-                        case + suffix, scenario, chain(case, suffix, seed), progress
-                    )
-                    per_seed.append(
-                        found.metrics
-                        | (_ipi(config, found, uncontrolled) if uncontrolled else {})
-                    )
-                    if not suffix and case not in shown:
-                        shown[case] = found
-                        _review(cases[case], controllers, found, findings[case])
-                figures[case + suffix] = _over_seeds(per_seed) | (
-                    {} if suffix else findings[case].metrics
-                )
-    return _result(config, model, figures, shown, findings)
+        context = dataclasses.replace(
+            context, baseline=baseline, scenario=conditions[""]
+        )
+        for case in others:
+            build(case, context)
+        # only now, so that a mistake in a later case waits for no long compiling
+        for case in others:
+            ahead(scored.lower(nominal, chain(case), ()))
+        for suffix in conditions:
+            compare_in(suffix)
+    by_chance = any(_draws_at_random(chain(case)) for case in cases)
+    return _result(config, model, runs, shown, findings, by_chance)
+
+
+def _draws_at_random(controllers: Controllers) -> bool:
+    return any(hasattr(block, "seed") for block in in_order(controllers))
 
 
 def _conditions(
     config: Config, model: Scenario
 ) -> tuple[dict[str, Scenario], dict[str, dict[str, Fault]]]:
-    """The scenario and the sensors' faults in each condition, by the suffix of its
-    cases' names.
-    """
-    scenarios, faults, sensed = {"": model}, {"": {}}, _sensed(config, model)
+    """Each condition's scenario and faults, by the suffix of its cases' names."""
+    scenarios = {"": model}
+    faults: dict[str, dict[str, Fault]] = {"": {}}
+    sensed = _sensed(config, model)
     for name, condition in config.conditions.items():
         try:
             scenarios[f"/{name}"] = condition.applied_to(model)
@@ -214,12 +214,10 @@ def _review(
     findings: Findings,
 ) -> None:
     review_control(control, built, found.run, findings)
-    for policy in (
-        block for block in in_order(tuple(built.values())) if isinstance(block, Policy)
-    ):
-        findings.blocks[:0] = learned(
-            policy, found.run.last(found.scenario.scored_days)
-        )
+    for block in in_order(tuple(built.values())):
+        if isinstance(block, Policy):
+            scored_run = found.run.last(found.scenario.scored_days)
+            findings.blocks[:0] = learned(block, scored_run)
 
 
 def _sensed(config: Config, scenario: Scenario) -> list[str]:
@@ -229,14 +227,13 @@ def _sensed(config: Config, scenario: Scenario) -> list[str]:
     """
     signals = []
     for case, control in config.cases.items():
-        tables = {
-            name: x
-            for name, x in (config.control | control).items()
-            if x.type in ("sensor", "sensors")
+        sensors = {
+            name: table
+            for name, table in (config.control | control).items()
+            if table.type in ("sensor", "sensors")
         }
-        signals += sensed_by(
-            tuple(build_control(tables, Context.of(scenario), f"cases.{case}").values())
-        )
+        built = build_control(sensors, Context.of(scenario), f"cases.{case}")
+        signals += sensed_by(tuple(built.values()))
     return list(dict.fromkeys(signals))
 
 
@@ -245,7 +242,9 @@ def _metric(config: Config, scenario: Scenario, baseline: Controllers) -> str:
 
     It is checked now, so that a typo costs no training.
     """
-    known = ["OCI", "EQI", "energy", "loop_energy", *(["IPI"] if config.ipi else [])]
+    known = ["OCI", "EQI", "energy", "loop_energy"]
+    if config.ipi:
+        known.append("IPI")
     if config.rank_by not in known:
         known += eqx.filter_eval_shape(
             lambda: scenario.score(scenario.simulate(baseline))
@@ -281,78 +280,94 @@ def _ipi(
     return config.ipi.score(*runs)
 
 
-def _over_seeds(per_seed: list[dict[str, float]]) -> dict[str, float]:
-    columns = {name: [figures[name] for figures in per_seed] for name in per_seed[0]}
-    spreads = (
-        {f"{name}_sd": float(np.std(x, ddof=1)) for name, x in columns.items()}
-        if len(per_seed) > 1
-        else {}
-    )
-    return {name: float(np.mean(values)) for name, values in columns.items()} | spreads
-
-
 def _result(
     config: Config,
     model: Scenario,
-    figures: dict[str, dict[str, float]],
+    runs: seeds.Runs,
     shown: dict[str, Evaluation],
     findings: dict[str, Findings],
+    by_chance: bool,
 ) -> Result:
-    cases, suffixes = config.chosen(), ["", *(f"/{name}" for name in config.conditions)]
-    sections = [
-        Section(
-            "Ranking", views.ranking(figures, list(cases), suffixes, config.rank_by)
-        ),
-        *paper_sections(cases, shown),
-        *([ipi_section(figures)] if config.ipi else []),
-        *(
-            [Section("Where the saving comes from", saved)]
-            if (saved := sources(figures, shown))
-            else []
-        ),
-        *seasons(shown),
-        *views.trajectories(shown),
-        *(
-            Section(case, found.blocks)
-            for case, found in findings.items()
-            if found.blocks
-        ),
-    ]
-    notes = [
-        " ".join([f"{case}. {describe_control(control)}", *findings[case].notes])
-        for case, control in cases.items()
-    ]
-    notes += config.describe(model)
-    own = "the open-loop" if model.open_loop_start else "its own"
-    notes.append(
-        f"Each case starts from {own if config.start == 'own' else 'the first case’s'}"
-        " steady state, and is "
-        "scored on"
-        f" {'the exact model at fine steps' if config.exact else 'the configured model and steps'}."
-    )
-    if config.seeds > 1:
-        notes.append(
-            f"Figures are means over {config.seeds} seeds of the noise. Training is not"
-            " repeated."
-        )
+    cases = config.chosen()
+    metric = config.rank_by
+    figures = {name: seeds.summarised(each) for name, each in runs.items()}
+    for case in cases:
+        figures[case] |= findings[case].metrics
     nominal = {case: figures[case] for case in cases}
+
+    sentences = [headline(nominal, metric)]
+    if config.seeds > 1:
+        winner = contenders(nominal, metric)[0]
+        sentences.append(seeds.of_several_seeds(runs, winner, metric))
+    elif by_chance:
+        sentences.append(seeds.of_one_seed(config.seed))
+    sentences += seeds.of_handovers(runs)
+
+    series = {"comparison": views.tidy(figures)}
+    if config.seeds > 1:
+        series["seeds"] = seeds.tidy(runs, config.seed)
+    series |= {f"{case}.series": found.series for case, found in shown.items()}
+    files = {}
+    for case, found in findings.items():
+        series |= {f"{case}.{name}": table for name, table in found.series.items()}
+        files |= {f"{case}.{name}": content for name, content in found.files.items()}
     return Result(
         title=config.description or "Controllers side by side",
-        headline=headline(nominal, config.rank_by),
+        headline=" ".join(sentences),
         cases=figures,
-        notes=[*notes, *([config.ipi.describe()] if config.ipi else [])],
-        highlights=cards(nominal, config.rank_by),
-        sections=sections,
-        series={"comparison": views.tidy(figures)}
-        | {f"{case}.series": found.series for case, found in shown.items()}
-        | {
-            f"{case}.{name}": x
-            for case, found in findings.items()
-            for name, x in found.series.items()
-        },
-        files={
-            f"{case}.{name}": x
-            for case, found in findings.items()
-            for name, x in found.files.items()
-        },
+        notes=_notes(config, model, findings),
+        highlights=cards(nominal, metric),
+        sections=_sections(config, figures, runs, shown, findings),
+        series=series,
+        files=files,
     )
+
+
+def _sections(
+    config: Config,
+    figures: dict[str, dict[str, float]],
+    runs: seeds.Runs,
+    shown: dict[str, Evaluation],
+    findings: dict[str, Findings],
+) -> list[Section]:
+    cases = config.chosen()
+    suffixes = ["", *(f"/{name}" for name in config.conditions)]
+    ranking = views.ranking(figures, list(cases), suffixes, config.rank_by, runs)
+    sections = [Section("Ranking", ranking), *paper_sections(cases, shown)]
+    if config.ipi:
+        sections.append(ipi_section(figures))
+    if saved := sources(figures, shown):
+        sections.append(Section("Where the saving comes from", saved))
+    sections += seasons(shown)
+    sections += views.trajectories(shown)
+    for case, found in findings.items():
+        if found.blocks:
+            sections.append(Section(case, found.blocks))
+    return sections
+
+
+def _notes(config: Config, model: Scenario, findings: dict[str, Findings]) -> list[str]:
+    notes = [
+        " ".join([f"{case}. {describe_control(control)}", *findings[case].notes])
+        for case, control in config.chosen().items()
+    ]
+    notes += config.describe(model)
+    if config.start == "baseline":
+        start = "the first case’s"
+    else:
+        start = "the open-loop" if model.open_loop_start else "its own"
+    scored_on = "the configured model and steps"
+    if config.exact:
+        scored_on = "the exact model at fine steps"
+    notes.append(
+        f"Each case starts from {start} steady state, and is scored on {scored_on}."
+    )
+    if config.seeds > 1:
+        last = config.seed + config.seeds - 1
+        notes.append(
+            f"Figures are means over seeds {config.seed} to {last}, and the charts show"
+            " the first. Training, and the fit of a surrogate, are not repeated."
+        )
+    if config.ipi:
+        notes.append(config.ipi.describe())
+    return notes
