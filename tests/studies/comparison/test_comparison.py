@@ -115,6 +115,18 @@ def test_mpc_on_bsm1_saves_energy_from_noisy_sensors(study):
     )
 
 
+@pytest.mark.slow
+def test_the_bundled_policy_saves_a_third_of_the_cost_of_bsm2s_first_weeks(study):
+    short = "protocol.days=56", "protocol.scored_days=42", "exact=false"
+    cases = study("bsm2-control", 'only=["policy"]', *short).cases
+    assert saving(cases, "policy", "OCI") > 1 / 3
+    assert saving(cases, "policy", "AE") > 0.15
+    assert cases["policy"]["EQI"] <= cases["pi"]["EQI"]
+    for limit in ("SNH", "Ntot", "TSS"):
+        name = f"{limit}_violation_pct"
+        assert cases["policy"][name] <= cases["pi"][name] + 0.05
+
+
 def test_an_mpc_backs_off_from_the_limits_that_it_is_told_to():
     settings = {"cases.mpc.mpc.back_off.ntot": 0.5, "cases.mpc.mpc.state": "known"}
     chain = wwtjax.build_config("bsm1-mpc", settings, case="mpc").controllers
