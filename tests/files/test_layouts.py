@@ -138,6 +138,10 @@ LAYOUTS = {
     "a month with its year": text("Month,Day,Flow,COD", "{d:%B %Y,%d},{q},{c}"),
     "a day's volume": text("Date,Daily flow (m3),COD"),
     "remarks that are no sites": text(PLAIN + ",Note", "{d},{q},{c},sent out"),
+    "remarks that end": text(PLAIN + ",Note", "{d},{q},{c},dry").removesuffix(",dry\n"),
+    "a month's name before whole numbers": text(
+        "Date,Flow,COD", "{d:%d %b %Y},{q},{c}"
+    ),
     "a struct": matlab(data={"t": np.arange(6), "Q": FLOW, "COD": COD}),
 }
 FORMS = [

@@ -9,7 +9,7 @@ from hypothesis import given, settings, strategies as st
 
 from wwtjax import InputError
 from wwtjax.files import InputWarning, read_series
-from wwtjax.files.formats import _formats, _rows
+from wwtjax.files.formats import _sheet, _workbook
 
 from .workbooks import workbook
 
@@ -273,11 +273,11 @@ def test_times_that_are_even_but_for_printing_come_out_even(read, printed):
 
 
 def test_limits(read, monkeypatch):
-    monkeypatch.setattr(_rows, "MAX_ROWS", 3)
+    monkeypatch.setattr(_sheet, "MAX_ROWS", 3)
     for content in (CLEAN, workbook(a=ROWS)):
         with pytest.raises(InputError, match="limit of 3 rows"):
             read(content)
-    monkeypatch.setattr(_formats, "MAX_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(_workbook, "MAX_WORKBOOK_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more"):
         read(workbook(a=ROWS))
 

@@ -32,6 +32,8 @@ _BUNDLED = {  # what makes each, and what a report calls it
     "bsm2-constant": (influent.bsm2_constant, "BSM2's constant influent"),
 }
 
+_Cell = str | bool | int | float
+
 
 class ReaderConfig(Schema):
     """How to read a user's table, where the file does not say."""
@@ -48,9 +50,15 @@ class ReaderConfig(Schema):
     ignore: list[str] | None = Field(
         default=None, description="Headings to leave out without a warning."
     )
-    missing: dict[str, Number | list[Number]] | None = Field(
+    only: dict[str, _Cell | list[_Cell]] | None = Field(
         default=None,
-        description="For each quantity, the numbers that stand for no value.",
+        description="By a column's heading, what it holds for the readings to use.",
+    )
+    missing: dict[str, Number | str | list[Number | str]] | None = Field(
+        default=None,
+        description=(
+            'For each quantity, the numbers that stand for no value, or a bound: "<0".'
+        ),
     )
     decimal: Literal[".", ","] | None = Field(
         default=None, description="The decimal mark."

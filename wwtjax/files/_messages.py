@@ -32,6 +32,13 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=next(users_levels, 1))
 
 
+def warn_of_unused_options(source: str, reason: str, **options: Any) -> None:
+    """Of those that are set. `reason` goes on from the source's name."""
+    for option, value in options.items():
+        if value:
+            warn(f"{source} {reason}, so `{option}` has no use. Remove it.")
+
+
 def with_remedy(error: InputError, **options: Any) -> InputError:
     """The error, with the reader's options that it advises, for `inspect` to try."""
     vars(error)["remedy"] = options

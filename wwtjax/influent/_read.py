@@ -36,7 +36,8 @@ def read(
     columns: Mapping[str, str | int | Sequence[str | int]] | None = None,
     units: Mapping[str, str] | None = None,
     ignore: Sequence[str] = (),
-    missing: Mapping[str, float | Sequence[float]] | None = None,
+    only: Mapping[str, str | float | Sequence[str | float]] | None = None,
+    missing: Mapping[str, float | str | Sequence[float | str]] | None = None,
     fractions: Mapping[str, float] | None = None,
     max_gap: float | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -64,7 +65,9 @@ def read(
             A list adds up flows: `{"Q": ["Flow A", "Flow B"]}`.
         units: Units that the file does not state: `{"Q": "m3/h", "time": "h"}`.
         ignore: Headings of columns to leave out without a warning.
-        missing: Numbers that stand for no value: `{"COD": 0}`.
+        only: The readings to use, by what another column says of them:
+            `{"Statistic": "mean", "Quality": 0}`.
+        missing: Numbers that stand for no value, or a bound: `{"COD": 0, "Q": "<0"}`.
         decimal: The decimal mark, where the numbers do not show it.
         date_order: The order of day, month and year, where the dates do not show it.
         date_format: The codes of `strptime`, for timestamps in a rare form: `"%y%m%d %H.%M"`.
@@ -89,6 +92,7 @@ def read(
         columns=columns,
         units=units,
         ignore=ignore,
+        only=only,
         missing=missing,
         decimal=decimal,
         date_order=date_order,

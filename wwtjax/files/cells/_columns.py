@@ -3,7 +3,8 @@
 import collections
 import dataclasses
 import itertools
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..._errors import InputError
 
 TEXT = np.dtypes.StringDType()
+FORMULA = re.compile(r"=[^=\s]")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,16 +25,14 @@ class Rows:
 
     @classmethod
     def of(cls, source: str, numbers: np.ndarray, across: bool = False) -> "Rows":
-        return cls(
-            numbers, np.broadcast_to(np.array(source, object), numbers.shape), across
-        )
+        sheets = np.broadcast_to(np.array(source, object), numbers.shape)
+        return cls(numbers, sheets, across)
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
-        numbers, sheets = zip(
-            *((part.numbers, part.sheets) for part in parts), strict=True
-        )
-        return cls(np.concatenate(numbers), np.concatenate(sheets), parts[0].across)
+        numbers = np.concatenate([part.numbers for part in parts])
+        sheets = np.concatenate([part.sheets for part in parts])
+        return cls(numbers, sheets, parts[0].across)
 
     def __getitem__(self, selection: Any) -> "Rows":
         return Rows(self.numbers[selection], self.sheets[selection], self.across)
@@ -41,10 +41,8 @@ class Rows:
         return f"{'column' if self.across else 'row'} {self.numbers[index]}"
 
     def where(self, index: int, label: str) -> str:
-        return (
-            f"{self.sheets[index]}, {self.name(index)},"
-            f" {'row' if self.across else 'column'} {label}"
-        )
+        line = "row" if self.across else "column"
+        return f"{self.sheets[index]}, {self.name(index)}, {line} {label}"
 
 
 class Column(NamedTuple):
@@ -53,6 +51,11 @@ class Column(NamedTuple):
     rows: Rows
     cells: np.ndarray  # stripped text
     unit: str = ""  # as the file states it
+    heading: str = ""  # by which an option names it
+
+    @property
+    def name(self) -> str:
+        return f"{self.source}, column {self.label}"
 
     def where(self, index: int) -> str:
         return self.rows.where(index, self.label)
@@ -65,11 +68,30 @@ class Column(NamedTuple):
         return self._replace(rows=self.rows[selection], cells=self.cells[selection])
 
 
-def distinct(cells: np.ndarray | list[str]) -> tuple[list[str], np.ndarray]:
-    """The different texts in the order in which they come, and which of them each cell
-    holds.
-    """
+def distinct(cells: np.ndarray | list[Any]) -> tuple[list[Any], np.ndarray]:
+    """The different texts, in their order, and which of them each cell holds."""
     texts = cells if isinstance(cells, list) else cells.tolist()
-    codes: dict[str, int] = collections.defaultdict(itertools.count().__next__)
+    codes: dict[Any, int] = collections.defaultdict(itertools.count().__next__)
     found = np.fromiter(map(codes.__getitem__, texts), int, len(texts))
     return list(codes), found
+
+
+def first(mask: np.ndarray) -> int:
+    """The index of the first true entry."""
+    return int(mask.argmax())
+
+
+def each_changed(cells: np.ndarray, change: Callable[[str], str]) -> np.ndarray:
+    """A long log repeats few texts, so each is changed once."""
+    texts, codes = distinct(cells)
+    return np.array(list(map(change, texts)), TEXT)[codes]
+
+
+def refuse_formulas(column: Column) -> None:
+    for index in np.flatnonzero(np.strings.startswith(column.cells, "=")).tolist():
+        if FORMULA.match(column.cells[index]):
+            raise column.error(
+                index,
+                "is a formula with no stored value. Open the file in a spreadsheet,"
+                " and save it once.",
+            )

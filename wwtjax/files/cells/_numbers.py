@@ -1,6 +1,4 @@
-"""Numbers from a column of text, with either decimal mark, marks for gaps, and
-detection limits.
-"""
+"""Numbers from text, with either decimal mark, marks for gaps, and detection limits."""
 
 import collections
 import contextlib
@@ -12,10 +10,11 @@ import numpy as np
 
 from .._messages import listed, warn
 from ..vocabulary import is_unit
-from ._columns import Column
+from ._columns import Column, refuse_formulas
 
-_BLOCK = 2000
-_MISSING = {
+_BLOCK = 2000  # cells
+_LARGEST = 1e30
+_EMPTY = {
     "",
     "-",
     "--",
@@ -31,11 +30,13 @@ _MISSING = {
     "none",
 }
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768)
-# A historian or a spreadsheet writes words where it has no value: Bad, I/O Timeout,
-# [-11059] No Good Data, #DIV/0!
-_WORDS = re.compile(
-    r"(?![-+]?inf(inity)?$)\D*|\[-?\d+\]\D+|#div/0!|err(or)?[:"
-    r" ]*-?\d+|-?1[.,]#[a-z]+0*|-?3[.,]40\d*e\+?0?38"
+# What a historian or a spreadsheet writes where it has no value.
+_GAP_MARK = re.compile(
+    r"(?![-+]?inf(inity)?$)\D*"  # Bad, I/O Timeout
+    r"|\[-?\d+\]\D+"  # [-11059] No Good Data
+    r"|#div/0!|err(or)?[: ]*-?\d+"
+    r"|-?1[.,]#[a-z]+0*"  # 1.#QNAN
+    r"|-?3[.,]40\d*e\+?0?38"  # the largest number in single precision
 )
 _ESTIMATED = re.compile(
     r"(?:~|ca\.? ?|E )(?P<before>.+)|(?P<after>.*\d) ?(?:[*†]+|J|(?<= )E|\(est\.?\))"
@@ -45,7 +46,8 @@ _UNDETECTED = re.compile(
 )
 # L in China, U in the US
 _CENSORED = re.compile(r"(?P<sign>[<≤>≥])=? ?(?P<number>.+)|(?P<flagged>.*\d) ?[LU]")
-EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WITH_A_UNIT = re.compile(r"[-+<>\d.,' ]*\d\s*(?P<unit>\D.*)")
+EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands
 
 
 def _number(point: str, group: str) -> re.Pattern[str]:
@@ -55,7 +57,7 @@ def _number(point: str, group: str) -> re.Pattern[str]:
     )
 
 
-_NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
+_NUMBER = {".": _number(".", ","), ",": _number(",", ".")}  # by the decimal mark
 
 
 class Numbers(NamedTuple):
@@ -69,30 +71,24 @@ def with_unit_of_cells(column: Column) -> Column:
 
     Cells with another unit than the first stay as they are.
     """
-    first = next(
-        (cell for cell in column.cells[:200].tolist() if re.search(r"\d", cell)), ""
-    )
-    match = re.fullmatch(r"[-+<>\d.,' ]*\d\s*(\D.*)", first)
-    if not (match and re.search("[/°]", unit := match[1]) and is_unit(unit)):
+    filled = (cell for cell in column.cells[:200].tolist() if re.search(r"\d", cell))
+    match = _WITH_A_UNIT.fullmatch(next(filled, ""))
+    unit = match["unit"] if match else ""
+    if not (re.search("[/°]", unit) and is_unit(unit)):
         return column
-    return column._replace(
-        cells=np.strings.strip(np.strings.replace(column.cells, unit, "")), unit=unit
-    )
+    cells = np.strings.strip(np.strings.replace(column.cells, unit, ""))
+    return column._replace(cells=cells, unit=unit)
 
 
 def proven_mark(column: Column) -> str | None:
-    """The decimal mark of most of the cells that make sense with only one, judged from
-    a sample.
-    """
+    """The decimal mark of most cells in a sample that make sense with only one."""
     votes: collections.Counter[str] = collections.Counter()
     for cell in column.cells[:: 1 + column.cells.size // 2000].tolist():
         if "." in cell or "," in cell:
-            marks = [
-                mark
-                for mark, pattern in _NUMBER.items()
-                if pattern.fullmatch(_plain(cell).lstrip("<>≤≥= "))
-            ]
-            votes.update(marks if len(marks) == 1 else ())
+            number = _plain(cell).lstrip("<>≤≥= ")
+            marks = [mark for mark in _NUMBER if _NUMBER[mark].fullmatch(number)]
+            if len(marks) == 1:
+                votes.update(marks)
         if votes.total() > 50:
             break
     return max(".,", key=votes.__getitem__) if votes else None
@@ -101,80 +97,98 @@ def proven_mark(column: Column) -> str | None:
 def parse_numbers(
     column: Column, mark: str | None, *, likely: str | None = None, limits: bool = False
 ) -> Numbers:
-    """The column's values. With `limits`, one below a detection limit is half of that
-    limit.
+    """The column's values. With `limits`, one below a detection limit is half of it.
 
     Without a `mark`, a cell such as 1,234 is refused, unless its mark is the `likely`
     one.
     """
-    cells = column.cells
     if mark is None:
-        for doubtful in {".", ","} - {likely}:
-            for index in np.flatnonzero(np.strings.find(cells, doubtful) >= 0).tolist():
-                if EITHER_WAY.fullmatch(cells[index]):
-                    raise column.error(
-                        index,
-                        "may be a fraction or a number of thousands. Set `decimal` to"
-                        " the file's decimal mark, '.' or ','.",
-                    )
+        _refuse_either_way(column, likely)
         mark = "."
-    values = np.full(cells.size, np.nan)
-    # Whole blocks at a time, so that one odd cell sends only its neighbours the slow
-    # way.
-    for start in range(0, cells.size, _BLOCK):
-        text = "\0".join(cells[start : start + _BLOCK].tolist())
-        if mark == "." or "." not in text:
-            block = (text if mark == "." else text.replace(",", ".")).split("\0")
-            with contextlib.suppress(ValueError):
-                values[start : start + _BLOCK] = [
-                    float(cell or "nan") for cell in block
-                ]
-    numbers = Numbers(values, np.full(cells.size, np.nan), np.full(cells.size, np.nan))
-    marked, undetected, estimated = [], [], []
-    odd = np.flatnonzero(~(np.abs(values) < 1e30) & (cells != ""))
+    values = _plain_numbers(column.cells, mark)
+    numbers = Numbers(
+        values, np.full_like(values, np.nan), np.full_like(values, np.nan)
+    )
+    odd = np.flatnonzero(~(np.abs(values) < _LARGEST) & (column.cells != ""))
     values[odd] = np.nan
-    for index, text in zip(odd.tolist(), cells[odd].tolist(), strict=True):
+    refuse_formulas(column.at(odd))
+    marked, undetected, estimated = [], [], []
+    for index, text in zip(odd.tolist(), column.cells[odd].tolist(), strict=True):
         cell = _plain(text).lstrip("'")  # a spreadsheet marks text with an apostrophe
-        if (folded := cell.casefold()) in _MISSING:
+        folded = cell.casefold()
+        if folded in _EMPTY:
             continue
         if limits and _UNDETECTED.fullmatch(folded):
             undetected.append(index)
-        elif _WORDS.fullmatch(folded):
+        elif _GAP_MARK.fullmatch(folded):
             marked.append(index)
         elif limits and (match := _CENSORED.fullmatch(cell)):
             side = numbers.above if match["sign"] in (">", "≥") else numbers.below
-            side[index] = _parse_cell(
-                column, index, match["number"] or match["flagged"], mark
-            )
+            limit = match["number"] or match["flagged"]
+            side[index] = _parse_cell(column, index, limit, mark)
         elif match := _ESTIMATED.fullmatch(cell):
-            values[index] = _parse_cell(
-                column, index, match["before"] or match["after"], mark
-            )
+            unflagged = match["before"] or match["after"]
+            values[index] = _parse_cell(column, index, unflagged, mark)
             estimated.append(index)
         else:
             values[index] = _parse_cell(column, index, cell, mark)
-    if marked := sorted(marked + np.flatnonzero(np.isin(values, _SENTINELS)).tolist()):
-        values[marked] = np.nan
-        marks = listed(list(dict.fromkeys(cells[marked].tolist()))[:5])
-        warn(
-            f"{column.where(marked[0])}: this is the first of {len(marked)} cell(s)"
-            f" with {marks}, read as gaps."
-        )
-    if estimated:
-        first = f"{column.where(estimated[0])}: '{cells[estimated[0]]}'"
-        warn(
-            f"{first} is the first of {len(estimated)} flagged value(s), read without"
-            " the flag."
-        )
+    marked = sorted(marked + np.flatnonzero(np.isin(values, _SENTINELS)).tolist())
+    values[marked] = np.nan
+    _warn_of_marks(column, marked, estimated)
     _fill_censored(column, numbers, undetected)
     return numbers
+
+
+def _refuse_either_way(column: Column, likely: str | None) -> None:
+    for doubtful in sorted({".", ","} - {likely}):
+        has_mark = np.strings.find(column.cells, doubtful) >= 0
+        for index in np.flatnonzero(has_mark).tolist():
+            if EITHER_WAY.fullmatch(column.cells[index]):
+                raise column.error(
+                    index,
+                    "may be a fraction or a number of thousands. Set `decimal` to the"
+                    " file's decimal mark, '.' or ','.",
+                )
+
+
+def _plain_numbers(cells: np.ndarray, mark: str) -> np.ndarray:
+    """NaN throughout each block that holds anything but numbers and empty cells.
+
+    So one odd cell sends only its neighbours the slow way.
+    """
+    values = np.full(cells.size, np.nan)
+    for start in range(0, cells.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        text = "\0".join(cells[block].tolist())
+        if mark == ",":
+            if "." in text:
+                continue
+            text = text.replace(",", ".")
+        with contextlib.suppress(ValueError):
+            values[block] = [float(cell or "nan") for cell in text.split("\0")]
+    return values
+
+
+def _warn_of_marks(column: Column, marked: list[int], estimated: list[int]) -> None:
+    if marked:
+        marks = list(dict.fromkeys(column.cells[marked].tolist()))
+        warn(
+            f"{column.where(marked[0])}: this is the first of {len(marked)} cell(s)"
+            f" with {listed(marks[:5])}, read as gaps."
+        )
+    if estimated:
+        warn(
+            f"{column.where(estimated[0])}: '{column.cells[estimated[0]]}' is the first"
+            f" of {len(estimated)} flagged value(s), read without the flag."
+        )
 
 
 def _fill_censored(column: Column, numbers: Numbers, undetected: list[int]) -> None:
     values, below, above = numbers
     if undetected:
         known = below[below > 0] if (below > 0).any() else values[values > 0]
-        below[undetected] = limit = known.min() if known.size else 0.0
+        limit = known.min() if known.size else 0.0
+        below[undetected] = limit
         warn(
             f"{column.where(undetected[0])}: '{column.cells[undetected[0]]}' is read as"
             f" below a detection limit of {limit:g}, the lowest in the column. To give"
@@ -184,30 +198,29 @@ def _fill_censored(column: Column, numbers: Numbers, undetected: list[int]) -> N
         (below, 0.5, "below a detection limit, each taken as half of it"),
         (above, 1.0, "above a range, each taken as its top"),
     ):
-        if (at := np.flatnonzero(~np.isnan(limits))).size:
-            values[at] = share * limits[at]
+        rows = np.flatnonzero(~np.isnan(limits))
+        if rows.size:
+            values[rows] = share * limits[rows]
             warn(
-                f"{column.where(int(at[0]))}: this is the first of {at.size} value(s)"
-                f" {taken}."
+                f"{column.where(int(rows[0]))}: this is the first of {rows.size}"
+                f" value(s) {taken}."
             )
 
 
 def _plain(cell: str) -> str:
-    return (
-        cell
-        if cell.isascii()
-        else unicodedata.normalize("NFKC", cell).replace("−", "-")
-    )
+    if cell.isascii():
+        return cell
+    return unicodedata.normalize("NFKC", cell).replace("−", "-")
 
 
 def _parse_cell(column: Column, index: int, cell: str, mark: str) -> float:
+    fix = "Correct the cell, or empty it."
     if not _NUMBER[mark].fullmatch(cell):
-        other = any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
-        problem = (
-            f"does not have the decimal mark '{mark}'" if other else "is not a number"
-        )
-        raise column.error(index, f"{problem}. Correct the cell, or empty it.")
-    value = float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
-    if not abs(value) < 1e30:
-        raise column.error(index, "is too large. Correct the cell, or empty it.")
+        if any(pattern.fullmatch(cell) for pattern in _NUMBER.values()):
+            raise column.error(index, f"does not have the decimal mark '{mark}'. {fix}")
+        raise column.error(index, f"is not a number. {fix}")
+    ungrouped = re.sub(rf"[^-+\deE{mark}]", "", cell)
+    value = float(ungrouped.replace(",", "."))
+    if not abs(value) < _LARGEST:
+        raise column.error(index, f"is too large. {fix}")
     return value

@@ -1,9 +1,10 @@
 """From a path or a table in memory to sheets of text cells."""
 
-from ._formats import read_sheets
-from ._rows import (
+from ._bytes import PathLike
+from ._sheet import (
     MAX_COLUMNS,
     Block,
+    Book,
     Row,
     Sheet,
     check_size,
@@ -11,11 +12,13 @@ from ._rows import (
     in_blocks,
     is_comment,
 )
-from ._text import PathLike, read_text
+from ._sources import read_book
+from ._text import read_text
 
 __all__ = [
     "MAX_COLUMNS",
     "Block",
+    "Book",
     "PathLike",
     "Row",
     "Sheet",
@@ -23,6 +26,6 @@ __all__ = [
     "filled_rows",
     "in_blocks",
     "is_comment",
-    "read_sheets",
+    "read_book",
     "read_text",
 ]

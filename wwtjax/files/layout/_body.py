@@ -8,33 +8,30 @@ import numpy as np
 
 from ..._errors import InputError
 from .._messages import warn
-from ..cells import TEXT, Rows
+from ..cells import FORMULA, TEXT, Rows
 from ..formats import Block, Row, Sheet, filled_rows, in_blocks, is_comment
 from ..vocabulary import Side, key, side_of
-from ._headings import STARTS_AS_NUMBER, Heading
+from ._headings import STARTS_AS_NUMBER, count_filled
+from ._preview import Preview
+from ._roles import ColumnRoles
 
 _SUMMARY = re.compile(
-    r"(grand|sub|monthly|monats)?(totals?|totaal|sum|summe|gesamt|mean|average|avg|median|mittel(wert)?|gemiddelde?|"
-    r"(min|max)(imum)?|count|(st|std|standard)dev(iation)?|\d+(th)?percentile|(permit|daily|monthly)?limits?|permit|"
-    r"target|grenzwert|合计|总计|累计|月?(平均|最大|最小)值?)"
+    r"(grand|sub|monthly|monats)?("
+    r"totals?|totaal|sum|summe|gesamt|合计|总计|累计"
+    r"|mean|average|avg|median|mittel(wert)?|gemiddelde?|(min|max)(imum)?"
+    r"|月?(平均|最大|最小)值?"
+    r"|count|(st|std|standard)dev(iation)?|\d+(th)?percentile"
+    r"|(permit|daily|monthly)?limits?|permit|target|grenzwert)"
 )
 _PACK = 100_000  # rows, since Python's strings are large
 
 
 def gather(
-    sheet: Sheet,
-    body: list[Row],
-    headings: list[Heading],
-    width: int,
-    places: Sequence[int],
-    time: int | None,
-    side: Side,
+    sheet: Sheet, body: list[Row], preview: Preview, roles: ColumnRoles, side: Side
 ) -> tuple[Rows, dict[int, np.ndarray]]:
-    """The cells at `places` of the rows that hold data.
-
-    `time` is the place of the time, or of its first part.
-    """
-    sieve = _Sieve(sheet, headings, width, places, time, side)
+    """The cells of the rows that hold data, in the columns that have a role."""
+    sieve = _Sieve(sheet, preview, roles, side)
+    places = roles.needed() + roles.labels
     numbers: list[int] = []
     loose: dict[int, list[str]] = {place: [] for place in places}
     packed: dict[int, list[np.ndarray]] = {place: [] for place in places}
@@ -46,9 +43,10 @@ def gather(
 
     for block in itertools.chain(in_blocks(body), sheet.rest):
         kept, columns = sieve(block)
-        numbers += kept
-        for place, cells in loose.items():
-            cells += columns[place] if kept else ()
+        if kept:
+            numbers += kept
+            for place, cells in loose.items():
+                cells += columns[place]
         if len(loose[places[0]]) > _PACK:
             pack()
         if sieve.ended:
@@ -58,13 +56,11 @@ def gather(
         raise InputError(f"{sheet.source} has no rows of numbers.")
     if sieve.notes:
         number, cells = sieve.notes[0]
-        first = (
-            f"{'column' if sheet.across else 'row'} {number}"
-            f" ('{next(filter(str.strip, cells))[:40]}')"
-        )
+        line = "column" if sheet.across else "row"
+        text = next(filter(str.strip, cells))[:40]
         warn(
             f"{sheet.source}: skipped {len(sieve.notes)} row(s) of totals or text, from"
-            f" {first}."
+            f" {line} {number} ('{text}')."
         )
     rows = Rows.of(sheet.source, np.array(numbers), sheet.across)
     return rows, {place: np.concatenate(parts) for place, parts in packed.items()}
@@ -77,115 +73,114 @@ class _Sieve:
     """
 
     def __init__(
-        self,
-        sheet: Sheet,
-        headings: list[Heading],
-        width: int,
-        places: Sequence[int],
-        time: int | None,
-        side: Side,
+        self, sheet: Sheet, preview: Preview, roles: ColumnRoles, side: Side
     ) -> None:
-        self.sheet, self.headings, self.width, self.places = (
-            sheet,
-            headings,
-            width,
-            places,
-        )
-        self.time = places[0] if time is None else time
-        self.expected, self.needed = len(headings) or width, max(places) + 1
-        self.typical = next(
-            (cells for _, cells in reversed(sheet.head) if len(cells) == width), []
-        )
-        self.notes: list[Row] = []
-        self.side, self.ended = side, False
+        self.sheet = sheet
+        self.preview = preview
+        self.places = roles.needed()
+        self.side = side
+        self.time = self.places[0]
+        self.expected = len(preview.headings) or preview.width  # cells in a row
+        self.needed = max(self.places) + 1
+        self.gathered = max(self.places + roles.labels) + 1
+        whole = [cells for _, cells in sheet.head if len(cells) == preview.width]
+        self.typical = whole[-1] if whole else []
+        self.notes: list[Row] = []  # the rows of totals or text
+        self.ended = False
 
     def __call__(self, block: Block) -> tuple[Sequence[int], list[tuple[str, ...]]]:
+        """The numbers of the rows of data, and their columns."""
         numbers, rows = block
         if set(map(len, rows)) == {self.expected} and self.needed <= self.expected:
             columns = list(zip(*rows, strict=True))
-            # each starts with a digit
-            if min(times := columns[self.time]) >= "0" and max(times) < ":":
+            if _all_start_with_digits(columns[self.time]):
                 return numbers, columns
         kept = [row for row in filled_rows(block) if self._is_data(row)]
-        padded = (cells + [""] * (self.needed - len(cells)) for _, cells in kept)
+        padded = (self._padded(cells) for _, cells in kept)
         return [number for number, _ in kept], list(zip(*padded, strict=False))
+
+    def _padded(self, cells: list[str]) -> list[str]:
+        return cells + [""] * (self.gathered - len(cells))
 
     def _is_data(self, row: Row) -> bool:
         number, cells = row
-        padded = cells + [""] * (self.needed - len(cells))
-        time = padded[self.time]
         if self.ended or is_comment(cells):
             return False
-        # but not "95th percentile"
-        if len(cells) == self.expected and time[:1].isdigit() and time[-1] != "e":
+        padded = self._padded(cells)
+        time = padded[self.time]
+        is_percentile = time.endswith("e")  # "95th percentile" starts as a time does
+        if len(cells) == self.expected and time[:1].isdigit() and not is_percentile:
             return True
-        if (
-            self.time < len(self.headings)
-            and key(time) == key(self.headings[self.time].text) != ""
-        ):
-            self._check_repeated(number, padded)
+        if key(time) and key(time) == key(self.preview.text(self.time)):
+            self._check_repeated_headings(number, padded)
             return False
-        if not STARTS_AS_NUMBER.match(time) or time[-1] == "e":
-            numbers = any(
-                STARTS_AS_NUMBER.match(padded[place]) for place in self.places
+        is_time = STARTS_AS_NUMBER.match(time) or FORMULA.match(time)
+        if (is_percentile or not is_time) and self._is_note(padded):
+            self.notes.append(row)
+            return False
+        if self.sheet.separator is not None and not self._has_right_length(cells):
+            raise InputError(
+                f"{self.sheet.source}, row {number} has {len(cells)} cells where the"
+                f" table has {self.expected}. Look for a lost cell or a stray"
+                " separator, such as a comma inside a number."
             )
-            if not numbers or any(_SUMMARY.fullmatch(key(cell)) for cell in cells):
-                self.notes.append(row)
-                return False
-        if self.sheet.separator is not None:
-            too_many = len(cells) > max(self.expected, self.width) or any(
-                map(str.strip, cells[self.expected :])
-            )
-            # Only remarks may be left off the end of a row.
-            too_few = len(cells) < self.needed or any(
-                map(STARTS_AS_NUMBER.match, self.typical[len(cells) :])
-            )
-            if (
-                too_many
-                or too_few
-                or (self.sheet.separator == " " and len(cells) != self.expected)
-            ):
-                raise InputError(
-                    f"{self.sheet.source}, row {number} has {len(cells)} cells where"
-                    f" the table has {self.expected}. Look for a lost cell or a stray"
-                    " separator, such as a comma inside a number."
-                )
         return True
 
-    def _check_repeated(self, number: int, cells: list[str]) -> None:
-        """Headings that come again start another table, which goes on with this one
-        only if they are the same.
-        """
+    def _is_note(self, cells: list[str]) -> bool:
+        numbers = any(STARTS_AS_NUMBER.match(cells[place]) for place in self.places)
+        return not numbers or any(_SUMMARY.fullmatch(key(cell)) for cell in cells)
+
+    def _has_right_length(self, cells: list[str]) -> bool:
+        if self.sheet.separator == " " and len(cells) != self.expected:
+            return False
+        if not self.needed <= len(cells) <= max(self.expected, self.preview.width):
+            return False
+        beyond_headings = any(map(str.strip, cells[self.expected :]))
+        # Only remarks may be left off the end of a row.
+        lacks_numbers = any(map(STARTS_AS_NUMBER.match, self.typical[len(cells) :]))
+        return not (beyond_headings or lacks_numbers)
+
+    def _is_other_side(self, title: str) -> bool:
+        return side_of(title) not in (None, self.side)
+
+    def _check_repeated_headings(self, number: int, cells: list[str]) -> None:
+        """They start another table, which continues this one only if they are alike."""
         where = f"{self.sheet.source}, row {number}"
         titles = [
-            " ".join(note)
+            " ".join(note).strip()
             for row, note in self.notes[-2:]
-            if row >= number - 3 and sum(map(bool, note)) == 1
+            if row >= number - 3 and count_filled(note) == 1
         ]
-        if other := [
-            title.strip() for title in titles if side_of(title) not in (None, self.side)
-        ]:
+        if others := list(filter(self._is_other_side, titles)):
             warn(
-                f"{where}: the table with the title '{other[0][:60]}' is not used, nor"
+                f"{where}: the table with the title '{others[0][:60]}' is not used, nor"
                 " is anything below it."
             )
             self.ended = True
             return
-        above = [note[0] for _, note in self.sheet.head[:3] if not any(note[1:])]
-        if any(map(side_of, titles)) and any(
-            side_of(title) not in (None, self.side) for title in above
-        ):
+        first_titles = top_titles(self.sheet)
+        if any(map(side_of, titles)) and any(map(self._is_other_side, first_titles)):
             raise InputError(
                 f"{where}: the {self.side}'s table is beneath another. Move it to a"
                 " sheet of its own."
             )
-        for place in self.places:
-            if place < len(self.headings) and key(cells[place]) not in (
+        for place, heading in enumerate(self.preview.headings):
+            if place in self.places and key(cells[place]) not in (
                 "",
-                key(self.headings[place].text),
+                key(heading.text),
             ):
                 raise InputError(
                     f"{where}: the headings come again, with '{cells[place][:40]}'"
-                    f" where '{self.headings[place].text}' was. Give both tables the"
-                    " same columns, or move each to a sheet of its own."
+                    f" where '{heading.text}' was. Give both tables the same columns,"
+                    " or move each to a sheet of its own."
                 )
+
+
+def top_titles(sheet: Sheet) -> list[str]:
+    """The texts that stand alone at the top of a sheet."""
+    return [cells[0] for _, cells in sheet.head[:3] if not any(cells[1:])]
+
+
+def _all_start_with_digits(cells: Sequence[str]) -> bool:
+    """Without a step of Python for each cell. The colon follows 9 in Unicode."""
+    return min(cells) >= "0" and max(cells) < ":"

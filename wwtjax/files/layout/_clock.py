@@ -1,18 +1,19 @@
-"""Which columns hold the time, and one column of timestamps from their parts."""
+"""Which columns hold the time."""
 
-import datetime
 import re
-from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import InputError
-from ..cells import TEXT, Column, distinct, month_number, stamp_kind
-from ..vocabulary import key
-from ._headings import Heading
-from ._match import CLOCKS, Request, place_of
+from .._messages import setting, with_remedy
+from ..cells import month_number, stamp_kind
+from ..vocabulary import CLOCKS, key
+from ._match import CAPITAL_T, place_of
+from ._preview import Preview
+from ._request import Request
 
-_PARTS = {
+PARTS = {
     "year": "year yr yyyy jahr jaar año année 年 年份",
     "month": "month mon mo monat maand mois 月 月份",
     "day": "day dd dy doy dayofmonth dayofyear tag dag día jour 日",
@@ -20,280 +21,184 @@ _PARTS = {
     "minute": "minute min minuut 分 分钟",
     "second": "second sec sekunde 秒",
 }
-_PART = {word: part for part, words in _PARTS.items() for word in words.split()}
-_END = re.compile(r"(?i)_?(end|stop|to|until|bis|ende|tot)(?![a-z])|结束")
-_SERIAL = re.compile(r"[345]\d{4}(\.\d+)?")
+_PART_OF = {word: part for part, words in PARTS.items() for word in words.split()}
+_PART_OF_LETTER = {"y": "year", "yy": "year", "m": "month", "d": "day", "h": "hour"}
+_OF_DATE = ("year", "month", "day")
 _OF_DAY = ("hour", "minute", "second")
+_END = re.compile(r"(?i)_?(end|stop|to|until|bis|ende|tot)(?![a-z])|结束")
+_NOT_MIDNIGHT = re.compile(r"[1-9]\d?[:时]|:\d?[1-9]")
+_SERIAL = re.compile(r"[345]\d{4}(\.\d+)?")  # a date that has lost its format
 
 Roles = dict[str, int]
-"""The column of each of "date", "time" and the parts from "year" to "second" that a
-table has.
-"""
+"""The column of each of "date", "time" and the `PARTS` that a table has."""
 
 
-def find_clocks(
-    source: str,
-    headings: list[Heading],
-    samples: list[list[str]],
-    request: Request,
-    *,
-    monthly: bool,
-) -> tuple[list[Roles], set[int]]:
-    """The table's clock, or one for each signal; and all the columns that only tell the
-    time.
+class Clocks(NamedTuple):
+    each: list[Roles]  # none, the table's, or one for each signal
+    taken: set[int]  # all the columns that only tell the time
 
-    `samples` holds the first cells of each column. In a `monthly` sheet the title gives
-    the month.
-    """
 
-    def place(choice: str | int) -> int:
-        return place_of(source, headings, len(samples), choice)
-
-    if given := [
-        place(choice)
+def find_clocks(preview: Preview, request: Request, *, monthly: bool) -> Clocks:
+    """In a `monthly` sheet the title gives the month."""
+    given = [
+        place_of(preview.source, preview.headings, len(preview.samples), choice)
         for name in ("date", "time")
         for choice in request.chosen.get(name, ())
-    ]:
-        dated = len(given) == 2 and stamp_kind(samples[given[0]])
-        roles = ("time",) if len(given) == 1 else ("date", "time") if dated else _PARTS
-        return [dict(zip(roles, given, strict=False))], set(given)
+    ]
+    if not given:
+        return _Survey(preview, request).clocks(monthly)
+    if len(given) == 1:
+        roles = ["time"]
+    elif len(given) == 2 and stamp_kind(preview.samples[given[0]]):
+        roles = ["date", "time"]
+    else:
+        roles = list(PARTS)
+    return Clocks([dict(zip(roles, given, strict=False))], set(given))
 
-    chosen = {
-        choice - 1
-        for choices in request.chosen.values()
-        for choice in choices
-        if isinstance(choice, int)
-    }
-    texts = {
-        i: headings[i].text if i < len(headings) else ""
-        for i in range(len(samples))
-        if i not in chosen
-    }
-    texts = {
-        i: text
-        for i, text in texts.items()
-        if not (text and request.ignores(headings[i]))
-    }
-    meanings = {
-        i: request.vocabulary.on_any_side(text).name for i, text in texts.items()
-    }
-    holds = {i: stamp_kind(samples[i]) for i in texts if meanings[i] in (None, *CLOCKS)}
-    parts = _date_parts(
-        {i: key(text) for i, text in texts.items() if not holds.get(i)}, samples
-    )
-    named = [i for i in texts if meanings[i] in CLOCKS]
-    # the temperature, if it can be
-    capital = [i for i in named if re.match(r"T(?![^\W_])", texts[i]) and not holds[i]]
-    numeric = [
-        i
-        for i in named
-        if not holds[i] and i not in capital and i != parts.get("day") and samples[i]
-    ]
-    dates = [i for i in named if holds[i] == "date"]
-    if not dates and set(numeric) <= set(parts.values()):
-        dates = [i for i in holds if holds[i] == "date"]
-    # such as "Jan 2023"
-    if (
-        len(dates) == 1
-        and "day" in parts
-        and _PART.get(key(texts[dates[0]])) == "month"
-    ):
-        parts["month"] = dates.pop()
-    clocks = [
-        i
-        for i in holds
-        if holds[i] == "clock" and (i in named or not texts[i] or i - 1 in dates)
-    ]
-    of_day = (
-        {"time": clocks[0]}
-        if clocks
-        else {
-            part: parts[part] for part in _OF_DAY if part in parts and "hour" in parts
+
+class _Survey:
+    """The columns that may tell the time, by their headings and by their cells."""
+
+    def __init__(self, preview: Preview, request: Request) -> None:
+        self.preview = preview
+        self.texts = _open_headings(preview, request)
+        self.meanings = {
+            column: request.vocabulary.on_any_side(text).name
+            for column, text in self.texts.items()
         }
-    )
-    spare = {*named, *dates} - set(capital)
+        self.holds = {
+            column: stamp_kind(preview.samples[column])
+            for column, meaning in self.meanings.items()
+            if meaning in (None, *CLOCKS)
+        }
+        self.parts = self._parts()
+        self.named = [i for i, meaning in self.meanings.items() if meaning in CLOCKS]
+        unstamped = [column for column in self.named if not self.holds[column]]
+        # the temperature, unless nothing else is the time
+        self.capital_t = [i for i in unstamped if CAPITAL_T.match(self.texts[i])]
+        self.numeric = [
+            column
+            for column in unstamped
+            if column not in (*self.capital_t, self.parts.get("day"))
+            and preview.samples[column]
+        ]
+        self.dates = [column for column in self.named if self.holds[column] == "date"]
+        if not self.dates and set(self.numeric) <= set(self.parts.values()):
+            self.dates = [i for i, held in self.holds.items() if held == "date"]
+        if self._date_is_a_month():
+            self.parts["month"] = self.dates.pop()
+        self.times_of_day = [
+            column
+            for column, held in self.holds.items()
+            if held == "clock"
+            and (
+                column in self.named
+                or not self.texts[column]
+                or column - 1 in self.dates
+            )
+        ]
 
-    if (
-        len(dates) > 1
-        and len({key(texts[i]).rstrip("0123456789") for i in dates}) == 1
-        and 1 not in np.diff(dates)
-    ):
-        return [{"date": i} for i in dates], spare
-    if dates:
+    def _parts(self) -> Roles:
+        keys = {i: key(text) for i, text in self.texts.items() if not self.holds.get(i)}
+        part_of = _PART_OF
+        if {"m", "d"} <= set(keys.values()):
+            part_of = _PART_OF | _PART_OF_LETTER
+        parts: Roles = {}
+        for column, word in keys.items():
+            part = part_of.get(word)
+            if word == "mm":
+                part = "minute" if "hour" in parts else "month"
+            if part and any(_can_be(part, x) for x in self.preview.samples[column]):
+                parts.setdefault(part, column)
+        return parts
+
+    def _date_is_a_month(self) -> bool:
+        """As where "Jan 2023" stands beside a column of days."""
+        if len(self.dates) != 1 or "day" not in self.parts:
+            return False
+        return _PART_OF.get(key(self.texts[self.dates[0]])) == "month"
+
+    def clocks(self, monthly: bool) -> Clocks:
+        taken = {*self.named, *self.dates} - set(self.capital_t)
+        if self._has_dates_for_each_signal():
+            return Clocks([{"date": column} for column in self.dates], taken)
+        roles = self._roles(monthly)
+        taken |= set(roles.values())
+        if self.dates:
+            taken |= set(self.parts.values())
+        return Clocks([roles] if roles else [], taken)
+
+    def _has_dates_for_each_signal(self) -> bool:
+        names = {key(self.texts[column]).rstrip("0123456789") for column in self.dates}
+        return len(self.dates) > 1 and len(names) == 1 and 1 not in np.diff(self.dates)
+
+    def _roles(self, monthly: bool) -> Roles:
+        if self.dates:
+            return self._from_dates()
+        of_date = self._some_parts(_OF_DATE)
+        if len(of_date) > 1:
+            return of_date | self._time_of_day()
+        if monthly:
+            for column in (self.parts.get("day"), *self.numeric):
+                if column is not None and len(self.preview.samples[column][0]) < 5:
+                    return {"day": column} | self._time_of_day()
+        named = [column for column in self.named if column not in self.capital_t]
+        if candidates := named or self.capital_t or self.times_of_day:
+            column = self._only(candidates)
+            return {self.meanings[column] or "time": column}
+        return {"date": 0} if self._starts_with_serials() else {}
+
+    def _from_dates(self) -> Roles:
         timed = [
-            i
-            for i in dates
-            if any(re.search(r"[1-9]\d?[:时]|:\d?[1-9]", cell) for cell in samples[i])
+            column
+            for column in self.dates
+            if any(map(_NOT_MIDNIGHT.search, self.preview.samples[column]))
         ]
-        candidates, roles = timed or dates, {} if timed else of_day
-        candidates = [i for i in candidates if not _END.match(texts[i])] or candidates
-        roles = {"date": candidates[0]} | roles
-    elif len(parts.keys() & {"year", "month", "day"}) > 1:
-        candidates, roles = (
-            [],
-            {part: parts[part] for part in ("year", "month", "day") if part in parts}
-            | of_day,
+        candidates = timed or self.dates
+        starts = [column for column in candidates if not _END.match(self.texts[column])]
+        roles = {"date": self._only(starts or candidates)}
+        return roles if timed else roles | self._time_of_day()
+
+    def _time_of_day(self) -> Roles:
+        if self.times_of_day:
+            return {"time": self.times_of_day[0]}
+        return self._some_parts(_OF_DAY) if "hour" in self.parts else {}
+
+    def _some_parts(self, wanted: tuple[str, ...]) -> Roles:
+        return {part: self.parts[part] for part in wanted if part in self.parts}
+
+    def _starts_with_serials(self) -> bool:
+        if not self.preview.headings or self.texts.get(0) != "":
+            return False
+        cells = self.preview.samples[0]
+        return bool(cells) and all(map(_SERIAL.fullmatch, cells))
+
+    def _only(self, candidates: list[int]) -> int:
+        if len(candidates) == 1:
+            return candidates[0]
+        first, second = (
+            f"'{self.texts[i]}'" if self.texts[i] else i + 1 for i in candidates[:2]
         )
-    elif monthly and (
-        days := [
-            i
-            for i in (parts.get("day"), *numeric)
-            if i is not None and len(samples[i][0]) < 5
-        ]
-    ):
-        candidates, roles = [], {"day": days[0]} | of_day
-    else:
-        candidates = [i for i in named if i not in capital] or capital or clocks
-        roles = {meanings[i] or "time": i for i in candidates[:1]}
-    if (
-        headings
-        and not roles
-        and texts.get(0) == ""
-        and samples[0]
-        and all(map(_SERIAL.fullmatch, samples[0]))
-    ):
-        roles = {"date": 0}  # a spreadsheet's dates that have lost their format
-    if len(candidates) > 1:
-        first, second = (f"'{texts[i]}'" if texts[i] else i + 1 for i in candidates[:2])
-        raise InputError(
-            f"{source}: columns {first} and {second} both look like the time. Give one"
-            " as `time` in `columns`."
+        columns = {"time": candidates[0] + 1}
+        error = InputError(
+            f"{self.preview.source}: columns {first} and {second} both look like the"
+            f" time. Give one as `time` in `columns`, as in {setting('columns', columns)}."
         )
-    return [roles] * bool(roles), {
-        *spare,
-        *roles.values(),
-        *(parts.values() if dates else ()),
-    }
+        raise with_remedy(error, columns=columns)
 
 
-def _date_parts(keys: dict[int, str], samples: list[list[str]]) -> Roles:
-    """In German a tag is a day, so a part must hold numbers, or the names of months."""
-    parts: Roles = {}
-    spelt = (
-        {"y": "year", "yy": "year", "m": "month", "d": "day", "h": "hour"}
-        if {"m", "d"} <= {*keys.values()}
-        else {}
-    )
-    for i, word in keys.items():
-        part = (
-            ("minute" if "hour" in parts else "month")
-            if word == "mm"
-            else _PART.get(word) or spelt.get(word)
-        )
-        if part and any(
-            cell[0].isdigit() or (part == "month" and month_number(cell))
-            for cell in samples[i]
-        ):
-            parts.setdefault(part, i)
-    return parts
+def _open_headings(preview: Preview, request: Request) -> dict[int, str]:
+    """Those of the columns that the user has neither chosen by number nor ignored."""
+    choices = [choice for several in request.chosen.values() for choice in several]
+    texts = {}
+    for column in preview.columns:
+        heading = preview.heading(column)
+        ignored = heading.text and request.ignores(heading)
+        if column + 1 not in choices and not ignored:
+            texts[column] = heading.text
+    return texts
 
 
-def month_in(title: str) -> tuple[str, int] | None:
-    """The year, which may be empty, and the month in a sheet's title such as Jan23,
-    2023-01 or 1月.
-    """
-    text = title.strip().casefold()
-    if match := re.fullmatch(r"([^\W\d]{3,10})\W*(\d{4}|\d\d)?", text):
-        year, month = match[2] or "", month_number(match[1])
-    elif match := re.fullmatch(r"(\d{4})[-_.年 ]?(\d\d?)月?份?|()(\d\d?)月份?", text):
-        year, month = match[1] or "", int(match[2] or match[4])
-    else:
-        return None
-    return (
-        (f"20{year}" if len(year) == 2 else year, month) if 1 <= month <= 12 else None
-    )
-
-
-def one_column(parts: Mapping[str, Column], title: str) -> Column:
-    """The time as one text for each row. `title` is the sheet's."""
-    first = next(iter(parts.values()))
-    if len(parts) == 1 and "day" not in parts:
-        return first
-    text = {
-        role: _whole(column.cells) if role in _PARTS else column.cells
-        for role, column in parts.items()
-    }
-    # a month or a date is often written only in its first row
-    for role in list(text)[:-1]:
-        if (
-            role in ("date", "year", "month", "day")
-            and not (filled := text[role] != "").all()
-        ):
-            text[role] = text[role][
-                np.maximum.accumulate(np.where(filled, np.arange(filled.size), 0))
-            ]
-    if (
-        "month" in text
-        and "year" not in text
-        and (month_in(text["month"][0]) or [""])[0]
-    ):
-        months = text["month"]
-        text["year"], text["month"] = (
-            _each(months, lambda x, i=i: str((month_in(x) or (x, x))[i]))
-            for i in (0, 1)
-        )
-    if "date" in text:
-        stamps = _each(
-            text["date"],
-            lambda date: re.sub(r"[ T]0?0:00(:00)?$| 12:00(:00)? AM$", "", date),
-        )
-    elif "month" in text:
-        day = text.get("day", "1")
-        stamps = (
-            text["year"] + "-" + text["month"] + "-" + day
-            if "year" in text
-            else _no_year(text["month"], day)
-        )
-        stamps = _each(
-            stamps, lambda date: f"20{date}" if re.match(r"\d\d-.+-", date) else date
-        )
-    elif "year" in text:
-        stamps = _each(text["year"] + " " + text["day"], _from_day_of_year)
-    else:
-        year, month = month_in(title) or ("", 0)
-        stamps = (
-            f"{year}-{month}-" + text["day"]
-            if year
-            else _no_year(np.array(str(month), TEXT), text["day"])
-        )
-    if "time" in text:
-        stamps = stamps + " " + text["time"]
-    elif "hour" in text:
-        stamps = (
-            stamps
-            + " "
-            + text["hour"]
-            + ":"
-            + text.get("minute", "00")
-            + ":"
-            + text.get("second", "00")
-        )
-    label = " and ".join(column.label for column in parts.values())
-    return first._replace(label=label, cells=np.strings.strip(stamps), unit="")
-
-
-def _each(cells: np.ndarray, change: Callable[[str], str]) -> np.ndarray:
-    texts, codes = distinct(cells)
-    return np.array(list(map(change, texts)), TEXT)[codes]
-
-
-def _whole(cells: np.ndarray) -> np.ndarray:
-    return _each(cells, lambda text: re.sub(r"([.,]0*|[年月日])$", "", text))
-
-
-def _no_year(months: np.ndarray, days: np.ndarray | str) -> np.ndarray:
-    """In a form whose order is plain."""
-    return _each(
-        days + "." + months, lambda date: f"{date}." if date[-1].isdigit() else date
-    )
-
-
-def _from_day_of_year(text: str) -> str:
-    if (
-        not (match := re.fullmatch(r"([12]\d{3}) (\d{1,3})", text))
-        or not 1 <= int(match[2]) <= 366
-    ):
-        return text
-    return str(
-        datetime.date(int(match[1]), 1, 1) + datetime.timedelta(int(match[2]) - 1)
-    )
+def _can_be(part: str, cell: str) -> bool:
+    """In German a tag is a day, so a part must be a number or a month's name."""
+    return cell[0].isdigit() or (part == "month" and month_number(cell) > 0)

@@ -5,69 +5,115 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._messages import warn
-from ..cells import Column, distinct
+from .._messages import listed, setting, warn
+from ..cells import Column, distinct, first
 from ..vocabulary import key
-from ._headings import Heading
+from ._preview import Preview
+from ._request import Request
+from ._selection import is_among
 
-_BAD = ("bad", "invalid", "error", "fail", "schlecht", "ungültig", "无效", "故障")
-_GOOD = "192"  # in OPC's codes, of which those below 64 are bad
-_ROLES = {
-    "quality": r"quality|status|flag|qualität|kwaliteit|质量|状态",
-    "qualifier": r"qualifier|qual|sign|remark",
+_HEADINGS = {  # each may start with the heading of its reading
+    "quality": re.compile(
+        r"(?P<of>.*?)(quality|status|flag|qc|valid|validity|qualität|kwaliteit|质量|状态)"
+        r"(code|flag)?\d*"
+    ),
+    "qualifier": re.compile(r"(?P<of>.*?)(qualifier|qual|sign|remark)\d*"),
 }
+_SIGNS = {"<", ">", "="}
+_BAD = ("bad", "invalid", "error", "fail", "schlecht", "ungültig", "无效", "故障")
+_GOOD = ("good", "ok", "valid", "normal", "gut", "gültig", "goed", "有效", "正常")
+_OPC_GOOD = 192  # and the codes above it
+_OPC_UNCERTAIN = 64  # the codes below it are bad
+_LONGEST_QUALIFIER = 3  # characters; a longer one is a remark
 
 
-def flag_places(
-    headings: list[Heading], samples: list[list[str]], free: list[int]
-) -> dict[int, dict[str, int]]:
-    """For each column that has them, those of the `free` ones that hold its "quality"
-    and its "qualifier".
-    """
+def flag_places(preview: Preview, free: list[int]) -> dict[int, dict[str, int]]:
+    """By a reading's column, the `free` ones with its "quality" and "qualifier"."""
     places: dict[int, dict[str, int]] = {}
-    for i in free:
-        text = key(headings[i].text) if i < len(headings) else ""
-        signs = bool(samples[i]) and set(samples[i]) <= {"<", ">", "="}
-        for role, words in _ROLES.items():
-            named = re.fullmatch(f"(.*?)({words})\\d*", text)
-            if named or (signs and role == "qualifier"):
-                near = [
-                    j
-                    for j in ((i - 1, i + 1) if role == "quality" else (i + 1, i - 1))
-                    if 0 <= j < len(headings)
-                ]
-                name = named[1] if named else ""
-                for j in [j for j in near if key(headings[j].text).startswith(name)][
-                    :1
-                ]:
-                    places.setdefault(j, {})["qualifier" if signs else role] = i
+    for column in free:
+        cells = set(preview.samples[column])
+        holds_signs = bool(cells) and cells <= _SIGNS
+        for role, pattern in _HEADINGS.items():
+            named = pattern.fullmatch(key(preview.text(column)))
+            if named or (holds_signs and role == "qualifier"):
+                owner = _owner(preview, column, role, named["of"] if named else "")
+                if owner is not None:
+                    own_role = "qualifier" if holds_signs else role
+                    places.setdefault(owner, {})[own_role] = column
                 break
     return places
 
 
-def flagged(values: Column, flags: Mapping[str, Column]) -> Column:
-    """With the sign of a limit before each value that has one, and without bad
-    readings.
-    """
+def _owner(preview: Preview, flag: int, role: str, start: str) -> int | None:
+    """The column of the reading, whose heading's key has this `start`."""
+    candidates = [flag - 1, flag + 1] if role == "quality" else [flag + 1, flag - 1]
+    if start:
+        candidates += [column for column in preview.columns if column != flag]
+    for column in candidates:
+        exists = 0 <= column < len(preview.headings)
+        if exists and key(preview.text(column)).startswith(start):
+            return column
+    return None
+
+
+def flagged(values: Column, flags: Mapping[str, Column], request: Request) -> Column:
+    """With the sign of a limit before each value that has one, and no bad readings."""
+    cells = values.cells
     if "qualifier" in flags:
         signs = flags["qualifier"].cells
-        values = values._replace(
-            cells=np.where(
-                (signs == "<") | (signs == ">"), signs + values.cells, values.cells
-            )
+        cells = np.where((signs == "<") | (signs == ">"), signs + cells, cells)
+    for role in _HEADINGS:
+        if role in flags:
+            cells = np.where(_bad_rows(flags[role], role, request), "", cells)
+    return values._replace(cells=cells)
+
+
+def _bad_rows(flag: Column, role: str, request: Request) -> np.ndarray:
+    codes, code_of = distinct(flag.cells)
+    wanted = request.only_of(flag.heading)
+    if wanted is not None:
+        return ~is_among(flag, wanted)
+    is_opc = str(_OPC_GOOD) in codes
+    verdicts = [_is_good(code, role, is_opc) for code in codes]
+    if None in verdicts and len(codes) > 1:
+        _warn_of_unknown_codes(flag, codes, code_of, verdicts)
+    bad = np.array([verdict is False for verdict in verdicts])[code_of]
+    if bad.any():
+        warn(
+            f"{flag.where(first(bad))}: this is the first of {bad.sum()} bad"
+            " reading(s), read as gaps."
         )
-    if "quality" in flags:
-        words, word_of = distinct(flags["quality"].cells)
-        bad = [
-            x.casefold().startswith(_BAD)
-            or (_GOOD in words and x.isdecimal() and int(x) < 64)
-            for x in words
-        ]
-        if (rows := np.array(bad)[word_of]).any():
-            first = flags["quality"].where(int(rows.argmax()))
-            warn(
-                f"{first}: this is the first of {rows.sum()} bad reading(s), read as"
-                " gaps."
-            )
-            values = values._replace(cells=np.where(rows, "", values.cells))
-    return values
+    return bad
+
+
+def _is_good(code: str, role: str, is_opc: bool) -> bool | None:
+    """None for a code that is not understood."""
+    if not code or code in _SIGNS:
+        return True
+    if role == "qualifier":
+        return True if len(code) > _LONGEST_QUALIFIER else None
+    if is_opc and code.isdecimal():
+        return (
+            None if _OPC_UNCERTAIN <= int(code) < _OPC_GOOD else int(code) >= _OPC_GOOD
+        )
+    if code.casefold().startswith(_BAD):
+        return False
+    return True if code.casefold().startswith(_GOOD) else None
+
+
+def _warn_of_unknown_codes(
+    flag: Column, codes: list[str], code_of: np.ndarray, verdicts: list[bool | None]
+) -> None:
+    """0 is good in one system and bad in the next, so the commonest is only proposed."""
+    counts = np.bincount(code_of)
+    unknown = [i for i, verdict in enumerate(verdicts) if verdict is None]
+    good = [i for i, verdict in enumerate(verdicts) if verdict]
+    commonest = max(good + unknown, key=lambda i: counts[i])
+    proposed = [codes[i] for i in dict.fromkeys([commonest, *good])]
+    only = {flag.heading: proposed[0] if len(proposed) == 1 else proposed}
+    warn(
+        f"{flag.name}: the code(s) {listed([codes[i] for i in unknown])} are not"
+        f" understood, so their {counts[unknown].sum()} reading(s) are all used. To"
+        " make gaps of the bad ones, name the good codes, as in"
+        f" {setting('only', only)}."
+    )

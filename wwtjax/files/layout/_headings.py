@@ -6,29 +6,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..cells import stamp_kind
-from ..formats import MAX_COLUMNS, Row, Sheet, filled_rows, is_comment
+from ..formats import Row, Sheet, is_comment
 from ..vocabulary import is_unit, key, side_of
 
 STARTS_AS_NUMBER = re.compile(r"\s*[-+−<]?[.,]?\d")
-_NUMBER = re.compile(r"\s*[-+−<]?[\d.,]*\d([eE][-+]?\d+)?\s*")
-_TIME_WORDS = (
-    "t",
-    "time",
-    "timed",
-    "timeh",
-    "year",
-    "month",
-    "day",
-    "days",
-    "date",
-    "datum",
-    "日期",
-    "时间",
-)
-
 EXTREME = re.compile(
     r"(?i)(?<![a-z])(min|max|minimum|maximum|peak)(?![a-z])|最[大小高低]"
 )
+_NUMBER = re.compile(r"\s*[-+−<]?[\d.,]*\d([eE][-+]?\d+)?\s*")
 
 Known = Callable[[str], bool]
 """Whether a cell names something that the reader looks for."""
@@ -44,209 +29,171 @@ class Heading(NamedTuple):
         return f"{self.group} {self.text}".strip()
 
 
+def count_filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
 def is_data(cells: list[str]) -> bool:
     numbers = sum(bool(STARTS_AS_NUMBER.match(cell)) for cell in cells)
-    return not is_comment(cells) and (
-        (numbers > 1 and 2 * numbers > sum(map(bool, cells))) or _is_reading(cells)
-    )
+    mostly_numbers = numbers > 1 and 2 * numbers > count_filled(cells)
+    return not is_comment(cells) and (mostly_numbers or _is_reading(cells))
 
 
 def _is_reading(cells: list[str]) -> bool:
     """Whether the row has a number and a date, among however many words."""
     others = [cell for cell in cells[:20] if not _NUMBER.fullmatch(cell)]
-    return len(others) < len(cells[:20]) and any(
-        stamp_kind([cell]) for cell in others if re.search(r"\d", cell)
-    )
+    has_number = len(others) < len(cells[:20])
+    with_digits = (cell for cell in others if re.search(r"\d", cell))
+    return has_number and any(stamp_kind([cell]) for cell in with_digits)
 
 
-def scores(sheet: Sheet, known: Known) -> list[int]:
-    """How many known names each of the first rows holds."""
-    counts = [sum(map(known, cells)) for _, cells in sheet.head]
-    return [
-        0 if count and _is_reading(cells) else count
-        for count, (_, cells) in zip(counts, sheet.head, strict=True)
-    ]
+def names_per_row(sheet: Sheet, known: Known) -> list[int]:
+    """How many known names each of the first rows holds, unless it is a reading."""
 
+    def count(cells: list[str]) -> int:
+        names = sum(map(known, cells))
+        return 0 if names and _is_reading(cells) else names
 
-def upright(sheet: Sheet, known: Known) -> Sheet:
-    """The sheet with a row for each time, if it has a column for each."""
-
-    def holds_times(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell.strip()]
-        if key(filled[0]) in _TIME_WORDS:
-            return len(filled) > 3 and all(map(STARTS_AS_NUMBER.match, filled[2:12]))
-        dates = [cell for cell in filled[:12] if stamp_kind([cell])]
-        return len(set(dates)) > 2 and stamp_kind(filled[:12]) is not None
-
-    start = next(
-        (i for i, (_, cells) in enumerate(sheet.head[:20]) if holds_times(cells)), None
-    )
-    if start is None:
-        return sheet
-    rows = [cells for _, cells in sheet.head[start:]]
-    names = max(
-        sum(known(cells[i]) for cells in rows[1:] if i < len(cells)) for i in range(4)
-    )
-    if not names or names < max(sum(map(known, cells)) for _, cells in sheet.head):
-        return sheet
-    more = (cells for block in sheet.rest for _, cells in filled_rows(block))
-    rows += itertools.islice(more, MAX_COLUMNS)
-    first = 1
-    titles = [
-        (
-            "".join(cells)
-            if sum(map(bool, cells)) == 1 and not any(map(known, cells))
-            else ""
-        )
-        for cells in rows
-    ]
-    if any(map(side_of, titles)):  # each heads the rows below it
-        rows = [
-            [above, *cells]
-            for above, own, cells in zip(["", *titles], titles, rows, strict=False)
-            if not own
-        ]
-        first = 0
-    columns = [list(column) for column in itertools.zip_longest(*rows, fillvalue="")]
-    head = list(filled_rows((range(first, len(columns) + first), columns)))
-    return sheet._replace(head=head, rest=iter(()), across=True)
+    return [count(cells) for _, cells in sheet.head]
 
 
 def find_headings(sheet: Sheet, known: Known) -> tuple[list[Heading], list[Row]]:
-    """From the row with the most known names, or else any just above the numbers; and
-    the first rows of data.
-    """
-    head, found = sheet.head, scores(sheet, known)
+    """The headings, if there are any, and the first rows of data."""
+    start, headed = _below_headings(sheet, known)
+    body = sheet.head[start:]
+    if not headed:
+        return [], body
+    own = _tidy(sheet.head[start - 1][1], sheet)
+    divided = _divides(body[0][1])
+    width = max(len(own), len(body[0][1])) if divided else len(own)
 
-    def fits(start: int) -> bool:  # a title is much shorter than the row below it
-        if not 0 < start < len(head):
-            return False
-        below = head[start][1]
-        width = len(below) if sheet.separator else sum(map(bool, below))
-        return (
-            2 * sum(map(bool, head[start - 1][1])) > width
-            or _divides(below)
-            or found[start - 1] > 2
-        )
+    def fitted(cells: list[str]) -> list[str]:
+        return (_tidy(cells, sheet) + [""] * width)[:width]
 
-    start = found.index(max(found)) + 1
-    if not (max(found) and fits(start)):
-        start = next(
-            (i for i, (_, cells) in enumerate(head) if is_data(cells)), len(head)
-        )
-        if not fits(start) or (is_comment(head[start - 1][1]) and not found[start - 1]):
-            return [], head[start:]
-    body, names = head[start:], _tidy(head[start - 1][1], sheet)
-    width = max(len(names), len(body[0][1]) if _divides(body[0][1]) else 0)
-    names, groups, units = _padded(names, width), [""] * width, [""] * width
-
-    for _, cells in reversed(head[max(0, start - 3) : start - 1]):
+    headings = [Heading(text) for text in fitted(sheet.head[start - 1][1])]
+    for _, cells in reversed(sheet.head[max(0, start - 3) : start - 1]):
         if not is_comment(cells) and sheet.separator != " ":
-            names, groups = _with_row_above(
-                names, groups, _padded(_tidy(cells, sheet), width), known
-            )
-    if _divides(body[0][1]):  # "In" and "Out" beneath each quantity
-        parts, body = _padded(_tidy(body[0][1], sheet), width), body[1:]
-        names = _spread(names, parts)
-        units = [part if is_unit(part) and key(part) != "min" else "" for part in parts]
-        groups = [
-            g if unit else f"{g} {part}".strip()
-            for g, part, unit in zip(groups, parts, units, strict=True)
-        ]
-    notes = list(
-        itertools.takewhile(
-            lambda row: _holds_no_values(row[1], names, known, sheet), body[:4]
-        )
-    )
-    # a historian also exports descriptions, so the row of units is the one that has
-    # most
+            headings = _with_row_above(headings, fitted(cells), known)
+    if divided:
+        headings = _with_divisions(headings, fitted(body[0][1]))
+        body = body[1:]
+
+    def is_note(cells: list[str]) -> bool:
+        return _holds_no_values(cells, headings, known, sheet)
+
+    notes = list(itertools.takewhile(is_note, (cells for _, cells in body[:4])))
     if notes:
-        stated = _padded(
-            _tidy(
-                max(
-                    (cells for _, cells in notes),
-                    key=lambda row: sum(map(is_unit, row)),
-                ),
-                sheet,
-            ),
-            width,
-        )
-        if len(notes) == 1 or any(map(is_unit, stated)):
-            units = [
-                new if key(new) else old for old, new in zip(units, stated, strict=True)
-            ]
-            names = _spread(names, [unit if "/" in unit else "" for unit in units])
-    return list(map(Heading, names, groups, units)), body[len(notes) :]
+        # a historian also exports descriptions, so take the row with most units
+        units = fitted(max(notes, key=lambda cells: sum(map(is_unit, cells))))
+        if len(notes) == 1 or any(map(is_unit, units)):
+            headings = _with_units(headings, units)
+    return headings, body[len(notes) :]
+
+
+def _below_headings(sheet: Sheet, known: Known) -> tuple[int, bool]:
+    """The place of the row below the headings, and whether there are any.
+
+    They are the row with the most known names, or else any just above the numbers.
+    """
+    rows = [cells for _, cells in sheet.head]
+    names = names_per_row(sheet, known)
+
+    def follows_headings(place: int) -> bool:
+        if not 0 < place < len(rows):
+            return False
+        row = rows[place]
+        width = len(row) if sheet.separator else count_filled(row)
+        is_wide = 2 * count_filled(rows[place - 1]) > width  # as a title is not
+        return is_wide or _divides(row) or names[place - 1] > 2
+
+    start = names.index(max(names)) + 1
+    if max(names) and follows_headings(start):
+        return start, True
+    start = next((i for i, cells in enumerate(rows) if is_data(cells)), len(rows))
+    if not follows_headings(start):
+        return start, False
+    return start, bool(names[start - 1]) or not is_comment(rows[start - 1])
 
 
 def _tidy(cells: list[str], sheet: Sheet) -> list[str]:
-    # between spaces, the mark of a comment is not a cell
-    marked = sheet.separator == " " and cells[0] in ("#", "%")
-    return [" ".join(cell.split()) for cell in cells[marked:]]
+    if sheet.separator == " " and cells[0] in ("#", "%"):
+        cells = cells[1:]  # between spaces, the mark of a comment is not a cell
+    return [" ".join(cell.split()) for cell in cells]
 
 
-def _padded(cells: list[str], width: int) -> list[str]:
-    return (cells + [""] * width)[:width]
-
-
-def _spread(spanning: list[str], beneath: list[str]) -> list[str]:
-    """A merged cell is saved in the first of its columns, so copy it to the others that
-    have something beneath.
-    """
-    pairs = zip(spanning, beneath, strict=True)
-    return list(
-        itertools.accumulate(
-            pairs, lambda last, pair: pair[0] or (last if pair[1] else ""), initial=""
-        )
-    )[1:]
+def _spread(spanning: list[str], spanned: list[bool]) -> list[str]:
+    """A merged cell is saved in its first column, so copy it to the `spanned` ones."""
+    spread = []
+    last = ""
+    for cell, goes_on in zip(spanning, spanned, strict=True):
+        last = cell or (last if goes_on else "")
+        spread.append(last)
+    return spread
 
 
 def _divides(cells: list[str]) -> bool:
-    sides = {side_of(cell) for cell in cells} - {None}
-    # which may be inches of rain
-    spelt_out = any(side_of(cell) and key(cell) != "in" for cell in cells)
+    """Whether the row has "In" and "Out", or statistics, beneath each quantity."""
+    # "in" alone may be inches of rain, and "min" minutes
+    sides = any(side_of(cell) and key(cell) != "in" for cell in cells)
     statistics = any(
         EXTREME.fullmatch(cell.strip(" .值")) and key(cell) != "min" for cell in cells
     )
-    return (statistics or (bool(sides) and spelt_out)) and not any(
-        map(STARTS_AS_NUMBER.match, cells)
-    )
+    return (sides or statistics) and not any(map(STARTS_AS_NUMBER.match, cells))
+
+
+def _with_divisions(headings: list[Heading], parts: list[str]) -> list[Heading]:
+    texts = _spread([heading.text for heading in headings], list(map(bool, parts)))
+    divided = []
+    for heading, text, part in zip(headings, texts, parts, strict=True):
+        if is_unit(part) and key(part) != "min":
+            divided.append(Heading(text, heading.group, part))
+        else:
+            divided.append(Heading(text, f"{heading.group} {part}".strip()))
+    return divided
+
+
+def _with_units(headings: list[Heading], stated: list[str]) -> list[Heading]:
+    units = [
+        unit if key(unit) else heading.unit
+        for heading, unit in zip(headings, stated, strict=True)
+    ]
+    texts = _spread([each.text for each in headings], ["/" in unit for unit in units])
+    return list(map(Heading, texts, [each.group for each in headings], units))
 
 
 def _with_row_above(
-    names: list[str], groups: list[str], above: list[str], known: Known
-) -> tuple[list[str], list[str]]:
+    headings: list[Heading], above: list[str], known: Known
+) -> list[Heading]:
     if any(cell.endswith((":", "：")) for cell in above):  # a form's fields
-        return names, groups
-    # A heading such as "Date" may be merged downward, and then is saved in the upper
-    # row.
-    merged = [not name and known(cell) for name, cell in zip(names, above, strict=True)]
+        return headings
+    texts = [heading.text for heading in headings]
+    groups = [heading.group for heading in headings]
+    # A heading such as "Date" may be merged downward, and is saved in the upper row.
+    merged = [not text and known(cell) for text, cell in zip(texts, above, strict=True)]
     spanning = ["" if down else cell for cell, down in zip(above, merged, strict=True)]
-    filled = list(filter(None, names))
-    titles = [cell for cell in spanning if cell and not STARTS_AS_NUMBER.match(cell)]
-    spans = len(titles) > 1 and (
-        len(set(filled)) < len(filled) or (not spanning[0] and not all(spanning[1:]))
-    )
-    if spans or any(map(side_of, spanning[1:])):
-        spread = _spread(spanning, ["" if down else "x" for down in merged])
-        groups = [
-            f"{outer} {inner}".strip()
-            for outer, inner in zip(spread, groups, strict=True)
-        ]
-    return [
-        cell if down else name
-        for name, cell, down in zip(names, above, merged, strict=True)
-    ], groups
+    if _are_groups(spanning, texts):
+        outer = _spread(spanning, [not down for down in merged])
+        groups = [" ".join(both).strip() for both in zip(outer, groups, strict=True)]
+    texts = [above[i] if merged[i] else text for i, text in enumerate(texts)]
+    return list(map(Heading, texts, groups))
+
+
+def _are_groups(above: list[str], texts: list[str]) -> bool:
+    if any(map(side_of, above[1:])):
+        return True
+    titles = [cell for cell in above if cell and not STARTS_AS_NUMBER.match(cell)]
+    filled = list(filter(None, texts))
+    texts_repeat = len(set(filled)) < len(filled)
+    leaves_gaps = not above[0] and not all(above[1:])
+    return len(titles) > 1 and (texts_repeat or leaves_gaps)
 
 
 def _holds_no_values(
-    cells: list[str], names: list[str], known: Known, sheet: Sheet
+    cells: list[str], headings: list[Heading], known: Known, sheet: Sheet
 ) -> bool:
     row = [cell.lstrip("#%") for cell in _tidy(cells, sheet)]
-    if is_comment(cells) and len(row) != len(names):
+    if is_comment(cells) and len(row) != len(headings):
         return False
-    wanted = [
-        cell for name, cell in zip(names, row, strict=False) if known(name)
-    ] or row
-    numbers = any(STARTS_AS_NUMBER.match(cell) and not is_unit(cell) for cell in wanted)
+    wanted = [x for each, x in zip(headings, row, strict=False) if known(each.text)]
+    numbers = any(STARTS_AS_NUMBER.match(x) and not is_unit(x) for x in wanted or row)
     return not numbers and not any(stamp_kind([cell]) for cell in row[:20])

@@ -1,170 +1,120 @@
-"""Tables with a row for each reading, and signals that each have their own times, as
-columns on one clock.
-"""
+"""Tables with a row for each reading."""
 
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from ..._errors import InputError
-from ..cells import TEXT, Column, Rows, distinct
-from ..formats import MAX_COLUMNS, check_size
-from ..vocabulary import is_unit, key, unit_key
-from ._flags import flagged
-from ._headings import STARTS_AS_NUMBER, Heading
-from ._match import CLOCKS, Request
+from ..cells import Column, distinct
+from ..formats import MAX_COLUMNS
+from ..vocabulary import is_unit, key, side_of, unit_key
+from ._headings import Heading
+from ._preview import Preview
+from ._request import Request
+from ._sites import SITE
 
 _ROLES = {  # each from the most telling heading to the least
-    "name": (
-        "metric parameter parametername parameterdescription variable analyte"
-        " determinand characteristicname tagname tag signal quantity measurement sensor"
-        " item messgrösse grootheid 指标 监测项目 项目 因子 参数 name"
-    ),
-    "value": (
-        "value dmrvalue result resultmeasurevalue reading messwert wert numeriekewaarde"
-        " waarde meetwaarde 数值 监测值 结果 值"
-    ),
-    "unit": (
-        "unit units dmrunit uom engunits resultmeasuremeasureunitcode einheit"
-        " eenheid 单位"
-    ),
-    "quality": "quality status qualität kwaliteit 质量 状态",
+    "name": """metric parameter parametername parameterdescription variable analyte
+        determinand characteristicname tagname tag signal quantity measurement sensor
+        item messgrösse grootheid 指标 监测项目 项目 因子 参数 name""",
+    "value": """value dmrvalue result resultmeasurevalue reading messwert wert
+        numeriekewaarde waarde meetwaarde 数值 监测值 结果 值""",
+    "unit": """unit units dmrunit uom engunits resultmeasuremeasureunitcode einheit
+        eenheid 单位""",
+    "quality": "quality status flag qualität kwaliteit 质量 状态",
     "qualifier": "qualifier resultqualifier limietsymbool",
 }
 ROLE_WORDS = {key(word) for words in _ROLES.values() for word in words.split()}
 
 
 def long_roles(
-    headings: list[Heading],
-    samples: list[list[str]],
-    request: Request,
-    taken: Collection[int],
+    preview: Preview, request: Request, clocks: Collection[int]
 ) -> dict[str, int]:
-    """The columns of the name, the value and what else a table with a row for each
-    reading has. Empty for others.
-    """
-    free = [i for i in range(len(samples)) if i not in taken]
-    texts = {i: headings[i].text if i < len(headings) else "" for i in free}
-    numbered = any(
-        isinstance(x, int)
-        for name, xs in request.chosen.items()
-        if name not in CLOCKS
-        for x in xs
-    )
-    if numbered or any(map(request.names, texts.values())):
+    """The columns of the name, the value and the other `_ROLES`. None in a wide table."""
+    free = [column for column in preview.columns if column not in clocks]
+    choices = [x for several in request.chosen_quantities.values() for x in several]
+    numbered = any(isinstance(choice, int) for choice in choices)
+    if numbered or any(request.names(preview.text(column)) for column in free):
         return {}
-    by_key = {key(text.split("(")[0]): i for i, text in reversed(texts.items())}
-    roles = {
-        role: by_key[key(w)]
-        for role, words in _ROLES.items()
-        for w in reversed(words.split())
-        if key(w) in by_key
-    }
-    if known := [
-        i
-        for i in free
-        if any(map(request.names, set(samples[i])))
-        and not all(map(is_unit, samples[i]))
-    ]:
-        roles["name"] = roles["name"] if roles.get("name") in known else known[0]
-    others = [i for i in free if i not in roles.values() and samples[i]]
-    numeric = [
-        i
-        for i in others
-        if 2 * sum(bool(STARTS_AS_NUMBER.match(x)) for x in samples[i])
-        > len(samples[i])
-    ]
-    if len(numeric) == 1 and known:
-        roles.setdefault("value", numeric[0])
-    if units := [
-        i for i in others if any("/" in cell and is_unit(cell) for cell in samples[i])
-    ]:
+    roles = _roles_by_heading(preview, free)
+    known = [i for i in free if _holds_known_names(preview.samples[i], request)]
+    if known and roles.get("name") not in known:
+        roles["name"] = known[0]
+    others = [i for i in free if i not in roles.values() and preview.samples[i]]
+    if units := [i for i in others if any(map(_is_a_rate, preview.samples[i]))]:
         roles.setdefault("unit", units[0])
+    numeric = list(filter(preview.is_numeric, others))
+    times_repeat = _times_repeat(preview, clocks)
+    if len(numeric) == 1 and (known or times_repeat):
+        roles.setdefault("value", numeric[0])
+    if "value" in roles and "name" not in roles:
+        codes = [
+            i for i in others if i not in roles.values() and _holds_codes(preview, i)
+        ]
+        if codes:
+            roles["name"] = max(codes, key=lambda i: len(set(preview.samples[i])))
     return roles if {"name", "value"} <= roles.keys() else {}
 
 
-def signals(
-    columns: Mapping[str, Column],
-) -> tuple[list[Heading], list[np.ndarray], Column]:
-    """The heading and the rows of each signal, and the values of all."""
-    spellings, codes = distinct(columns["name"].cells)
-    _, same = distinct(
-        [
-            unicodedata.normalize("NFKC", name).casefold().strip(" .")
-            for name in spellings
-        ]
+def _roles_by_heading(preview: Preview, free: list[int]) -> dict[str, int]:
+    by_key = {key(preview.text(i).split("(")[0]): i for i in reversed(free)}
+    roles = {}
+    for role, words in _ROLES.items():
+        for word in map(key, words.split()):
+            if word in by_key:
+                roles.setdefault(role, by_key[word])
+    return roles
+
+
+def _holds_known_names(cells: list[str], request: Request) -> bool:
+    return any(map(request.names, set(cells))) and not all(map(is_unit, cells))
+
+
+def _is_a_rate(cell: str) -> bool:
+    return "/" in cell and is_unit(cell)
+
+
+def _times_repeat(preview: Preview, clocks: Collection[int]) -> bool:
+    times = set(zip(*(preview.samples[column] for column in clocks), strict=False))
+    return 0 < 3 * len(times) <= 2 * preview.height
+
+
+def _holds_codes(preview: Preview, column: int) -> bool:
+    """Whether a column may name the signals, in words that are not known."""
+    is_site = SITE.fullmatch(key(preview.text(column))) or all(
+        map(side_of, preview.samples[column])
     )
-    names, codes = (
-        [spellings[i] for i in np.unique(same, return_index=True)[1]],
-        same[codes],
-    )
-    values = columns["value"]
-    if len(names) > MAX_COLUMNS:
+    return preview.is_full(column) and not preview.is_numeric(column) and not is_site
+
+
+def signals(columns: Mapping[str, Column]) -> tuple[list[Heading], list[np.ndarray]]:
+    """The heading and the rows of each signal, from the columns in their roles."""
+    spellings, spelling_of = distinct(columns["name"].cells)
+    _, signal_of_spelling = distinct(list(map(_folded, spellings)))
+    _, first_spellings = np.unique(signal_of_spelling, return_index=True)
+    if first_spellings.size > MAX_COLUMNS:
         raise InputError(
-            f"{values.source} has more than the limit of {MAX_COLUMNS} signals."
+            f"{columns['name'].source} has more than the limit of {MAX_COLUMNS} signals."
         )
-    rows = np.split(
-        np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]
-    )
-    values = flagged(values, columns)
-    units, unit_of = (
-        distinct(columns["unit"].cells)
-        if "unit" in columns
-        else ([values.unit], np.zeros_like(codes))
-    )
+    signal_of = signal_of_spelling[spelling_of]
+    ends = np.cumsum(np.bincount(signal_of))
+    rows_of = np.split(np.argsort(signal_of, kind="stable"), ends[:-1])
+    if "unit" in columns:
+        units, unit_of = distinct(columns["unit"].cells)
+    else:
+        units = [columns["value"].unit]
+        unit_of = np.zeros_like(signal_of)
     headings = []
-    for name, at in zip(names, rows, strict=True):
-        stated = {
-            unit_key(units[i]): units[i]
-            for i in np.flatnonzero(np.bincount(unit_of[at]))
-            if key(units[i])
-        }
+    for spelling, rows in zip(first_spellings, rows_of, strict=True):
+        own = [units[i] for i in np.flatnonzero(np.bincount(unit_of[rows]))]
+        stated = {unit_key(unit): unit for unit in own if key(unit)}
         # two make a unit that is not known
-        headings.append(Heading(name, unit=" and ".join(stated.values())))
-    return headings, rows, values
+        headings.append(
+            Heading(spellings[spelling], unit=" and ".join(stated.values()))
+        )
+    return headings, rows_of
 
 
-def on_one_clock(pairs: Sequence[tuple[Column, Column]]) -> tuple[Column, list[Column]]:
-    """From pairs of times and values: all the times, and the values with empty cells
-    where they have none.
-    """
-    stamps, codes = distinct(
-        [stamp for times, _ in pairs for stamp in times.cells.tolist()]
-    )
-    # a workbook gives midnight with or without its time of day
-    if len(set(map(len, stamps))) > 1:
-        stamps, same = distinct(
-            [stamp.removesuffix(" 00:00:00").removesuffix(" 00:00") for stamp in stamps]
-        )
-        codes = same[codes]
-    clock, rows = pairs[0][0], Rows.joined([times.rows for times, _ in pairs])
-    check_size(clock.source, len(stamps), len(stamps) * len(pairs))
-    first = np.empty(len(stamps), int)
-    first[codes[::-1]] = np.arange(codes.size)[::-1]
-    clock = clock._replace(rows=rows[first], cells=np.array(stamps, TEXT))
-    ends, columns = np.cumsum([times.cells.size for times, _ in pairs]), []
-    for (times, values), at in zip(pairs, np.split(codes, ends[:-1]), strict=True):
-        cells, numbers, sheets = (
-            np.zeros(len(stamps), TEXT),
-            clock.rows.numbers.copy(),
-            clock.rows.sheets.copy(),
-        )
-        cells[at], numbers[at], sheets[at] = (
-            values.cells,
-            values.rows.numbers,
-            values.rows.sheets,
-        )
-        if (
-            np.bincount(at, minlength=1).max() > 1
-            and (differs := cells[at] != values.cells).any()
-        ):
-            index = int(differs.argmax())
-            raise times.error(
-                index,
-                f"has two values of {values.label}, here and in row"
-                f" {numbers[at[index]]}. Remove one or, if the clocks changed, add each"
-                " row's offset from UTC.",
-            )
-        columns.append(values._replace(rows=Rows(numbers, sheets), cells=cells))
-    return clock, columns
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip(" .")

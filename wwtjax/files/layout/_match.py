@@ -1,82 +1,47 @@
 """Which of a table's headings hold the wanted quantities."""
 
-import dataclasses
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ..._errors import InputError, nearest
-from .._messages import listed, warn
-from ..vocabulary import Meaning, Vocabulary, key, kind, side_of, unit_factor, unit_in
-from ._headings import EXTREME, Heading
-
-Layouts = Mapping[int, Sequence[str]]
-"""For files without a header: by the number of columns, the quantity in each ("" if
-none).
-"""
-_ASM1 = (
-    "SI",
-    "SS",
-    "XI",
-    "XS",
-    "XBH",
-    "XBA",
-    "XP",
-    "SO",
-    "SNO",
-    "SNH",
-    "SND",
-    "XND",
-    "SALK",
+from .._messages import listed, setting, warn, with_remedy
+from ..vocabulary import (
+    CLOCKS,
+    CONCENTRATIONS,
+    Doubt,
+    Meaning,
+    Vocabulary,
+    key,
+    kind,
+    side_of,
+    synonyms,
+    unit_factor,
+    unit_in,
 )
-BENCHMARK_LAYOUTS: Layouts = {  # in which the benchmarks' influents circulate
-    10: ("time", "SS", "XBH", "XS", "XI", "SNH", "SI", "SND", "XND", "Q"),
-    15: ("time", *_ASM1, "Q"),
-    22: ("time", *_ASM1, "TSS", "Q", "temperature", *[""] * 5),
-}
-CLOCKS = ("time", "date")
+from ._headings import EXTREME, Heading
+from ._request import Request
+
 _TOTAL = re.compile(r"(?i)(?<![a-z])(total|totaal|gesamt)(?![a-z])|总")
+CAPITAL_T = re.compile(r"^T(?![^\W_])")  # beside the time, it is the temperature
 
 
-@dataclasses.dataclass(frozen=True)
-class Request:
-    """What to look for in a table."""
-
-    vocabulary: Vocabulary
-    chosen: Mapping[str, Sequence[str | int]]  # the user's headings or numbers
-    ignore: Sequence[str] = ()
-    layouts: Layouts = dataclasses.field(default_factory=dict)
-    optional: Collection[str] = ()  # quantities whose faults stop nothing
-    sheets_named: bool = False  # whether the user chose them
-    everything: bool = False  # whether to take the other columns too, to describe them
-
-    def names(self, cell: str) -> bool:
-        """Whether a cell is a heading that is chosen or known, on either side of the
-        plant.
-        """
-        if not re.search(r"[^\W\d_]", cell):
-            return False
-        chosen = (
-            heading
-            for headings in self.chosen.values()
-            for heading in headings
-            if isinstance(heading, str)
-        )
-        return key(cell) in map(key, chosen) or bool(
-            self.vocabulary.on_any_side(cell).name
-        )
-
-    def ignores(self, heading: Heading) -> bool:
-        return any(
-            key(text)
-            in map(key, (heading.text, heading.label, heading.group or heading.text))
-            for text in self.ignore
-        )
+class NoColumn(InputError):
+    """A table lacks a heading that the user gave."""
 
 
 class Place(NamedTuple):
     column: int  # from 0
     unit: str  # as the file states it
+
+
+class Matched(NamedTuple):
+    places: dict[str, list[Place]]  # of each quantity: several only for a sum
+    unknown: list[int]  # the columns that hold none
+
+    @property
+    def used(self) -> list[int]:
+        return [place.column for several in self.places.values() for place in several]
 
 
 def match(
@@ -85,140 +50,169 @@ def match(
     width: int,
     request: Request,
     taken: Collection[int] = (),
-) -> tuple[dict[str, list[Place]], list[int]]:
-    """The columns of each quantity, which are several only for a sum, and the columns
-    that name none.
-    """
-    places = {}
-    for name, choices in request.chosen.items():
-        if name not in CLOCKS:
-            if len(choices) > 1 and request.vocabulary.kind(name) not in ("Q", "any"):
-                raise InputError(
-                    f"`columns` gives several for {name}, but only flows can be added"
-                    " up. Give one."
-                )
-            indices = dict.fromkeys(
-                place_of(source, headings, width, choice) for choice in choices
-            )
-            places[name] = [
-                Place(i, stated_unit(headings, i, request.vocabulary.kind(name)))
-                for i in indices
-            ]
-    used = {*taken, *(place.column for several in places.values() for place in several)}
+) -> Matched:
+    places = _chosen_places(source, headings, width, request)
+    used = {*taken, *Matched(places, []).used}
     free = [
-        i
-        for i, heading in enumerate(headings)
-        if key(heading.text) and i not in used and not request.ignores(heading)
+        column
+        for column, heading in enumerate(headings)
+        if key(heading.text) and column not in used and not request.ignores(heading)
     ]
-    sided = any(
-        side_of(heading.group) == request.vocabulary.side for heading in headings
-    )
-    meanings = {i: meaning(headings[i], request.vocabulary, sided) for i in free}
-    unknown = [i for i in free if meanings[i].name is None]
-    for name in dict.fromkeys(found.name for found in meanings.values()):
+    meanings = _meanings(headings, free, request.vocabulary)
+    unknown = [column for column in free if meanings[column].name is None]
+    for name in dict.fromkeys(meaning.name for meaning in meanings.values()):
         if name is None or name in CLOCKS or name in request.chosen:
             continue
-        rivals = [i for i in free if meanings[i].name == name]
-        best = [
-            i
-            for i in rivals
-            if meanings[i].doubt == min(meanings[j].doubt for j in rivals)
-        ]
-        if len(best) > 1 and name == "Q":  # several meters, and perhaps their sum
-            best = [
-                i
-                for i in rivals
-                if meanings[i].doubt < 2 and _TOTAL.search(headings[i].label)
-            ] or best
-        if len(best) > 1 and name not in request.optional:
-            raise InputError(f"{source}: {rivalry(headings, best, name)}")
+        rivals = {i: meaning for i, meaning in meanings.items() if meaning.name == name}
+        best = _best(rivals, headings, name)
         if len(best) == 1:
-            places[name] = [Place(best[0], meanings[best[0]].unit)]
-        unknown += [i for i in rivals if [i] != best]
+            places[name] = [Place(best[0], rivals.pop(best[0]).unit)]
+        elif request.must_settle(name):
+            raise _rivalry(source, headings, best, name)
+        unknown += rivals
     _check_groups(source, headings, places, request)
-    return places, sorted(unknown)
+    return Matched(places, sorted(unknown))
+
+
+def _chosen_places(
+    source: str, headings: list[Heading], width: int, request: Request
+) -> dict[str, list[Place]]:
+    places = {}
+    for name, choices in request.chosen_quantities.items():
+        its_kind = request.vocabulary.kind(name)
+        if len(choices) > 1 and its_kind not in ("Q", "any"):
+            raise InputError(
+                f"`columns` gives several for {name}, but only flows can be added up."
+                " Give one."
+            )
+        try:
+            columns = [place_of(source, headings, width, each) for each in choices]
+        except NoColumn:
+            if request.joined:  # another sheet may have it
+                continue
+            raise
+        places[name] = [
+            Place(column, stated_unit(headings, column, its_kind))
+            for column in dict.fromkeys(columns)
+        ]
+    return places
+
+
+def _meanings(
+    headings: list[Heading], columns: list[int], vocabulary: Vocabulary
+) -> dict[int, Meaning]:
+    """Where "COD in" stands beside "COD", headings without a side are the other's."""
+    side = vocabulary.side
+    grouped = any(side_of(heading.group) == side for heading in headings)
+    meanings = {i: _meaning(headings[i], vocabulary, grouped) for i in columns}
+    measured = {
+        column: meaning.name
+        for column, meaning in meanings.items()
+        if meaning.name
+        and synonyms(meaning.name)[0] in CONCENTRATIONS
+        and meaning.doubt < Doubt.UNKNOWN_UNIT
+    }
+    bare = [i for i in measured if side_of(headings[i].label) != side]
+    sided_names = {name for i, name in measured.items() if i not in bare}
+    if any(measured[column] in sided_names for column in bare):
+        meanings |= dict.fromkeys(bare, Meaning())
+    return meanings
+
+
+def _meaning(heading: Heading, vocabulary: Vocabulary, grouped: bool) -> Meaning:
+    """If one group is the wanted side, the others are elsewhere in the plant."""
+    if EXTREME.search(heading.group):
+        return Meaning()
+    if heading.group and side_of(heading.text) is None:
+        side = side_of(heading.group)
+        if side != vocabulary.side and (side or grouped):
+            return Meaning()
+    found = vocabulary.find(CAPITAL_T.sub("temperature", heading.text))
+    if not (found.name and heading.unit):
+        return found
+    fits = unit_factor(heading.unit, vocabulary.kind(found.name))
+    return Meaning(
+        found.name, heading.unit, found.doubt if fits else Doubt.UNKNOWN_UNIT
+    )
+
+
+def _best(rivals: dict[int, Meaning], headings: list[Heading], name: str) -> list[int]:
+    """Of the columns that name one quantity, those with the best claim."""
+    least = min(meaning.doubt for meaning in rivals.values())
+    best = [i for i, meaning in rivals.items() if meaning.doubt == least]
+    if len(best) > 1 and name == "Q":  # several meters, and perhaps their sum
+        totals = [
+            column
+            for column, meaning in rivals.items()
+            if meaning.doubt < Doubt.UNKNOWN_UNIT
+            and _TOTAL.search(headings[column].label)
+        ]
+        best = totals or best
+    return [column for column in best if side_of(headings[column].label)] or best
+
+
+def _rivalry(
+    source: str, headings: list[Heading], rivals: list[int], name: str
+) -> InputError:
+    first, second = (f"{i + 1} ('{headings[i].label}')" for i in rivals[:2])
+    labels = [heading.label.strip() for heading in headings]
+    choices = [labels[i] if labels.count(labels[i]) == 1 else i + 1 for i in rivals]
+    if kind(name) == "Q":
+        columns = {name: choices}
+        example = f". For their sum, give them all: {setting('columns', columns)}"
+    else:
+        columns = {name: choices[0]}
+        example = f", as in {setting('columns', columns)}"
+    error = InputError(
+        f"{source}: columns {first} and {second} both look like {name}. Give the"
+        f" heading or number of one in `columns`{example}."
+    )
+    return with_remedy(error, columns=columns)
 
 
 def _check_groups(
     source: str,
     headings: list[Heading],
-    places: Mapping[str, list[Place]],
+    places: Mapping[str, Sequence[Place]],
     request: Request,
 ) -> None:
     """Groups whose names tell no side may still be different places in the plant."""
-    measured = (
-        name for name in places if request.vocabulary.kind(name) == "concentration"
-    )
-    groups = dict.fromkeys(
-        headings[places[name][0].column].group
-        for name in measured
-        if name not in request.chosen
-    )
-    if len(groups := [group for group in groups if group and not side_of(group)]) > 1:
+    groups = [
+        headings[several[0].column].group
+        for name, several in places.items()
+        if request.vocabulary.kind(name) == "concentration"
+        and name not in request.chosen
+    ]
+    unsided = [group for group in dict.fromkeys(groups) if group and not side_of(group)]
+    if len(unsided) > 1:
         warn(
-            f"{source}: the columns under {listed(groups)} are all read as the"
+            f"{source}: the columns under {listed(unsided)} are all read as the"
             f" {request.vocabulary.side}'s. If some were sampled elsewhere, put that"
             " heading in `ignore`."
         )
 
 
-def rivalry(headings: list[Heading], rivals: list[int], name: str) -> str:
-    first, second = (f"{i + 1} ('{headings[i].label}')" for i in rivals[:2])
-    labels = [f'"{headings[i].label}"' for i in rivals]
-    each = ", ".join(
-        labels if len(set(labels)) == len(labels) else (str(i + 1) for i in rivals)
-    )
-    total = (
-        f" For their sum, give them all: columns = {{ {name} = [{each}] }}."
-        if kind(name) == "Q"
-        else ""
-    )
-    return (
-        f"columns {first} and {second} both look like {name}. Give the heading or"
-        f" number of one in `columns`.{total}"
-    )
-
-
-def meaning(heading: Heading, vocabulary: Vocabulary, sided: bool = False) -> Meaning:
-    """If one group is the wanted side, the table is `sided`, and the other groups are
-    elsewhere in the plant.
-    """
-    if EXTREME.search(heading.group):
-        return Meaning()
-    if heading.group and side_of(heading.text) is None:
-        side = side_of(heading.group)
-        if side != vocabulary.side and (side or sided):
-            return Meaning()
-    # Beside the time, T is the temperature.
-    found = vocabulary.find(re.sub(r"^T(?![^\W_])", "temperature", heading.text))
-    if found.name and heading.unit:
-        fits = unit_factor(heading.unit, vocabulary.kind(found.name))
-        return Meaning(found.name, heading.unit, found.doubt if fits else 2)
-    return found
-
-
-def stated_unit(headings: list[Heading], index: int, name: str) -> str:
-    return (
-        headings[index].unit or unit_in(headings[index].text, name)
-        if index < len(headings)
-        else ""
-    )
+def stated_unit(headings: list[Heading], column: int, name: str) -> str:
+    if column >= len(headings):
+        return ""
+    return headings[column].unit or unit_in(headings[column].text, name)
 
 
 def place_of(
     source: str, headings: list[Heading], width: int, choice: str | int
 ) -> int:
+    """The column that the user means by a heading or a number."""
     if isinstance(choice, int):
         if not 1 <= choice <= max(width, len(headings)):
             raise InputError(
                 f"{source} has no column {choice}. Columns count from 1 to {width}."
             )
         return choice - 1
-    for same in (str.strip, key, lambda text: key(re.split(r"[(\[（]", text)[0])):
+    for plain in (str.strip, key, _key_without_unit):  # ever more lenient
         places = [
-            i
-            for i, heading in enumerate(headings)
-            if same(choice) in (same(heading.text), same(heading.label))
+            column
+            for column, heading in enumerate(headings)
+            if plain(choice) in (plain(heading.text), plain(heading.label))
         ]
         if len(places) > 1:
             raise InputError(
@@ -228,4 +222,8 @@ def place_of(
         if places:
             return places[0]
     hint = nearest(choice, [heading.label for heading in headings]) if headings else ""
-    raise InputError(f"{source} has no column '{choice}'. {hint}".strip())
+    raise NoColumn(f"{source} has no column '{choice}'. {hint}".strip())
+
+
+def _key_without_unit(text: str) -> str:
+    return key(re.split(r"[(\[（]", text)[0])

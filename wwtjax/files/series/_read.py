@@ -1,46 +1,20 @@
-"""From a user's table to a series: times in order, and numbers in the project's units."""
+"""From a user's table to a series: times in order, and numbers in our units."""
 
-import re
-import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from ..._errors import InputError
 from .._messages import warn
-from ..cells import (
-    Column,
-    Numbers,
-    Timestamps,
-    from_code,
-    in_format,
-    in_guessed_format,
-    parse_numbers,
-    parse_timestamps,
-    proven_mark,
-    stamp_kind,
-)
-from ..formats import Sheet, read_sheets
-from ..layout import Layouts, Request, Table, data_sheets, read_table
-from ..vocabulary import (
-    LOADS,
-    VOLUMES,
-    Side,
-    Vocabulary,
-    suggested_units,
-    unit_factor,
-    unit_key,
-    unit_zero,
-)
-from ._axis import check_sheets, evened, in_order
+from ..cells import Column, Numbers, parse_numbers, proven_mark, stamp_kind
+from ..formats import Sheet, read_book
+from ..layout import Layouts, Request, Table, read_table, wanted_sheets
+from ..vocabulary import CLOCKS, Side, Vocabulary
+from ._axis import Axis, read_axis
 from ._options import ReaderOptions, as_list, by_quantity, make_request
-from ._plausibility import (
-    check_days,
-    check_thousands,
-    temperature_unit,
-    without_negatives,
-)
+from ._quantity import Quantity, converted
+from ._repeats import with_repeats_merged
 from ._series import Series
 
 
@@ -54,255 +28,143 @@ def read_series(
     kinds: Mapping[str, str] | None = None,
     **options: Unpack[ReaderOptions],
 ) -> Series:
-    """Read those of the `quantities` that a file, a DataFrame or a mapping of columns
-    holds, under any of their names.
+    """Read the `quantities` that a file, a DataFrame or a mapping of columns holds.
 
-    A name that `_names` does not list is a concentration, unless `kinds` gives the
+    A name that the vocabulary lacks is a concentration, unless `kinds` gives the
     model's unit for it. One that starts with `log_` has any unit. `side` tells which of
     "influent COD" and "effluent COD" is meant. A fault in an `optional` quantity is
     kept in `Series.faults`.
     """
+    vocabulary = Vocabulary(quantities, side, kinds)
     request = make_request(
-        Vocabulary(quantities, side, kinds),
-        options,
-        layouts=layouts or {},
-        optional=optional,
+        vocabulary, options, layouts=layouts or {}, optional=optional
     )
-    sheets = data_sheets(
-        read_sheets(source, options.get("encoding"), options.get("sheet")), request
-    )
-    return to_series(read_table(sheets, request), sheets[0], request, options)
+    book = read_book(source, options.get("encoding"), options.get("sheet"))
+    sheets = wanted_sheets(book, request)
+    table = read_table(sheets, request)
+    parser = NumberParser.of(table, sheets[0], options.get("decimal"))
+    return to_series(table, parser, request, options)
+
+
+class NumberParser(NamedTuple):
+    """A column's cells tell its decimal mark or, failing that, the other columns'."""
+
+    given: str | None
+    usual: str | None
+    likely: str | None
+
+    @classmethod
+    def of(cls, table: Table, sheet: Sheet, decimal: str | None) -> "NumberParser":
+        columns = [column for several in table.columns.values() for column in several]
+        if not stamp_kind(table.clock.cells[:25].tolist()):
+            columns.append(table.clock)
+        proven = [proven_mark(column) for column in columns + table.others]
+        usual = max(".,", key=proven.count) if any(proven) else None
+        return cls(decimal, usual, likely="." if sheet.separator == "," else None)
+
+    def parse(self, column: Column, *, limits: bool = False) -> Numbers:
+        mark = self.given or proven_mark(column) or self.usual
+        return parse_numbers(column, mark, likely=self.likely, limits=limits)
 
 
 def to_series(
-    table: Table, sheet: Sheet, request: Request, options: ReaderOptions
+    table: Table, parser: NumberParser, request: Request, options: ReaderOptions
 ) -> Series:
-    clock = table.clock
-    units, missing = (
-        by_quantity(options.get(name), request.vocabulary)
-        for name in ("units", "missing")
-    )
-    for option, names in {"units": units, "missing": missing}.items():
-        for name in sorted(names.keys() - {"time", "date", *table.columns}):
-            raise InputError(
-                f"`{option}` names {name}, but {clock.source} has no such column."
-            )
-    parse = number_parser(table, sheet, options.get("decimal"))
-    clock, stamps, time_unit = _timestamps(
-        clock, parse, units.get("time") or units.get("date"), options
-    )
-    if not table.side_by_side:
-        check_sheets(clock, stamps.days)
-    order = in_order(
-        clock, stamps, stamped=time_unit is None, interleaved=table.interleaved
-    )
-    times = stamps.days[order]
-    if time_unit is not None:
-        times = evened(times, unit_factor(time_unit, "time") or 1)
-        if not time_unit:
-            check_days(clock.at(order), times)
-
-    labels = {
-        name: " + ".join(column.label for column in columns)
-        for name, columns in table.columns.items()
-    }
-    series = Series(
-        clock.source,
-        times,
-        stamps.start,
-        origin=clock.rows[order],
-        labels=labels | {"time": clock.label},
-        unknown=table.unknown,
-        units={"time": time_unit or ""},
-        kinds={name: request.vocabulary.kind(name) for name in labels},
-        year_known=stamps.year_known,
-    )
-    daily = bool(times.size > 1 and np.median(np.diff(times)) == 1)
+    units = _for_columns("units", options, table, request)
+    missing = _for_columns("missing", options, table, request)
+    time_unit = units.get("time") or units.get("date")
+    axis = read_axis(table, lambda x: parser.parse(x).values, time_unit, options)
+    series = _without_values(table, axis, request)
+    steps = np.diff(series.times)
+    daily = bool(steps.size and np.median(steps) == 1)
     flow = None
-    # loads need the flow
-    for name, columns in sorted(table.columns.items(), key=lambda item: item[0] != "Q"):
-        kind, gaps = series.kinds[name], as_list(missing.get(name, ()))
-        reading = _Reading(
-            name, kind, units.get(name), gaps, options.get("decimal"), daily, flow
+    for name in sorted(table.columns, key=lambda name: name != "Q"):  # loads need Q
+        quantity = Quantity(
+            name,
+            series.kinds[name],
+            unit=units.get(name),
+            missing=as_list(missing.get(name, ())),
+            decimal=parser.given,
+            daily=daily,
+            flow=flow,
         )
         try:
-            meters = [
-                _quantity(
-                    column, parse(column, kind in ("concentration", "SALK")), reading
-                )
-                for column in columns
-            ]
+            numbers, unit = _total(table.columns[name], parser, quantity)
         except InputError as error:
             if name not in request.optional:
                 raise
             series.faults[name] = error
             continue
-        values, below, above = (
-            np.sum([meter[0][i] for meter in meters], axis=0)[order] for i in range(3)
-        )
         if name == "Q":
-            flow = np.sum([numbers.values for numbers, _ in meters], axis=0)
-        if np.isnan(values).all():
-            warn(f"{clock.source}: column {labels[name]} is empty.")
-            continue
-        series.values[name], series.units[name] = (
-            values,
-            min((unit for _, unit in meters), key=len),
-        )
-        for limits, censored in ((below, series.below), (above, series.above)):
-            if not np.isnan(limits).all():
-                censored[name] = limits
-    return series
+            flow = numbers.values
+        _add(series, name, Numbers(*(part[axis.order] for part in numbers)), unit)
+    if series.start is None and not table.interleaved:
+        return series  # in which a repeated time is a step
+    return with_repeats_merged(series, axis.clock)
 
 
-def _timestamps(
-    clock: Column,
-    parse: Callable[[Column, bool], Numbers],
-    unit: str | None,
-    options: ReaderOptions,
-) -> tuple[Column, Timestamps, str | None]:
-    """The column as it was read, its times, and the unit in which it counts, which is
-    None for dates.
-    """
-
-    def dated(column: Column) -> tuple[Column, Timestamps, None]:
-        stamps = parse_timestamps(
-            column,
-            options.get("date_order"),
-            options.get("year"),
-            options.get("timezone"),
-        )
-        return column, stamps, None
-
-    if form := options.get("date_format"):
-        return dated(in_format(clock, form, options.get("year")))
-    try:
-        if stamp_kind(clock.cells[:25].tolist()):
-            return dated(clock)
-        with warnings.catch_warnings(action="ignore"):  # a gap in the times is refused
-            numbers = parse(clock, False).values
-    except InputError as error:
-        if (guessed := in_guessed_format(clock, options.get("date_order"))) is not None:
-            return dated(guessed)
-        if "is not a number" in str(error) and not re.search(
-            r"(?m)^[\d.,]+$", "\n".join(clock.cells[:25].tolist())
-        ):
-            raise clock.error(
-                0,
-                'is no known form of time. Give its `date_format`, as in "%d/%m/%Y'
-                ' %H.%M".',
-            ) from None
-        raise
-    if np.isnan(numbers).any():
-        raise clock.error(
-            int(np.isnan(numbers).argmax()),
-            "is not a time. Fill it in, or delete the row.",
-        )
-    unit = _unit(clock, "time", "time", unit)
-    if not unit and (coded := from_code(clock, numbers)) is not None:
-        return dated(coded)
-    return clock, Timestamps(numbers * (unit_factor(unit, "time") or 1), None), unit
+def _for_columns(
+    option: str, options: Mapping[str, Any], table: Table, request: Request
+) -> dict[str, Any]:
+    """An option that has an entry for each of some quantities."""
+    entries = by_quantity(options.get(option), request.vocabulary)
+    if "TSS" in entries and "TSS" not in table.columns and "SS" in table.columns:
+        entries["SS"] = entries.pop("TSS")  # as a laboratory's SS is later called
+    for name in entries:
+        if name not in (*CLOCKS, *table.columns):
+            source = table.clock.source
+            raise InputError(
+                f"`{option}` names {name}, but {source} has no such column."
+            )
+    return entries
 
 
-def number_parser(
-    table: Table, sheet: Sheet, decimal: str | None
-) -> Callable[[Column, bool], Numbers]:
-    """A column's own cells tell its decimal mark or, failing that, those of the other
-    columns.
-    """
-    columns = [column for several in table.columns.values() for column in several]
-    if not stamp_kind(table.clock.cells[:25].tolist()):
-        columns.append(table.clock)
-    proven = [proven_mark(column) for column in columns + table.others]
-    usual = max(".,", key=proven.count) if any(proven) else None
-    likely = "." if sheet.separator == "," else None
-    return lambda column, limits: parse_numbers(
-        column, decimal or proven_mark(column) or usual, likely=likely, limits=limits
+def _without_values(table: Table, axis: Axis, request: Request) -> Series:
+    labels = {
+        name: " + ".join(column.label for column in columns)
+        for name, columns in table.columns.items()
+    }
+    return Series(
+        axis.clock.source,
+        axis.stamps.days,
+        axis.stamps.start,
+        origin=axis.clock.rows,
+        labels=labels | {"time": axis.clock.label},
+        unknown=table.unknown,
+        guesses=guessed_columns(table, request.vocabulary),
+        units={"time": axis.unit or ""},
+        kinds={name: request.vocabulary.kind(name) for name in labels},
+        year_known=axis.stamps.year_known,
     )
 
 
-class _Reading(NamedTuple):
-    name: str
-    kind: str
-    unit: str | None  # the user's
-    missing: list[float]
-    decimal: str | None
-    daily: bool  # whether the table has a row a day
-    flow: np.ndarray | None  # m3/d, in the file's order
+def guessed_columns(table: Table, vocabulary: Vocabulary) -> dict[str, str]:
+    """For a quantity without a column, the unknown heading that alone hints at it."""
+    names = list(map(vocabulary.guess, table.unknown))
+    return {
+        name: heading
+        for name, heading in zip(names, table.unknown, strict=True)
+        if name and name not in table.columns and names.count(name) == 1
+    }
 
 
-def _quantity(
-    column: Column, numbers: Numbers, reading: _Reading
+def _total(
+    meters: list[Column], parser: NumberParser, quantity: Quantity
 ) -> tuple[Numbers, str]:
-    """A column's numbers in the project's unit, and the unit in which they were read."""
-    name, kind, values = reading.name, reading.kind, numbers.values
-    values[np.isin(values, reading.missing)] = np.nan
-    if np.isnan(values).all():
-        return numbers, ""
-    if (
-        kind == "Q"
-        and reading.daily
-        and not reading.unit
-        and unit_key(column.unit) in VOLUMES
-    ):
-        warn(
-            f"{column.source}, column {column.label}: each row is read as one day's"
-            " volume. If not, set `units`."
-        )
-        column = column._replace(unit=f"{column.unit.strip('()[] ')}/d")
-    grams = LOADS.get(unit_key(unit := bare(reading.unit or column.unit)))
-    if grams and kind == "concentration" and reading.flow is not None:
-        warn(
-            f"{column.source}, column {column.label}: this load is divided by the flow,"
-            " to give a concentration."
-        )
-        factor = grams / np.where(reading.flow > 0, reading.flow, np.nan)
-        values = without_negatives(column, values, name, "load")
-        return (
-            Numbers(values * factor, numbers.below * factor, numbers.above * factor),
-            unit,
-        )
-    unit = _unit(column, name, kind, reading.unit)
-    if kind == "temperature":
-        unit = unit or temperature_unit(column, values)
-    elif kind != "any":
-        values = without_negatives(column, values, name, kind)
-    if reading.decimal is None:
-        check_thousands(column, values, is_flow=kind == "Q", unit_known=bool(unit))
-    if kind == "SALK" and not unit and (values > 50).any():
-        raise column.error(
-            int((values > 50).argmax()), "is high for mol/m3. Give its unit in `units`."
-        )
-    factor = (unit_factor(unit, kind) if unit else None) or 1
-    return (
-        Numbers(
-            (values - unit_zero(unit, kind)) * factor,
-            numbers.below * factor,
-            numbers.above * factor,
-        ),
-        unit,
-    )
+    """The sum of a quantity's columns, and their unit, which is empty if one's is."""
+    limits = quantity.kind in ("concentration", "SALK")
+    parts = [converted(x, parser.parse(x, limits=limits), quantity) for x in meters]
+    total = np.sum([numbers for numbers, _ in parts], axis=0)
+    return Numbers(*total), min((unit for _, unit in parts), key=len)
 
 
-def _unit(column: Column, name: str, kind: str, given: str | None) -> str:
-    """The unit that the user gave or the file states, if either does."""
-    if not (unit := given or column.unit):
-        return ""
-    where = f"{column.source}, column {column.label}"
-    if (factor := unit_factor(unit, kind)) is None:
-        raise InputError(
-            f"{where}: '{bare(unit)}' is not a known unit of {name}. Give one such as"
-            f" {suggested_units(kind)} in `units`, or put the column in `ignore`."
-        )
-    if unit_factor(column.unit, kind) not in (None, factor):
-        warn(
-            f"{where}: read in {given}, as `units` says, though the file says"
-            f" {column.unit}."
-        )
-    return bare(unit)
-
-
-def bare(unit: str) -> str:
-    """A unit without the brackets and quotation marks around it."""
-    text = unit.strip("[]【】'\"_,/ -")
-    return text[1:-1] if text.startswith("(") and text.endswith(")") else text
+def _add(series: Series, name: str, numbers: Numbers, unit: str) -> None:
+    if np.isnan(numbers.values).all():
+        warn(f"{series.source}: column {series.labels[name]} is empty.")
+        return
+    series.values[name] = numbers.values
+    series.units[name] = unit
+    if not np.isnan(numbers.below).all():
+        series.below[name] = numbers.below
+    if not np.isnan(numbers.above).all():
+        series.above[name] = numbers.above

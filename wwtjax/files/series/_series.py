@@ -2,15 +2,19 @@
 
 import dataclasses
 import datetime
+import math
 from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError
-from .._messages import listed, warn
-from ..cells import Rows
+from .._messages import listed, setting, warn
+from ..cells import Rows, first
+from ..vocabulary import QUANTITIES, Vocabulary
 
 _ROUNDING = 1e-5  # d, about a second
+_SHORT_GAP = 0.25  # d
+_MOST_TO_IGNORE = 12  # headings in a message
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Series:
     origin: Rows  # of each time in the file
     labels: dict[str, str]  # the column of each quantity, and of "time"
     unknown: list[str]  # headings that name no wanted quantity
+    guesses: dict[str, str]  # one of those for some of the quantities without a column
     # in which each quantity was read; empty where the usual one is assumed
     units: dict[str, str]
     kinds: dict[str, str]  # such as "Q" for any flow, and "concentration"
@@ -40,96 +45,102 @@ class Series:
 
     def at(self, selection: Any) -> "Series":
         """Some of the rows."""
-        parts = {
-            field: {
-                name: column[selection] for name, column in getattr(self, field).items()
-            }
-            for field in ("values", "below", "above")
-        }
+
+        def rows(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+            return {name: column[selection] for name, column in columns.items()}
+
         return dataclasses.replace(
-            self, times=self.times[selection], origin=self.origin[selection], **parts
+            self,
+            times=self.times[selection],
+            origin=self.origin[selection],
+            values=rows(self.values),
+            below=rows(self.below),
+            above=rows(self.above),
         )
 
     def renamed(self, old: str, new: str) -> "Series":
-        parts = {
-            field: {
-                new if name == old else name: entry
-                for name, entry in getattr(self, field).items()
-            }
-            for field in ("values", "labels", "units", "kinds", "below", "above")
-        }
+        def keyed_anew(entries: dict[str, Any]) -> dict[str, Any]:
+            return {new if name == old else name: x for name, x in entries.items()}
+
+        fields = ("values", "labels", "units", "kinds", "below", "above")
+        parts = {field: keyed_anew(getattr(self, field)) for field in fields}
         return dataclasses.replace(self, **parts)
 
     def require(self, *names: str, hint: str = "") -> None:
-        if missing := [name for name in names if name not in self.values]:
-            for name in self.faults.keys() & missing:
+        missing = [name for name in names if name not in self.values]
+        if not missing:
+            return
+        for name in missing:
+            if name in self.faults:
                 raise self.faults[name]
-            others = (
-                f" Its unknown columns are {listed(self.unknown)}."
-                if self.unknown
-                else ""
-            )
-            raise InputError(
-                f"{self.source} has no values of {', '.join(missing)}.{others} Add the"
-                f" column, or give its heading in `columns`. {hint}".strip()
-            )
+        sentences = [f"{self.source} has no values of {', '.join(missing)}."]
+        if self.unknown:
+            sentences.append(f"Its unknown headings are {listed(self.unknown)}.")
+        if self.guesses.keys() & missing:
+            columns = setting("columns", self.guesses)
+            sentences.append(f"If these are meant, set {columns}.")
+        else:
+            sentences.append("Add the column, or give its heading in `columns`.")
+        raise InputError(" ".join([*sentences, hint]).strip())
 
     def warn_of_unused(self, *names: str) -> None:
         """Tell the user of the unknown columns, and of the known ones in `names`."""
-        if unused := ", ".join(
-            filter(None, (*(self.labels[name] for name in names), listed(self.unknown)))
-        ):
-            warn(
-                f"{self.source}: not using {unused}. Give a column in `columns` to use"
-                " it, or in `ignore`."
+        unused = [self.labels[name].strip("'") for name in names] + self.unknown
+        if not unused:
+            return
+        if len(unused) <= _MOST_TO_IGNORE:
+            advice = f"To say so, set {setting('ignore', unused)}."
+        else:
+            advice = "To say so, put them in `ignore`."
+        # A column of a known quantity is of the other side, or has no use here.
+        vocabulary = Vocabulary(QUANTITIES, "influent")
+        if not all(vocabulary.on_any_side(heading).name for heading in self.unknown):
+            advice += (
+                " If one is a wanted quantity by another name, give it in `columns`."
             )
+        warn(f"{self.source}: not using {listed(unused)}. {advice}")
 
     def long_gaps(
         self, name: str, max_gap: float | None = None
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """The first row and the length in days of each gap in a quantity that is longer
-        than `max_gap`; and that.
+        """The first row and the days of each gap longer than `max_gap`; and that.
 
         The default is five of the quantity's usual intervals, and at least six hours.
         """
         known = np.flatnonzero(~np.isnan(self.values[name]))
         times = self.times[known]
         if max_gap is None:
-            steps = np.diff(np.unique(times if known.size > 1 else self.times))
-            max_gap = (
-                max(0.25, 5 * float(np.quantile(steps, 0.5, method="lower")))
-                if steps.size
-                else 0.0
-            )
+            max_gap = _usual_max_gap(times if known.size > 1 else self.times)
         gaps = np.diff(times, prepend=self.times[0], append=self.times[-1])
         long = gaps > max_gap * (1 + 1e-9)
         return np.append(0, known + 1)[long], gaps[long], max_gap
 
     def filled(self, name: str, max_gap: float | None = None) -> np.ndarray:
-        """A quantity with its empty cells interpolated, unless it has one of the
-        `long_gaps`.
-        """
-        values, (starts, lengths, max_gap) = (
-            self.values[name],
-            self.long_gaps(name, max_gap),
-        )
+        """A quantity with its empty cells interpolated, unless it has `long_gaps`."""
+        values = self.values[name]
         empty = np.isnan(values)
+        starts, lengths, max_gap = self.long_gaps(name, max_gap)
         if starts.size:
+            where = self.where(name if empty[starts[0]] else "time", starts[0])
             raise InputError(
-                f"{self.where(name if empty[starts[0]] else 'time', starts[0])}: a gap"
-                f" of {lengths[0]:.3g} days is longer than `max_gap`, {max_gap:.3g}."
-                " Fill it, or raise `max_gap` to draw a straight line across it. The"
-                f" longest gap is {lengths.max():.3g} days."
+                f"{where}: a gap of {lengths[0]:.3g} days is longer than `max_gap`,"
+                f" {max_gap:.3g}. Fill it or, to draw straight lines across such gaps,"
+                f" set {setting('max_gap', self.bridging(max_gap))}."
             )
         if empty.any():
-            first = self.where(name, int(empty.argmax()))
             warn(
-                f"{first}: this is the first of {empty.sum()} empty cell(s), now"
-                " interpolated."
+                f"{self.where(name, first(empty))}: this is the first of {empty.sum()}"
+                " empty cell(s), now interpolated."
             )
-        return np.where(
-            empty, np.interp(self.times, self.times[~empty], values[~empty]), values
-        )
+        lines = np.interp(self.times, self.times[~empty], values[~empty])
+        return np.where(empty, lines, values)
+
+    def bridging(self, max_gap: float | None = None) -> float | None:
+        """If there are `long_gaps`, a `max_gap` that bridges all quantities' gaps."""
+        if not any(self.long_gaps(name, max_gap)[0].size for name in self.values):
+            return None
+        longest = max(self.long_gaps(name, 0.0)[1].max() for name in self.values)
+        return math.ceil(round(100 * longest, 7)) / 100
 
     def aligned(
         self,
@@ -151,12 +162,10 @@ class Series:
                     f"{self.source} counts days and has no timestamps, so `start_day`"
                     " is not used."
                 )
+        elif start_day is None:
+            shift = self._shift_of_dates(self.start, start)
         else:
-            shift = (
-                self._shift_of_dates(self.start, start)
-                if start_day is None
-                else start_day
-            )
+            shift = start_day
         return dataclasses.replace(self, times=self.times + shift, start=start)
 
     def _shift_of_days(self, first_day: float) -> float:
@@ -186,14 +195,19 @@ class Series:
                 " both are taken to follow the same clock. Set `timezone` for the"
                 " other."
             )
-            own, start = own.replace(tzinfo=None), start.replace(tzinfo=None)
+            own = own.replace(tzinfo=None)
+            start = start.replace(tzinfo=None)
         candidates = [own]
         if not self.year_known:
-            # of the month, since not every year has 29 February
-            first = own.replace(day=1)
-            candidates = [
-                first.replace(year=start.year + i) + (own - first) for i in (-1, 0, 1)
-            ]
-        return min(
-            ((date - start) / datetime.timedelta(1) for date in candidates), key=abs
-        )
+            month = own.replace(day=1)  # since not every year has 29 February
+            years = (start.year - 1, start.year, start.year + 1)
+            candidates = [month.replace(year=year) + (own - month) for year in years]
+        shifts = [(date - start) / datetime.timedelta(days=1) for date in candidates]
+        return min(shifts, key=abs)
+
+
+def _usual_max_gap(times: np.ndarray) -> float:
+    steps = np.diff(np.unique(times))
+    if not steps.size:
+        return 0.0
+    return max(_SHORT_GAP, 5 * float(np.quantile(steps, 0.5, method="lower")))
