@@ -219,7 +219,7 @@ CODED = {
 @pytest.mark.parametrize("way", CODED)
 def test_codes_are_listed_with_the_columns_that_read_them(tmp_path, way):
     path = saved(tmp_path, CODED[way])
-    with pytest.raises(InputError, match="unknown headings are") as caught:
+    with pytest.raises(InputError, match="unknown columns are") as caught:
         noting(influent.read, path)
     options = advice(str(caught.value), "columns")
     assert list(options["columns"]) == ["Q", "COD", "SNH"]

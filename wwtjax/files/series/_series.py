@@ -75,7 +75,7 @@ class Series:
                 raise self.faults[name]
         sentences = [f"{self.source} has no values of {', '.join(missing)}."]
         if self.unknown:
-            sentences.append(f"Its unknown headings are {listed(self.unknown)}.")
+            sentences.append(f"Its unknown columns are {listed(self.unknown)}.")
         if self.guesses.keys() & missing:
             columns = setting("columns", self.guesses)
             sentences.append(f"If these are meant, set {columns}.")
