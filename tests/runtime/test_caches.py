@@ -1,6 +1,9 @@
 import os
+import pickle
+import sys
 import threading
 import warnings
+import zlib
 
 import equinox as eqx
 import jax
@@ -60,6 +63,38 @@ def test_traced_code_serves_the_same_static_arguments_and_source_alone(
     assert len(traces) == 5
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_damaged_traced_code_is_never_unpickled(folder, monkeypatch, capsys, seed):
+    tank = Tank(np.array(3.0), "a")
+    in_a_new_process(tank, 2)
+    (entry,) = folder.iterdir()
+    content = bytearray(entry.read_bytes())
+    random = np.random.default_rng(seed)
+    place = random.integers(len(content) - 512)
+    if seed % 2:
+        content[place : place + 512] = bytes(512)
+    else:
+        content[place] ^= 1 << random.integers(8)
+    entry.write_bytes(content)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pickle, "loads", lambda _: pytest.fail("It was unpickled."))
+        assert in_a_new_process(tank, 2)[0] == 9
+    assert str(folder) in capsys.readouterr().err
+    assert in_a_new_process(tank, 2)[0] == 9
+    assert len(traces) == 2
+
+
+def test_one_entrys_code_does_not_serve_another(folder):
+    tank = Tank(np.array(3.0), "a")
+    in_a_new_process(tank, 2)
+    (squaring,) = folder.iterdir()
+    in_a_new_process(tank, 3)
+    for entry in folder.iterdir():
+        entry.write_bytes(squaring.read_bytes())
+    assert in_a_new_process(tank, 3)[0] == 27
+
+
 def test_nothing_is_kept_of_a_warning_a_closure_or_a_users_code(folder):
     with pytest.warns(UserWarning, match="Mind"):
         in_a_new_process(Tank(np.array(2.0), "a"), 2, "Mind.")
@@ -69,9 +104,8 @@ def test_nothing_is_kept_of_a_warning_a_closure_or_a_users_code(folder):
     (folder / "mine.py").write_text("class Mine: pass")
     load_class(f"{folder}/mine.py:Mine", object)
     in_a_new_process(Tank(np.array(2.0), "a"), 2)
-    assert [entry.name.partition("-")[0] for entry in folder.glob("*-traced")] == [
-        "_spread"
-    ]
+    (entry,) = folder.glob("*-traced")
+    assert entry.name.startswith("_spread-")
 
 
 @pytest.mark.parametrize("kept", [True, False])
@@ -79,11 +113,9 @@ def test_what_was_compiled_ahead_is_neither_traced_nor_compiled_again(
     folder, monkeypatch, kept
 ):
     monkeypatch.setattr(_traced, "_folder", folder if kept else None)
-    function, tank, compiled = (
-        _traced.KeptJit(fill),
-        Tank(np.array(2.0), f"early {kept}"),
-        [],
-    )
+    function = _traced.KeptJit(fill)
+    tank = Tank(np.array(2.0), f"early {kept}")
+    compiled = []
     compile_or_load = jax._src.compiler.compile_or_get_cached
 
     def counted(*arguments, **options):
@@ -101,21 +133,50 @@ def test_what_was_compiled_ahead_is_neither_traced_nor_compiled_again(
     assert compiled[0] is not threading.current_thread()
 
 
-def test_damaged_compiled_code_is_removed_with_a_word_and_the_oldest_makes_room(
+def entry_name(function):
+    return f"jit_{function}-{'0' * 64}-cache"
+
+
+def test_damaged_compiled_code_is_removed_and_the_oldest_makes_room(
     tmp_path, monkeypatch
 ):
     whole = jax._src.compilation_cache.compress_executable(os.urandom(1000))
-    for age, (name, content) in enumerate(
-        {"new": whole, "old": whole, "cut": whole[:500]}.items()
-    ):
-        (tmp_path / f"{name}-cache").write_bytes(content)
-        os.utime(tmp_path / f"{name}-cache", (2e9 - age, 2e9 - age))
+    contents = {"new": whole, "old": whole, "cut": whole[:500], "empty": b""}
+    for age, (function, content) in enumerate(contents.items()):
+        entry = tmp_path / entry_name(function)
+        entry.write_bytes(content)
+        os.utime(entry, (2e9 - age, 2e9 - age))
+
+    def left():
+        return {entry.name for entry in tmp_path.glob("*-cache")}
+
     with pytest.warns(UserWarning, match="Damaged compiled code"):
         _cache._repair(tmp_path)
-    assert sorted(entry.name for entry in tmp_path.glob("*-cache")) == [
-        "new-cache",
-        "old-cache",
-    ]
+    assert left() == {entry_name("new"), entry_name("old")}
     monkeypatch.setattr(_cache, "MAX_BYTES", 1500)
-    _cache._bound(tmp_path)
-    assert [entry.name for entry in tmp_path.glob("*-cache")] == ["new-cache"]
+    _cache._evict(tmp_path)
+    assert left() == {entry_name("new")}
+
+
+def test_only_our_own_entries_are_removed(tmp_path, monkeypatch):
+    others = ["model-cache", "jit_notes-cache", f"pip-{'0' * 64}-cache", "ray-traced"]
+    for name in others:
+        (tmp_path / name).write_text("mine")
+    (tmp_path / entry_name("folder")).mkdir()
+    (tmp_path / entry_name("cut")).write_bytes(zlib.compress(bytes(100))[:5])
+
+    with pytest.warns(UserWarning, match="Damaged compiled code"):
+        _cache._repair(tmp_path)
+    monkeypatch.setattr(_cache, "MAX_BYTES", 0)
+    _cache._evict(tmp_path)
+    left = {path.name for path in tmp_path.iterdir()}
+    assert left == {*others, entry_name("folder"), ".wwtjax-checked"}
+
+
+def test_an_entry_of_a_compressor_that_is_not_installed_stays(tmp_path, monkeypatch):
+    for library in ("zstandard", "compression.zstd"):
+        monkeypatch.setitem(sys.modules, library, None)
+    entry = tmp_path / entry_name("theirs")
+    entry.write_bytes(bytes.fromhex("28b52ffd2000010000"))  # an empty Zstandard frame
+    _cache._repair(tmp_path)
+    assert entry.exists()

@@ -1,7 +1,8 @@
-"""The Python process: JAX's settings, caches, threads, and the activity line."""
+"""The Python process: JAX's settings, caches, threads, Ctrl-C, the activity line."""
 
 from ._activity import Activity, activity, inner_activity, is_watched, say
 from ._ahead import compiling_ahead
+from ._interrupt import ending_on_interrupt, uninterrupted
 from ._setup import setup, use_device
 from ._threads import one_blas_thread
 from ._traced import KeptJit, keeping_traced_code, stop_keeping_traced_code
@@ -11,6 +12,7 @@ __all__ = [
     "KeptJit",
     "activity",
     "compiling_ahead",
+    "ending_on_interrupt",
     "inner_activity",
     "is_watched",
     "keeping_traced_code",
@@ -18,5 +20,6 @@ __all__ = [
     "say",
     "setup",
     "stop_keeping_traced_code",
+    "uninterrupted",
     "use_device",
 ]

@@ -1,5 +1,7 @@
-"""The line that says what is going on, in a terminal or a notebook, once something has
-taken over a second.
+"""The line that says what is going on, once something has taken over a second.
+
+Rich's live display would replace only two lines of `_draw`: it takes 30 ms to load, and
+in a notebook it shows nothing without ipywidgets.
 """
 
 import contextlib
@@ -15,7 +17,8 @@ from typing import Any
 
 import jax
 
-_DELAY, _TICK = 1.0, 0.25  # s
+_DELAY = 1.0  # s before the line appears
+_TICK = 0.25  # s between its updates
 # how the names of JAX's events for tracing, lowering and compiling begin
 _COMPILING = "/jax/core/compile/"
 
@@ -29,11 +32,13 @@ class Activity:
     start: float = dataclasses.field(default_factory=time.perf_counter)
 
     def advance(self, steps: int = 1, status: str = "") -> None:
-        self.done, self.status = self.done + steps, status
+        self.done += steps
+        self.status = status
 
     def __str__(self) -> str:
         count = f" {self.done} of {self.total}" if self.total else ""
-        return f"{self.name}{count}{f', {self.status}' if self.status else ''}"
+        status = f", {self.status}" if self.status else ""
+        return self.name + count + status
 
 
 _activities: list[Activity] = []
@@ -47,7 +52,8 @@ _output: Any = None  # the notebook's, while it shows a line
 def activity(name: str, total: int | None = None) -> Iterator[Activity]:
     """Show this while it lasts."""
     watch()
-    _activities.append(current := Activity(name, total))
+    current = Activity(name, total)
+    _activities.append(current)
     try:
         yield current
     finally:
@@ -59,25 +65,22 @@ def inner_activity(
     name: str, total: int | None = None
 ) -> contextlib.AbstractContextManager[Activity]:
     """The same, unless a caller already says what is going on."""
-    return (
-        contextlib.nullcontext(Activity(name)) if _activities else activity(name, total)
-    )
+    if _activities:
+        return contextlib.nullcontext(Activity(name))
+    return activity(name, total)
 
 
 def is_watched() -> bool:
     """Whether a person is likely to see the line."""
-    return _in_notebook() or (
-        sys.stderr is not None
-        and sys.stderr.isatty()
-        and os.environ.get("TERM") != "dumb"
-    )
+    in_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return _in_notebook() or (in_terminal and os.environ.get("TERM") != "dumb")
 
 
 def say(text: str) -> None:
     """Print to stderr, above the line."""
     with _lock:
         _draw("")
-        print(text, file=sys.stderr)
+        print(text, file=sys.stderr, flush=True)
 
 
 @functools.cache
@@ -96,27 +99,32 @@ def watch() -> None:
             _clear_if_idle()
 
     def keep_drawing() -> None:
-        while not time.sleep(_TICK):
+        while True:
+            time.sleep(_TICK)
             with _lock:
                 _draw(_line())
 
-    jax.monitoring.register_scalar_listener(began)
-    jax.monitoring.register_event_duration_secs_listener(ended)
+    with contextlib.suppress(AttributeError):  # a newer JAX may have other hooks
+        jax.monitoring.register_event_duration_secs_listener(ended)
+        jax.monitoring.register_scalar_listener(began)
     threading.Thread(target=keep_drawing, daemon=True).start()
 
 
 def _line() -> str:
-    activities, compiling = list(_activities), _compilations[:1]
-    waited = time.perf_counter() - min(
-        [*compiling, *(each.start for each in activities)], default=float("inf")
-    )
+    # Copies, since other threads change the lists.
+    activities = list(_activities)
+    compilations = list(_compilations)
+    starts = [*compilations, *(each.start for each in activities)]
+    if not starts:
+        return ""
+    waited = time.perf_counter() - min(starts)
     if waited < _DELAY:
         return ""
-    parts = [
-        *map(str, activities),
-        *["compiling" if activities else "Compiling"] * len(compiling),
-    ]
-    return f"[{int(waited) // 60}:{int(waited) % 60:02}] {': '.join(parts)}"
+    parts = [str(each) for each in activities]
+    if compilations:
+        parts.append("compiling" if activities else "Compiling")
+    minutes, seconds = divmod(int(waited), 60)
+    return f"[{minutes}:{seconds:02}] {': '.join(parts)}"
 
 
 def _clear_if_idle() -> None:
@@ -126,22 +134,29 @@ def _clear_if_idle() -> None:
 
 
 def _draw(line: str) -> None:
-    global _drawn, _output
+    global _drawn
     if line == _drawn:
         return
     if _in_notebook():
-        _output = _output or sys.modules["IPython.display"].display(
-            {"text/plain": line}, raw=True, display_id=True
-        )
-        _output.update({"text/plain": line}, raw=True)
-        _output = _output if line else None
+        _draw_in_notebook(line)
     else:
         width = shutil.get_terminal_size().columns - 1
-        print(f"{line:{len(_drawn)}}"[:width], end="\r", file=sys.stderr, flush=True)
+        print(line.ljust(len(_drawn))[:width], end="\r", file=sys.stderr, flush=True)
     _drawn = line
 
 
+def _draw_in_notebook(line: str) -> None:
+    global _output
+    content = {"text/plain": line}
+    if _output is None:
+        display = sys.modules["IPython.display"].display
+        _output = display(content, raw=True, display_id=True)
+    _output.update(content, raw=True)
+    if not line:
+        _output = None  # the next line may belong under another cell
+
+
 def _in_notebook() -> bool:
-    return "IPython.display" in sys.modules and hasattr(
-        sys.modules["IPython"].get_ipython(), "kernel"
-    )
+    if "IPython.display" not in sys.modules:
+        return False
+    return hasattr(sys.modules["IPython"].get_ipython(), "kernel")

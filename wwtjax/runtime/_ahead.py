@@ -13,9 +13,9 @@ _MOST_AT_ONCE = 3  # since a large program takes a gigabyte to compile
 
 @contextlib.contextmanager
 def compiling_ahead() -> Iterator[Callable[[Any], None]]:
-    """Yields `ahead(function.lower(...))`. A later call of that function finds the
-    code, or waits for it.
+    """Yields `ahead`, which starts to compile a `function.lower(...)`.
 
+    A later call of that function finds the code, or waits for it.
     A failure is dropped, since that call meets it again.
     """
     pool = ThreadPoolExecutor(_MOST_AT_ONCE)

@@ -1,51 +1,82 @@
-"""The folder in which compiled code is kept between processes: where it is, and keeping
-it whole and bounded.
-"""
+"""The folder in which compiled code is kept between processes."""
 
 import contextlib
+import importlib
 import os
+import re
+import sys
 import time
 import warnings
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import jax
-from jax._src.compilation_cache import decompress_executable
-from jax.experimental.compilation_cache import compilation_cache
 
-# of wwtjax's own folder; a folder that the user names is theirs to bound
+# Of wwtjax's own folder. A folder that the user names is theirs to bound.
 MAX_BYTES = 1_000_000_000
 
+# An entry's name holds its function and a SHA-256 key. The folder may hold other files.
+_COMPILED = re.compile(r"jit_.*-[0-9a-f]{64}-cache")
+_TRACED = re.compile(r".+-[0-9a-f]{64}-traced")
 
-def keep_compiled_code(folder: str | None) -> None:
-    """Have JAX use this folder or, for None, the one that it was given or else our own."""
-    own = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "wwtjax"
-    current = jax.config.values["jax_compilation_cache_dir"]
-    if (folder := folder or current or str(own)) != current:
-        jax.config.update("jax_compilation_cache_dir", folder)
-        # JAX decides only once whether there is a cache
-        compilation_cache.reset_cache()
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    with contextlib.suppress(OSError):  # without the cache, a run is only slower
+_ZSTANDARD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+def cache_folder(wanted: str | None) -> str:
+    """The wanted folder, or else the one that JAX was given, or else our own."""
+    given = jax.config.values.get("jax_compilation_cache_dir")
+    return wanted or given or str(_own_folder())
+
+
+def keep_compiled_code(folder: str) -> None:
+    """Have JAX use this folder, and keep it in order.
+
+    Without the cache a run is only slower, so no failure here is an error.
+    """
+    # A newer JAX may have moved or renamed any of this.
+    with contextlib.suppress(ImportError, AttributeError):
+        if folder != jax.config.values.get("jax_compilation_cache_dir"):
+            jax.config.update("jax_compilation_cache_dir", folder)
+            from jax.experimental.compilation_cache import compilation_cache
+
+            compilation_cache.reset_cache()  # JAX looks for its folder only once
+    with contextlib.suppress(AttributeError):
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    with contextlib.suppress(OSError):
         _repair(Path(folder))
-        if Path(folder) == own:
-            _bound(own)
+        if Path(folder) == _own_folder():
+            _evict(Path(folder))
+
+
+def _own_folder() -> Path:
+    caches = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(caches) / "wwtjax"
+
+
+def _entries(folder: Path, name: re.Pattern[str]) -> Iterator[Path]:
+    for path in folder.iterdir():
+        if name.fullmatch(path.name) and path.is_file():
+            yield path
 
 
 def _repair(folder: Path) -> None:
-    """JAX never replaces an entry, so one that was cut short would be compiled anew in
-    every run.
+    """Remove the damaged among the entries that are new since the last check.
+
+    JAX never replaces an entry, so it would compile such a one anew in every run.
     """
-    stamp, now = folder / ".wwtjax-checked", time.time() - 1
-    checked = stamp.stat().st_mtime if stamp.exists() else 0.0
+    stamp = folder / ".wwtjax-checked"
+    last_check = stamp.stat().st_mtime if stamp.exists() else 0.0
+    this_check = time.time() - 1  # early, since a file's time may be rounded down
     damaged = [
         entry
-        for entry in folder.glob("*-cache")
-        if entry.stat().st_mtime >= checked and not _is_whole(entry)
+        for entry in _entries(folder, _COMPILED)
+        if entry.stat().st_mtime >= last_check and _is_damaged(entry)
     ]
     for entry in damaged:
         entry.unlink(missing_ok=True)
     stamp.touch()
-    os.utime(stamp, (now, now))
+    os.utime(stamp, (this_check, this_check))
     if damaged:
         warnings.warn(
             f"Damaged compiled code was removed from {folder}, and is compiled again.",
@@ -53,24 +84,35 @@ def _repair(folder: Path) -> None:
         )
 
 
-def _is_whole(entry: Path) -> bool:
+def _is_damaged(entry: Path) -> bool:
     content = entry.read_bytes()
     try:
-        return bool(decompress_executable(content))
-    except Exception:  # each of JAX's compressors has an error of its own
+        _decompress(content)
+    except ImportError:  # another installation wrote it, and may well read it
         return False
+    except Exception:  # each compressor has an error of its own
+        return True
+    return False
 
 
-def _bound(folder: Path) -> None:
-    """Remove what was used longest ago."""
-    entries = [
-        (entry.stat(), entry)
-        for kind in ("cache", "traced")
-        for entry in folder.glob(f"*-{kind}")
-    ]
-    room = MAX_BYTES
-    for status, entry in sorted(
-        entries, key=lambda pair: -max(pair[0].st_atime, pair[0].st_mtime)
-    ):
-        if (room := room - status.st_size) < 0:
+def _decompress(content: bytes) -> bytes:
+    """JAX compresses with Zstandard where that is installed, and else with zlib."""
+    if not content.startswith(_ZSTANDARD_MAGIC):
+        return zlib.decompress(content)
+    library = "compression.zstd" if sys.version_info >= (3, 14) else "zstandard"
+    return importlib.import_module(library).decompress(content)
+
+
+def _evict(folder: Path) -> None:
+    """Remove the least recently used entries, until the rest fit."""
+
+    def last_use(entry: Path) -> float:
+        status = entry.stat()
+        return max(status.st_atime, status.st_mtime)
+
+    entries = [*_entries(folder, _COMPILED), *_entries(folder, _TRACED)]
+    total = 0
+    for entry in sorted(entries, key=last_use, reverse=True):
+        total += entry.stat().st_size
+        if total > MAX_BYTES:
             entry.unlink(missing_ok=True)

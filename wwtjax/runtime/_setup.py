@@ -10,26 +10,15 @@ import jax
 
 from .._errors import InputError
 from ._activity import watch
-from ._cache import keep_compiled_code
+from ._cache import cache_folder, keep_compiled_code
+from ._xla_flags import NO_TIMEOUT, WHOLE_LOOPS, add_flags, is_set
 
-# XLA compiles a loop into one kernel only below a size limit; past it, every operation
-# is dispatched alone. Its older emitters compile the rest sooner. It ignores an option
-# that it does not know.
-_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold=100000000000,xla_cpu_disable_new_fusion_emitters"
-# This pass makes several kernels of each long sum, for an accuracy that float64 does
-# not need.
-_PLAIN_SUMS = "--xla_disable_hlo_passes=tree_reduction_rewriter"
-# XLA ends the process when one device has waited a minute for another, as it does for a
-# gradient's slowest member.
-_PATIENCE = " ".join(
-    f"--xla_cpu_collective_call_{kind}_timeout_seconds=31536000"
-    for kind in ("warn_stuck", "terminate")
-)
+_DEVICES = "jax_num_cpu_devices"  # negative until it is chosen
+_was_in_time = False  # whether a call of `setup` came before JAX started
 
 
 def setup(*, cache: str | os.PathLike[str] | bool = False) -> None:
-    """Turn on float64, compile loops whole, and make each CPU core a device for
-    `batch`.
+    """Turn on float64, compile loops whole, and give `batch` a device on each core.
 
     Call it before the first JAX array is made. Later, it does what it still can, and
     warns of the rest. Calling it twice does no harm. With `cache`, compiled code is
@@ -39,57 +28,78 @@ def setup(*, cache: str | os.PathLike[str] | bool = False) -> None:
 
     Example: `wwtjax.setup(cache=True)`.
     """
-    flags, missed = os.environ.get("XLA_FLAGS", ""), []
-    devices_chosen = (
-        jax.config.values["jax_num_cpu_devices"] >= 0
-        or "host_platform_device_count" in flags
-    )
-    if not _has_started():
-        loops = (
-            ""
-            if "xla_backend_extra_options" in flags
-            else f"--xla_backend_extra_options={_LOOP_OPTION}"
-        )
-        sums = "" if "xla_disable_hlo_passes" in flags else _PLAIN_SUMS
-        kept = flags.replace(_PATIENCE, "").strip()
-        os.environ["XLA_FLAGS"] = " ".join(filter(None, [kept, loops, sums, _PATIENCE]))
-        if not devices_chosen:
-            jax.config.update("jax_num_cpu_devices", _cores())
-    else:
-        missed += ["arrays made so far stay float32"] * (
-            not jax.config.values["jax_enable_x64"]
-        )
-        missed += ["time loops run several times slower"] * (
-            "xla_backend_extra_options" not in flags
-        )
-        missed += ["`batch` uses one core"] * (not devices_chosen and _cores() > 1)
-    jax.config.update("jax_enable_x64", True)
-    watch()
+    folder = None
     if cache:
-        keep_compiled_code(None if cache is True else os.fspath(cache))
-    if missed:
-        warnings.warn(
-            "JAX had started before wwtjax.setup(). New arrays are float64, but"
-            f" {', and '.join(missed)}. Restart Python, and call wwtjax.setup() first.",
-            stacklevel=2,
+        folder = cache_folder(None if cache is True else os.fspath(cache))
+    warning = _configure(folder)
+    watch()
+    if folder:
+        keep_compiled_code(folder)
+    if warning:
+        warnings.warn(warning, stacklevel=2)
+
+
+def _configure(folder: str | None) -> str:
+    """Apply the settings. Returns a warning if some have no effect."""
+    global _was_in_time
+    had_float64 = jax.config.values["jax_enable_x64"]
+    jax.config.update("jax_enable_x64", True)
+    if _was_in_time:
+        return ""
+
+    if _has_started():
+        losses = _lost_speed()
+        if not had_float64:
+            losses.insert(0, "arrays made so far stay float32")
+        warning = (
+            "JAX had started before wwtjax.setup(). New arrays are float64, but {}."
+            " Restart Python, and call wwtjax.setup() first."
         )
+    else:
+        _was_in_time = True
+        _configure_xla(folder)
+        losses = _lost_speed()
+        warning = f"JAX {jax.__version__} refuses a setting of wwtjax's, so {{}}."
+    return warning.format(", and ".join(losses)) if losses else ""
+
+
+def _configure_xla(folder: str | None) -> None:
+    add_flags(folder)
+    # With a timeout, a device that waits for another could end the process.
+    if is_set(NO_TIMEOUT) and _DEVICES in jax.config.values and not _devices_chosen():
+        jax.config.update(_DEVICES, _cores())
+
+
+def _lost_speed() -> list[str]:
+    """A clause for each setting that is not in force."""
+    losses = []
+    if not is_set(WHOLE_LOOPS):
+        losses.append("time loops run several times slower")
+    if not _devices_chosen() and _cores() > 1:
+        losses.append("`batch` uses one core")
+    return losses
+
+
+def _devices_chosen() -> bool:
+    by_option = jax.config.values.get(_DEVICES, -1) >= 0
+    return by_option or is_set("host_platform_device_count")
 
 
 def _has_started() -> bool:
     """JAX tells only by refusing another number of devices."""
-    devices = jax.config.values["jax_num_cpu_devices"]
+    if _DEVICES not in jax.config.values:
+        return False
+    devices = jax.config.values[_DEVICES]
     try:
-        jax.config.update("jax_num_cpu_devices", abs(devices) + 1)
+        jax.config.update(_DEVICES, abs(devices) + 1)
     except RuntimeError:
         return True
-    jax.config.update("jax_num_cpu_devices", devices)
+    jax.config.update(_DEVICES, devices)
     return False
 
 
 def use_device(kind: str) -> None:
-    """Make "cpu" or "gpu" the place of all work that follows, or raise an error if JAX
-    has no such device.
-    """
+    """Do all further work on "cpu" or "gpu", or raise an error if JAX has none."""
     if kind == "cpu":
         jax.config.update("jax_platforms", "cpu")
     if jax.default_backend() != kind:
@@ -100,8 +110,6 @@ def use_device(kind: str) -> None:
 
 
 def _cores() -> int:
-    return (
-        len(os.sched_getaffinity(0))
-        if hasattr(os, "sched_getaffinity")
-        else os.cpu_count() or 1
-    )
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

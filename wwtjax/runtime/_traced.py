@@ -26,6 +26,8 @@ from jax.core import Tracer
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
+from ._activity import say
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -40,6 +42,7 @@ _LIBRARIES = (
     "numpy",
     "scipy",
 )
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 _folder: Path | None = None
 
 
@@ -52,12 +55,9 @@ class Program(NamedTuple):
 def keeping_traced_code() -> Iterator[None]:
     """Within, `KeptJit` uses the folder of JAX's cache."""
     global _folder
-    settings = jax.config.values
-    if (
-        settings["jax_compilation_cache_dir"]
-        and settings["jax_enable_compilation_cache"]
-    ):
-        _folder = Path(settings["jax_compilation_cache_dir"])
+    folder = jax.config.values.get("jax_compilation_cache_dir")
+    if folder and jax.config.values.get("jax_enable_compilation_cache"):
+        _folder = Path(folder)
         _circumstances()  # now, since the source may be edited during a run
     try:
         yield
@@ -71,24 +71,27 @@ def stop_keeping_traced_code() -> None:
 
 
 class KeptJit(Generic[P, T]):
-    """`eqx.filter_jit`, for a function of a module that takes all that it depends on as
-    arguments.
-    """
+    """`eqx.filter_jit`, for a module's function that depends on its arguments alone."""
 
     def __init__(self, function: Callable[P, T]) -> None:
-        self._function, self._jitted = function, eqx.filter_jit(function)
+        self._function = function
+        self._jitted = eqx.filter_jit(function)
         self._programs: dict[tuple, Program | None] = {}
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
-        if not (program := self._kept((args, kwargs))):
+        program = self._kept((args, kwargs))
+        if program is None:
             return self._jitted(*args, **kwargs)
-        return _joined(program.run(_split((args, kwargs))[0]), program.result)
+        arrays, _ = _split((args, kwargs))
+        return _joined(program.run(arrays), program.result)
 
     def lower(self, *args: P.args, **kwargs: P.kwargs) -> Any:
         """What such a call has to compile."""
-        if not (program := self._kept((args, kwargs))):
+        program = self._kept((args, kwargs))
+        if program is None:
             return cast(Any, self._jitted).lower(*args, **kwargs)
-        return program.run.lower(_split((args, kwargs))[0])
+        arrays, _ = _split((args, kwargs))
+        return program.run.lower(arrays)
 
     def _kept(self, arguments: tuple) -> Program | None:
         if _folder is None:
@@ -96,22 +99,27 @@ class KeptJit(Generic[P, T]):
         arrays, outline = _split(arguments)
         if jax.default_backend() != "cpu" or not all(map(_is_free, arrays)):
             return None
-        kinds = tuple(
-            (array.shape, str(array.dtype), getattr(array, "weak_type", False))
-            for array in arrays
-        )
-        others, structure = jax.tree.flatten(outline)
-        signature = (
-            structure,
-            tuple((type(leaf).__name__, leaf) for leaf in others),
-            kinds,
-        )
+        signature = _signature(arrays, outline)
         if signature not in self._programs:
             entry = _entry(_folder, self._function, signature)
-            self._programs[signature] = entry and (
-                _load(entry) or _make(entry, self._function, arrays, outline)
-            )
+            if entry is None:
+                program = None
+            else:
+                program = _load(entry) or _make(entry, self._function, arrays, outline)
+            self._programs[signature] = program
         return self._programs[signature]
+
+
+def _signature(arrays: list, outline: PyTree) -> tuple:
+    """All that tracing sees of the arguments."""
+    leaves, structure = jax.tree.flatten(outline)
+    # With their types, since 1, 1.0 and True are equal.
+    static = tuple((type(leaf).__name__, leaf) for leaf in leaves)
+    array_types = tuple(
+        (array.shape, str(array.dtype), getattr(array, "weak_type", False))
+        for array in arrays
+    )
+    return structure, static, array_types
 
 
 def _split(tree: PyTree) -> tuple[list, PyTree]:
@@ -132,35 +140,37 @@ def _is_free(array: Any) -> bool:
 
 def _entry(folder: Path, function: Callable, signature: tuple) -> Path | None:
     """None if an argument cannot be described by its value, as a closure cannot."""
+    name = (function.__module__, function.__qualname__)
+    settings = (
+        sorted(jax.config.values.items()),
+        jax.local_device_count(),
+        os.environ.get("XLA_FLAGS"),
+    )
     described = io.BytesIO()
     pickler = pickle.Pickler(described)
-    # equal values then give equal bytes, whichever of them are the same object
+    # Equal values then give equal bytes, whichever of them are the same object.
     pickler.fast = True
     try:
-        pickler.dump(
-            (function.__module__, function.__qualname__, signature, _circumstances())
-        )
+        pickler.dump((name, signature, _circumstances(), repr(settings)))
     except Exception:
         return None
-    settings = repr(
-        (
-            sorted(jax.config.values.items()),
-            jax.local_device_count(),
-            os.environ.get("XLA_FLAGS"),
-        )
-    )
-    return folder / (
-        f"{function.__name__}-{hashlib.sha256(described.getvalue() + settings.encode()).hexdigest()}-traced"
-    )
+    key = hashlib.sha256(described.getvalue()).hexdigest()
+    return folder / f"{function.__name__}-{key}-traced"
 
 
 @functools.cache
 def _circumstances() -> tuple:
+    """A digest of wwtjax's source, and the versions of the libraries that it traces."""
     source = hashlib.sha256()
     for file in sorted(Path(__file__).parents[1].rglob("*.*")):
         if file.suffix != ".pyc" and file.is_file():
             source.update(file.read_bytes())
-    return source.hexdigest(), [metadata.version(name) for name in _LIBRARIES]
+    versions = {}
+    for name in _LIBRARIES:
+        # Some come only with today's versions of the others.
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return source.hexdigest(), versions
 
 
 def _make(
@@ -179,32 +189,56 @@ def _make(
     with warnings.catch_warnings(record=True) as said:
         try:
             exported = export.export(jax.jit(flat))(arrays)
-        except (
-            Exception
-        ):  # a fault of the function itself comes again under the plain `jit`
+            program = Program(_callable(exported), result)
+        except Exception:
+            # A fault of the function itself comes again under the plain `jit`.
             return None
     for warning in said:
         warnings.warn(warning.message, stacklevel=2)
     if not said:  # or the next run would lack them
         with contextlib.suppress(Exception):  # without the entry, it is only slower
-            partial = entry.with_name(f"{os.getpid()}-{entry.name}")
-            partial.write_bytes(pickle.dumps((exported.serialize(), result)))
-            partial.replace(entry)
-    return Program(_callable(exported), result)
+            _write(entry, pickle.dumps((exported.serialize(), result)))
+    return program
 
 
 def _load(entry: Path) -> Program | None:
-    try:
-        code, result = pickle.loads(entry.read_bytes())
-        return Program(_callable(export.deserialize(code)), result)
-    except Exception:  # there is none, or it is damaged and will be replaced
+    content = _read(entry)
+    if content is None:
         return None
+    try:
+        code, result = pickle.loads(content)
+        return Program(_callable(export.deserialize(code)), result)
+    except Exception:  # this JAX cannot read what it wrote, so the code is traced anew
+        return None
+
+
+def _write(entry: Path, content: bytes) -> None:
+    draft = entry.with_name(f"{os.getpid()}-{entry.name}")
+    draft.write_bytes(_checksum(entry, content) + content)
+    draft.replace(entry)
+
+
+def _read(entry: Path) -> bytes | None:
+    """What was written; None if there is nothing, or if it is damaged."""
+    try:
+        stored = entry.read_bytes()
+    except OSError:
+        return None
+    content = stored[_CHECKSUM_BYTES:]
+    if stored[:_CHECKSUM_BYTES] != _checksum(entry, content):
+        say(f"Damaged traced code in {entry.parent} is traced again.")
+        return None
+    return content
+
+
+def _checksum(entry: Path, content: bytes) -> bytes:
+    """Of the name too, since another entry's whole content would be wrong here."""
+    return hashlib.sha256(entry.name.encode() + content).digest()
 
 
 def _callable(exported: export.Exported) -> jax.stages.Wrapped:
     if exported.nr_devices == 1:
         return jax.jit(exported.call)
-    everywhere = NamedSharding(
-        Mesh(np.array(jax.local_devices()), "device"), PartitionSpec()
-    )
-    return jax.jit(exported.call, in_shardings=everywhere)
+    mesh = Mesh(np.array(jax.local_devices()), "device")
+    replicated = NamedSharding(mesh, PartitionSpec())
+    return jax.jit(exported.call, in_shardings=replicated)
