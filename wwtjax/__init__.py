@@ -1,6 +1,4 @@
-"""A differentiable simulator and control laboratory for activated-sludge wastewater
-treatment.
-"""
+"""A differentiable simulator and control laboratory for activated-sludge plants."""
 
 import importlib
 import sys
@@ -113,13 +111,8 @@ class _Lazy(types.ModuleType):
             raise AttributeError(f"module 'wwtjax' has no attribute '{name}'")
         if name in _PACKAGES:
             return importlib.import_module(f".{name}", __name__)
-        return vars(self).setdefault(
-            name,
-            getattr(
-                importlib.import_module(f".{_HOMES.get(name, 'simulate')}", __name__),
-                name,
-            ),
-        )
+        home = importlib.import_module(f".{_HOMES.get(name, 'simulate')}", __name__)
+        return vars(self).setdefault(name, getattr(home, name))
 
     def __setattr__(self, name: str, value: Any) -> None:
         # Importing the package `simulate` would hide the function.

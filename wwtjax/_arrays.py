@@ -21,9 +21,7 @@ Numbers = ArrayLike | Sequence[Any]
 if TYPE_CHECKING:
 
     class Parameter:
-        """To a type checker, a field that is given plain numbers and gives back an
-        array.
-        """
+        """To a type checker, a field that takes plain numbers and gives an array."""
 
         def __get__(self, instance: Any, owner: Any) -> Array: ...
         def __set__(self, instance: Any, value: Numbers) -> None: ...
@@ -37,13 +35,17 @@ def as_floats(value: Numbers) -> Float[Array, "..."]:
 
     A Python number would be static under `filter_jit`, and `filter_grad` would skip it.
     """
-    if not isinstance(value, float | np.ndarray) and any(
-        isinstance(x, jax.Array) for x in jax.tree.leaves(value)
-    ):
+    if _holds_jax_array(value):
         return jnp.asarray(value, dtype=float)
     array: Any = np.asarray(value, dtype=jax.dtypes.canonicalize_dtype(float))
     # `device_put` compiles nothing, which keeps building a plant quick.
     return array if _on_host.get() else jax.device_put(array)
+
+
+def _holds_jax_array(value: Numbers) -> bool:
+    if isinstance(value, float | np.ndarray):  # the usual cases, quickly
+        return False
+    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value))
 
 
 _on_host = contextvars.ContextVar("on_host", default=False)
@@ -51,8 +53,9 @@ _on_host = contextvars.ContextVar("on_host", default=False)
 
 @contextlib.contextmanager
 def on_host() -> Iterator[None]:
-    """Modules built within hold NumPy arrays, so that many can be stacked and sent to
-    the device at once.
+    """Modules built within hold NumPy arrays.
+
+    Many can then be stacked, and sent to the device at once.
     """
     token = _on_host.set(True)
     try:
@@ -62,12 +65,9 @@ def on_host() -> Iterator[None]:
 
 
 def is_plain(value: Any) -> bool:
-    """Whether this is a Python number or a list of them, which JAX would take for
-    constants.
-    """
-    return all(
-        type(x) in (int, float) for x in (value if isinstance(value, list) else [value])
-    )
+    """Whether this is a Python number or a list of them: to JAX, constants."""
+    entries = value if isinstance(value, list) else [value]
+    return all(type(entry) in (int, float) for entry in entries)
 
 
 def as_float_dict(values: Mapping[str, Numbers]) -> dict[str, Float[Array, "..."]]:
@@ -82,39 +82,35 @@ def number(default: Any = ...) -> Any:
 
 
 def clip(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
-    """Clip, with slope 1 on the bounds themselves, where `jnp.clip` would halve an
-    optimiser's gradient.
+    """Clip, with slope 1 on the bounds themselves.
+
+    There `jnp.clip` would halve an optimiser's gradient.
     """
-    return jnp.where(
-        jnp.less(value, low), low, jnp.where(jnp.greater(value, high), high, value)
-    )
+    capped = jnp.where(jnp.greater(value, high), high, value)
+    return jnp.where(jnp.less(value, low), low, capped)
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
-    """A quotient that is 0, with a finite gradient, where the denominator is not
-    positive.
-    """
+    """A quotient that is 0 where the denominator is not positive."""
     empty = jnp.less_equal(denominator, 1e-30)
-    return jnp.where(empty, 0.0, numerator / jnp.where(empty, 1.0, denominator))
+    # A division by zero would make the gradient NaN, even in the branch not taken.
+    safe = jnp.where(empty, 1.0, denominator)
+    return jnp.where(empty, 0.0, numerator / safe)
 
 
 def is_key(leaf: Any) -> bool:
-    return isinstance(leaf, jax.Array) and jnp.issubdtype(
-        leaf.dtype, jax.dtypes.prng_key
-    )
+    if not isinstance(leaf, jax.Array):
+        return False
+    return jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
 
 
 def to_host(leaf: Any) -> Any:
-    """A known array as NumPy's, since each operation on a JAX array outside `jit` would
-    be compiled.
-    """
-    return (
-        np.asarray(leaf)
-        if isinstance(leaf, jax.Array) and is_concrete(leaf) and not is_key(leaf)
-        else leaf
-    )
+    """A known array as NumPy's, since outside `jit` JAX compiles each operation."""
+    if isinstance(leaf, jax.Array) and is_concrete(leaf) and not is_key(leaf):
+        return np.asarray(leaf)
+    return leaf
 
 
 def is_concrete(tree: Any) -> bool:
-    """Whether the values are known now, and not only once a JAX transformation runs."""
+    """Whether the values are known now, and are not being traced by JAX."""
     return not any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))

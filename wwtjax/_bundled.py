@@ -12,26 +12,23 @@ from ._spelling import respelt
 def bundled_folder() -> Path:
     """Within an installed package, and beside it in a checkout."""
     package = Path(__file__).resolve().parent
-    return (
-        package / "configs"
-        if (package / "configs").is_dir()
-        else package.parent / "configs"
-    )
+    installed = package / "configs"
+    return installed if installed.is_dir() else package.parent / "configs"
 
 
 def bundled_configs() -> dict[str, Path]:
-    return {
-        path.stem: path
-        for path in sorted(bundled_folder().glob("*.toml"), key=lambda path: path.stem)
-    }
+    paths = {path.stem: path for path in bundled_folder().glob("*.toml")}
+    return dict(sorted(paths.items()))
 
 
 def find_config(name: str | Path) -> Path:
     """The file at this path, or else the bundled config of this name."""
-    path, bundled = Path(name).expanduser(), bundled_configs()
+    path = Path(name).expanduser()
     if path.exists() and not path.is_dir():
         return path
-    if (known := respelt(str(name), bundled)) in bundled:
+    bundled = bundled_configs()
+    known = respelt(str(name), bundled)
+    if known in bundled:
         return bundled[known]
     if path.is_dir():
         raise InputError(

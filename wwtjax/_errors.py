@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_LISTED = 25
+
 
 class InputError(ValueError):
     """A file, config or argument is wrong. The command line exits with 2.
@@ -20,14 +22,13 @@ class NumericalError(RuntimeError):
 
 
 def nearest(name: str, valid: Iterable[str]) -> str:
-    """A sentence that suggests the valid name closest to `name`, or lists the valid
-    names.
-    """
+    """A sentence that suggests the closest valid name, or lists the valid names."""
     by_folded = {candidate.casefold(): candidate for candidate in valid}
     if close := difflib.get_close_matches(name.casefold(), by_folded, n=1):
         return f"Did you mean '{by_folded[close[0]]}'?"
     names = list(by_folded.values())
-    return f"Choose from {', '.join(names[:25])}{', ...' if len(names) > 25 else '.'}"
+    ending = ", ..." if len(names) > _MOST_LISTED else "."
+    return f"Choose from {', '.join(names[:_MOST_LISTED])}{ending}"
 
 
 def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:

@@ -17,8 +17,8 @@ from . import report, results
 from ._errors import InputError, unknown
 from .config import Inputs, Parts, StudyConfig, to_toml
 from .files import InputWarning
-from .results import Chart, Progress
-from .runtime import setup
+from .results import Progress
+from .runtime import setup, uninterrupted
 from .studies import load_config, run_study
 
 if TYPE_CHECKING:
@@ -38,7 +38,10 @@ class Result:
     def __init__(
         self, found: results.Result, config: StudyConfig, summary: dict[str, Any]
     ) -> None:
-        self._found, self._config, self._summary = found, config, summary
+        self._found = found
+        self._config = config
+        self._summary = summary
+        self._report: Path | None = None  # where it was last stored
 
     @property
     def headline(self) -> str:
@@ -74,34 +77,22 @@ class Result:
         return {name: dict(columns) for name, columns in self._found.series.items()}
 
     def to_pandas(self, series: str | None = None) -> "pd.DataFrame":
-        """The metrics, with a row for each case; or the table of `series` that is
-        named.
-        """
+        """The metrics with a row for each case, or the named table of `series`."""
         import pandas as pd
 
         if series is None:
-            return pd.DataFrame.from_dict(self.cases, orient="index").rename_axis(
-                "case"
-            )
+            metrics = pd.DataFrame.from_dict(self.cases, orient="index")
+            return metrics.rename_axis("case")
         if series not in self.series:
             raise unknown("series", series, self.series)
-        table = pd.DataFrame(
-            {
-                name: pd.Series(list(values))
-                for name, values in self.series[series].items()
-            }
-        )
+        columns = self.series[series]
+        # As Series, since the columns may differ in length.
+        table = pd.DataFrame({name: pd.Series(list(columns[name])) for name in columns})
         return table.set_index("time") if "time" in table else table
 
     def plot(self, chart: int = 0) -> "Figure":
         """One of the report's charts, counted from 0, as a Matplotlib figure."""
-        charts = [
-            block
-            for section in self._found.sections
-            for block in section.blocks
-            if isinstance(block, Chart)
-        ]
-        charts = [each for each in charts if each.panels]
+        charts = self._found.charts()
         if not -len(charts) <= chart < len(charts):
             raise InputError(
                 f"The report has {len(charts)} charts, counted from 0, so there is no"
@@ -110,33 +101,34 @@ class Result:
         return report.figure(charts[chart])
 
     def store(self, folder: str | os.PathLike[str]) -> Path:
-        """Store the report, the summary, the series and the config as the command line
-        does. Returns the report.
+        """Store the result as the command line does, and return the report's path.
+
+        That is the report, the summary, the series and the config.
         """
         place = report.ResultFolder(Path(folder).expanduser(), to_toml(self._config))
         place.check()
-        for message in place.store(self._files()):
+        for message in self._store(place):
             warnings.warn(message, InputWarning, stacklevel=2)
-        return place.path / "report.html"
+        return place.report
+
+    def _store(self, folder: report.ResultFolder) -> list[str]:
+        """Returns what the user should know of it."""
+        messages = folder.store(self._files())
+        self._report = folder.report
+        return messages
 
     def _files(self) -> dict[str, bytes]:
         return report.render(self._found, to_toml(self._config), self._summary)
 
     def __repr__(self) -> str:
-        rows = [
-            (label, report.number(value), unit)
-            for label, value, unit in self._found.highlights
-        ]
-        width = max((len(label) for label, _, _ in rows), default=0)
-        return "\n".join(
-            [
-                self.headline,
-                *(
-                    f"  {label:{width}}  {value:>8} {unit}".rstrip()
-                    for label, value, unit in rows
-                ),
-            ]
-        )
+        highlights = self._found.highlights
+        width = max((len(label) for label, _, _ in highlights), default=0)
+        lines = [self.headline]
+        for label, value, unit in highlights:
+            lines.append(
+                f"  {label:{width}}  {report.number(value):>8} {unit}".rstrip()
+            )
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         page = html.escape(self._files()["report.html"].decode())
@@ -153,11 +145,10 @@ def run_config(
     out: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Run a bundled config by its name, a TOML file, or a dictionary of the same form.
-    A sweep is run as one.
 
-    `overrides` change keys as `--set` does. With `out`, the result is stored in that
-    folder, and a long training or sweep that was interrupted carries on from its
-    checkpoints there. It calls `setup` if that has not been done.
+    A sweep is run as one. `overrides` change keys as `--set` does. With `out`, the
+    result is stored in that folder, and a long training or sweep that was interrupted
+    carries on from its checkpoints there. It calls `setup` if that has not been done.
 
     Example: `run_config("bsm1-pi", {"control.oxygen.setpoint": 1.5}).metrics["EQI"]`.
     """
@@ -174,11 +165,14 @@ def carry_out(
     scheduler: str | None = None,
     device: str | None = None,
 ) -> Result:
-    start, inputs = time.perf_counter(), config.inputs()
-    folder = out and report.ResultFolder(out.expanduser(), to_toml(config))
-    if folder:
+    start = time.perf_counter()
+    inputs = config.inputs()
+    folder = None
+    if out:
+        folder = report.ResultFolder(out.expanduser(), to_toml(config))
         folder.check()
-        progress.checkpoints, progress.inputs = folder.checkpoints, inputs.fingerprint
+        progress.checkpoints = folder.checkpoints
+        progress.inputs = inputs.fingerprint
     with progress.catching_warnings():
         _warn_unless_repeat(config, progress)
         if config.sweep:
@@ -191,32 +185,28 @@ def carry_out(
         "study": config.study,
         "seed": config.seed,
         "device": found.device or jax.default_backend(),
+        "inputs": dict(inputs.files),
     }
     timings = progress.timings | {"Study": time.perf_counter() - start}
-    result = Result(
-        found,
-        config,
-        report.summarise(found, run | {"inputs": dict(inputs.files)}, timings),
-    )
+    result = Result(found, config, report.summarise(found, run, timings))
     if folder:
-        with progress.task("Reporting"):
-            files = result._files()
-        for message in folder.store(files):
-            progress.warn(message)
+        with uninterrupted(), progress.task("Reporting"):
+            for message in result._store(folder):
+                progress.warn(message)
     return result
 
 
 def _warn_unless_repeat(config: StudyConfig, progress: Progress) -> None:
-    """A result's own config repeats it only with the files and the version that made
-    it.
-    """
-    if earlier := report.summary_beside(Path(config._source)):
-        made_with = Inputs("", earlier.get("inputs", {}), earlier["versions"]["wwtjax"])
-        if changes := made_with.changes():
-            progress.warn(
-                f"This may not repeat the stored result, since {' and '.join(changes)}"
-                " changed."
-            )
+    """A stored config repeats its result only with the same files and version."""
+    earlier = report.summary_beside(Path(config._source))
+    if earlier is None:
+        return
+    made_with = Inputs("", earlier.get("inputs", {}), earlier["versions"]["wwtjax"])
+    if changes := made_with.changes():
+        changed = " and ".join(changes)
+        progress.warn(
+            f"This may not repeat the stored result, since {changed} changed."
+        )
 
 
 def build_config(
@@ -225,10 +215,10 @@ def build_config(
     *,
     case: str | None = None,
 ) -> Parts:
-    """The plant, the influent and the controllers of a config, which is given as to
-    `run_config`.
+    """The plant, the influent and the controllers of a config.
 
-    `case` picks one of a comparison's; by default it is the first. Nothing is trained.
+    The config is given as to `run_config`. `case` picks one of a comparison's; by
+    default it is the first. Nothing is trained.
 
     Example: `plant, influent, controllers = build_config("bsm1-pi")`, to pass on to
     `simulate` or `run_protocol`.
@@ -239,6 +229,5 @@ def build_config(
 def _loaded(config: Source, overrides: Mapping[str, Any] | None) -> StudyConfig:
     if not jax.config.values["jax_enable_x64"]:
         setup(cache=True)
-    return load_config(
-        config if isinstance(config, Mapping) else Path(config), overrides or {}
-    )
+    source = config if isinstance(config, Mapping) else Path(config)
+    return load_config(source, overrides or {})

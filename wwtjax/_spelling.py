@@ -12,10 +12,9 @@ def fold(name: str) -> str:
 
 
 def respelt(name: str, valid: Iterable[str]) -> str:
-    """The one valid name that differs from `name` in letter case at most, or else
-    `name`.
-    """
-    if name in (valid := list(valid)):
+    """The one valid name that folds to the same as `name`, or else `name`."""
+    valid = list(valid)
+    if name in valid:
         return name
     alike = [candidate for candidate in valid if fold(candidate) == fold(name)]
     return alike[0] if len(alike) == 1 else name
@@ -27,7 +26,8 @@ def spelt_as(name: str, valid: Iterable[str], kind: str) -> str:
     An unknown name raises an error that suggests the nearest.
     """
     valid = list(valid)
-    if (name := respelt(name, valid)) not in valid:
+    name = respelt(name, valid)
+    if name not in valid:
         raise unknown(kind, name, valid)
     return name
 
@@ -39,7 +39,8 @@ def with_keys(
 
     With `others`, unknown keys are kept.
     """
-    valid, renamed = list(valid), {}
+    valid = list(valid)
+    renamed = {}
     for key, value in table.items():
         name = respelt(key, valid) if others else spelt_as(key, valid, kind)
         if name in renamed:

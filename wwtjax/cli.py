@@ -18,6 +18,8 @@ from ._bundled import bundled_configs, find_config
 from ._errors import InputError, NumericalError
 from ._spelling import spelt_as
 
+_INTERRUPTED = "Interrupted. A sweep or a training carries on with the same command."
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -51,9 +53,10 @@ def _options(
 def list_configs() -> None:
     """Show the bundled configs."""
     configs = bundled_configs()
+    width = max(map(len, configs))
     for name, path in configs.items():
         description = tomllib.loads(path.read_text("utf-8")).get("description", "")
-        print(f"{name:{max(map(len, configs))}}  {description}")
+        print(f"{name:{width}}  {description}")
 
 
 @app.command()
@@ -64,33 +67,38 @@ def init(
     with _plain_errors():
         configs = bundled_configs()
         source = configs[spelt_as(name.removesuffix(".toml"), configs, "config")]
-        # A config's data are in the folder of its name.
-        copies = {
-            Path(each.name): each
-            for each in (source, source.with_suffix(""))
-            if each.exists()
-        }
-        if taken := [target for target in copies if os.path.lexists(target)]:
-            raise InputError(f"{taken[0]} exists already. Move it or delete it first.")
-        try:
-            for target, each in copies.items():
-                for file in sorted(each.iterdir()) if each.is_dir() else [each]:
-                    (place := target / file.relative_to(each)).parent.mkdir(
-                        exist_ok=True
-                    )
-                    place.write_bytes(file.read_bytes())
-        except OSError as error:
-            for folder in list(copies)[1:]:
-                shutil.rmtree(folder, ignore_errors=True)
-            with contextlib.suppress(OSError):
-                Path(source.name).unlink()
+        originals = [source]
+        data = source.with_suffix("")  # a config's data are in the folder of its name
+        if data.exists():
+            originals.append(data)
+        _copy_here(originals)
+    written = " and ".join(original.name for original in originals)
+    print(f"Wrote {written}. Edit it, then: wwtjax run {source.name}")
+
+
+def _copy_here(originals: list[Path]) -> None:
+    """Copy these files and folders: all of them, or none."""
+    for original in originals:
+        if os.path.lexists(original.name):
             raise InputError(
-                f"{source.name} cannot be written: {error.strerror}."
-            ) from None
-        print(
-            f"Wrote {' and '.join(map(str, copies))}. Edit it, then: wwtjax run"
-            f" {source.name}"
-        )
+                f"{original.name} exists already. Move it or delete it first."
+            )
+    try:
+        for original in originals:
+            files = sorted(original.iterdir()) if original.is_dir() else [original]
+            for file in files:
+                # By content, since an installation's files may be read-only.
+                copy = file.relative_to(original.parent)
+                copy.parent.mkdir(exist_ok=True)
+                copy.write_bytes(file.read_bytes())
+    except OSError as error:
+        for original in originals:
+            shutil.rmtree(original.name, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                Path(original.name).unlink()
+        raise InputError(
+            f"{originals[0].name} cannot be written: {error.strerror}."
+        ) from None
 
 
 class Side(enum.StrEnum):
@@ -126,11 +134,8 @@ def inspect(
     with _plain_errors():
         from .files import describe, typed_options
 
-        print(
-            describe(
-                file, side=side.value if side else None, **typed_options(settings or ())
-            )
-        )
+        options = typed_options(settings or ())
+        print(describe(file, side=side.value if side else None, **options))
 
 
 class Device(enum.StrEnum):
@@ -210,15 +215,8 @@ def sweep(
     After an interruption, the same command carries on.
     """
     varied = [f"sweep.vary.{each}" for each in vary or ()]
-    _carry_out(
-        config,
-        out,
-        influent,
-        [*(settings or ()), *varied],
-        device,
-        scheduler,
-        sweeping=True,
-    )
+    settings = [*(settings or ()), *varied]
+    _carry_out(config, out, influent, settings, device, scheduler, sweeping=True)
 
 
 def _carry_out(
@@ -231,10 +229,18 @@ def _carry_out(
     sweeping: bool = False,
 ) -> None:
     with _plain_errors(), contextlib.ExitStack() as stack:
-        with _imports():
+        with _quick_imports():
+            from .runtime import (
+                ending_on_interrupt,
+                keeping_traced_code,
+                setup,
+                use_device,
+            )
+
+            stack.enter_context(ending_on_interrupt(_INTERRUPTED))
+
             from ._experiment import carry_out
             from .results import Progress
-            from .runtime import keeping_traced_code, setup, use_device
             from .studies import load_config
 
         progress = Progress()
@@ -251,14 +257,12 @@ def _carry_out(
             )
         path = out or Path("results") / find_config(config).stem
         result = carry_out(loaded, progress, path, scheduler, device and str(device))
-    print(f"{result}\nReport: {path / 'report.html'}")
+    print(f"{result}\nReport: {result._report}")
 
 
 @contextlib.contextmanager
-def _imports() -> Iterator[None]:
-    """Imports and tracing make many small objects, and each full collection of garbage
-    would walk them all.
-    """
+def _quick_imports() -> Iterator[None]:
+    """Spare the garbage collector the many small objects of imports and tracing."""
     gc.disable()
     try:
         yield
@@ -270,29 +274,29 @@ def _imports() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _plain_errors() -> Iterator[None]:
-    """A sentence and an exit code in place of a traceback, which WWTJAX_DEBUG=1 brings
-    back.
-    """
+    """A sentence and an exit code in place of a traceback, unless WWTJAX_DEBUG=1."""
     try:
         yield
     except Exception as error:
         if os.environ.get("WWTJAX_DEBUG"):
             raise
-        # No user's code has run unless the configs' package is loaded, which takes JAX.
-        if (configs := sys.modules.get("wwtjax.config")) and (
-            message := configs.blame(error)
-        ):
-            code = 2
-        elif isinstance(error, InputError | NumericalError):
-            message, code = str(error), 2 if isinstance(error, InputError) else 1
-        else:
-            cause = str(error).strip().partition("\n")[0]
-            message, code = (
-                f"{type(error).__name__}: {cause} (WWTJAX_DEBUG=1 shows where.)",
-                1,
-            )
+        message, code = _explained(error)
         print(f"Error: {message}", file=sys.stderr)
         raise typer.Exit(code) from None
+
+
+def _explained(error: Exception) -> tuple[str, int]:
+    """The message and the exit code: 2 for the user's mistake, and 1 for a failure."""
+    # No user's code has run unless the configs' package is loaded, which takes JAX.
+    configs = sys.modules.get("wwtjax.config")
+    if configs and (place := configs.blame(error)):
+        return place, 2
+    if isinstance(error, InputError):
+        return str(error), 2
+    if isinstance(error, NumericalError):
+        return str(error), 1
+    cause = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {cause} (WWTJAX_DEBUG=1 shows where.)", 1
 
 
 def main() -> None:

@@ -23,11 +23,9 @@ def contents(folder):
     }
 
 
-OLD, NEW, MINE = (
-    result("old", "a.csv", "b.csv"),
-    result("new", "b.csv", "c.csv"),
-    {"notes.txt": b"mine"},
-)
+OLD = result("old", "a.csv", "b.csv")
+NEW = result("new", "b.csv", "c.csv")
+MINE = {"notes.txt": b"mine"}
 
 
 @pytest.fixture
@@ -83,13 +81,37 @@ def test_a_kill_at_any_moment_mixes_nothing_and_is_repaired(
     assert len(snapshots) == len(OLD) + len(NEW)
     for snapshot in snapshots:
         visible = {name: data for name, data in contents(snapshot).items() if data}
-        assert (
-            visible.items() <= (OLD | MINE).items()
-            or visible.items() <= (NEW | MINE).items()
-        )
+        assert any(visible.items() <= (run | MINE).items() for run in (OLD, NEW))
         assert "summary.json" not in visible or visible == OLD | MINE
         ResultFolder(snapshot, "").check()
         assert contents(snapshot) == OLD | MINE
+
+
+@pytest.mark.parametrize("locked", [*OLD, "c.csv"])
+def test_a_file_that_a_spreadsheet_holds_open_costs_no_result(
+    folder, monkeypatch, locked
+):
+    (folder.path / "c.csv").write_bytes(b"mine too")
+    before = contents(folder.path)
+
+    def as_on_windows(move):
+        def refusing(source, target):
+            if folder.path / locked in (Path(source), Path(target)):
+                raise PermissionError(errno.EACCES, "It is in use", str(source))
+            return move(source, target)
+
+        return refusing
+
+    monkeypatch.setattr(Path, "replace", as_on_windows(Path.replace))
+    monkeypatch.setattr(Path, "rename", as_on_windows(Path.rename))
+    for place in (folder.path / "new", folder.path / "new-2"):
+        message = folder.store(NEW)[-1]
+        assert locked in message and str(place) in message
+        assert folder.report == place / "report.html"
+        assert contents(place) == NEW
+    after = contents(folder.path)
+    assert after.items() >= (OLD | MINE).items()
+    assert set(after.values()) == {*before.values(), False}
 
 
 def test_a_users_files_are_never_lost(folder, tmp_path):

@@ -8,39 +8,36 @@ import math
 import platform
 import re
 import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, NumericalError
+from .._errors import NumericalError
 from ..results import Result
 from ._folder import CONFIG, FORMAT, REPORT, SUMMARY
 from ._page import page
+
+_LIBRARIES = ("wwtjax", "jax", "diffrax", "equinox", "numpy")
 
 
 def summarise(
     result: Result, run: Mapping[str, Any], timings: Mapping[str, float]
 ) -> dict[str, Any]:
-    """The contents of summary.json, with what `run` says of its study, seed, device and
-    inputs.
+    """The contents of summary.json. `run` gives the study, seed, device and inputs.
 
     A metric that is not finite is a failure, not a result.
     """
-    cases = {
-        case: {name: _plain(value) for name, value in row.items()}
-        for case, row in result.cases.items()
-    }
-    for case, row in cases.items():
+    cases = {}
+    for case, row in result.cases.items():
+        cases[case] = {name: _plain(value) for name, value in row.items()}
         if bad := [name for name, value in row.items() if not math.isfinite(value)]:
             raise NumericalError(
                 f"The case '{case}' has no finite value for {', '.join(bad[:5])}."
             )
-    versions = {
-        name: metadata.version(name)
-        for name in ("wwtjax", "jax", "diffrax", "equinox", "numpy")
-    }
+    versions = {name: metadata.version(name) for name in _LIBRARIES}
     return {
         "format": FORMAT,
         **run,
@@ -59,20 +56,11 @@ def _plain(value: Any) -> float | int:
 def render(result: Result, toml: str, summary: dict[str, Any]) -> dict[str, bytes]:
     """Every file of the result, by name. `toml` is its config."""
     start = time.perf_counter()
-    extras = [
-        *((f"{name}.csv", to_csv(table)) for name, table in result.series.items()),
-        *result.files.items(),
-    ]
     files: dict[str, str | bytes] = {CONFIG: toml}
-    for wanted, content in extras:
-        # it may hold a name that a user chose
-        name = re.sub(r"[^\w.+=-]", "_", wanted).lstrip(".")
-        if name.casefold() in map(str.casefold, (*files, REPORT, SUMMARY)):
-            raise InputError(
-                f"Two files of the result would be named {name}. Rename one of the"
-                " cases."
-            )
-        files[name] = content
+    for name, table in result.series.items():
+        files[_file_name(f"{name}.csv", files)] = to_csv(table)
+    for name, content in result.files.items():
+        files[_file_name(name, files)] = content
     files[REPORT] = page(result, summary, toml, [*files, SUMMARY])
     timings = summary["timings"] | {"Reporting": round(time.perf_counter() - start, 3)}
     listed = summary | {"timings": timings, "files": [*files, SUMMARY]}
@@ -83,24 +71,46 @@ def render(result: Result, toml: str, summary: dict[str, Any]) -> dict[str, byte
     }
 
 
+def _file_name(wanted: str, others: Iterable[str]) -> str:
+    """A safe name that no other file has, from one that a user may have chosen."""
+    taken = {name.casefold() for name in (*others, REPORT, SUMMARY)}
+    safe = re.sub(r"[^\w.+=-]", "_", wanted).lstrip(".")
+    name = safe
+    number = 1
+    while name.casefold() in taken:
+        number += 1
+        name = f"{number}-{safe}"
+    if name != safe:
+        warnings.warn(
+            f"{wanted} is stored as {name}, since {safe} is taken.", stacklevel=3
+        )
+    return name
+
+
 def to_csv(columns: Mapping[str, Any]) -> str:
-    """Columns as CSV. What is missing or not finite is an empty cell."""
-    rows = itertools.zip_longest(*map(_cells, columns.values()), fillvalue="")
-    text = io.StringIO()
-    csv.writer(text).writerows(itertools.chain([map(_cell, columns)], rows))
-    # Without the mark, Excel reads the file in the local code page.
-    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+    """Columns as CSV. What is missing or not finite is an empty cell.
+
+    pandas takes 0.3 s to load, and half as long again to write a year's series.
+    """
+    stream = io.StringIO()
+    writer = csv.writer(stream)
+    writer.writerow(map(_cell, columns))
+    writer.writerows(
+        itertools.zip_longest(*map(_cells, columns.values()), fillvalue="")
+    )
+    text = stream.getvalue()
+    # Without a byte order mark, Excel reads the file in the local code page.
+    return text if text.isascii() else "\ufeff" + text
 
 
 def _cells(column: Any) -> list[str]:
-    if (
-        isinstance(column, list)
-        or (column := np.asarray(column)).dtype.kind != "f"
-        or not np.isfinite(column).all()
-    ):
-        return list(map(_cell, column))
-    # the same, five times as fast
-    return ("%.10g " * column.size % tuple(column.tolist())).split()
+    if not isinstance(column, list):
+        column = np.asarray(column)
+        if column.dtype.kind == "f" and np.isfinite(column).all():
+            # One call formats them all, five times as fast as a call for each.
+            template = "%.10g " * column.size
+            return (template % tuple(column.tolist())).split()
+    return [_cell(value) for value in column]
 
 
 def _cell(value: Any) -> str:
@@ -108,4 +118,6 @@ def _cell(value: Any) -> str:
         # A spreadsheet would run a formula, also after a semicolon where that is its
         # separator.
         return re.sub(r"(^|;)(?=\s*[=+\-@]|[\t\r])", r"\1'", value)
-    return f"{float(value):.10g}" if value is not None and math.isfinite(value) else ""
+    if value is None or not math.isfinite(value):
+        return ""
+    return f"{float(value):.10g}"

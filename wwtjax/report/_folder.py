@@ -5,6 +5,9 @@ are written in full to a hidden folder. Then, by renaming alone, the earlier res
 moves out, its summary first, and the new one moves in, its summary last. So the folder
 never holds files of two runs, and it has a summary only when it is complete. If the
 process dies between two renamings, the next run puts the earlier result back.
+
+Windows refuses to rename a file that a spreadsheet has open. The earlier result then
+stays, and the new one gets a folder of its own beside that file.
 """
 
 import contextlib
@@ -22,8 +25,16 @@ from typing import Any
 from .._errors import InputError
 
 FORMAT = 1
-SUMMARY, REPORT, CONFIG = "summary.json", "report.html", "config.toml"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+CONFIG = "config.toml"
 SWEEP = "sweep.csv"
+
+# Where a result lists its files, as JSON. The page's serves if the summary is gone.
+_FILE_LISTS = {
+    SUMMARY: re.compile(rb'"files": (\[.*?\])', re.DOTALL),
+    REPORT: re.compile(rb"name=\"wwtjax-files\" content='(.*?)'", re.DOTALL),
+}
 
 
 class ResultFolder:
@@ -32,23 +43,20 @@ class ResultFolder:
 
         An earlier file that it names stays, unless it is written anew.
         """
-        self.path, self._config = path, config
-        self._new, self._old = path / ".wwtjax-new", path / ".wwtjax-old"
-        self.checkpoints = (
-            path
-            / f".wwtjax-checkpoints-{hashlib.sha256(config.encode()).hexdigest()[:12]}"
-        )
+        digest = hashlib.sha256(config.encode()).hexdigest()
+        self.path = path
+        self.checkpoints = path / f".wwtjax-checkpoints-{digest[:12]}"
+        self.report = path / REPORT  # `store` may have to choose another place
+        self._config = config
+        self._new = path / ".wwtjax-new"
+        self._old = path / ".wwtjax-old"
+        self._all_moved_out = self._old / ".complete"
 
     def check(self) -> None:
-        """Find out now, and without leaving a trace, whether the result could be
-        stored.
-        """
+        """Find out now, and without a trace, whether the result could be stored."""
         with self._explained():
-            existing = next(
-                folder
-                for folder in (self.path, *self.path.absolute().parents)
-                if os.path.lexists(folder)
-            )
+            upwards = [self.path, *self.path.absolute().parents]
+            existing = next(filter(os.path.lexists, upwards))
             if not existing.is_dir():
                 raise NotADirectoryError(0, f"{existing} is not a folder")
             with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
@@ -57,17 +65,17 @@ class ResultFolder:
                 return
             with self._locked():
                 self._undo()
-                for name in self._in_the_way([SUMMARY, REPORT, CONFIG]):
-                    raise InputError(
-                        f"{self.path / name} is not part of an earlier result, and"
-                        " would be replaced. Move it, or choose another folder with"
-                        " --out."
-                    )
+                foreign = self._in_the_way([SUMMARY, REPORT, CONFIG])
+        if foreign:
+            raise InputError(
+                f"{self.path / foreign[0]} is not part of an earlier result, and would"
+                " be replaced. Move it, or choose another folder with --out."
+            )
 
     def store(self, files: Mapping[str, bytes]) -> list[str]:
         """Replace the earlier result.
 
-        Returns a sentence for each file of the user's that had to make way.
+        Returns a sentence for each thing that is not where the user would look for it.
         """
         with self._explained():
             self.path.mkdir(parents=True, exist_ok=True)
@@ -75,15 +83,30 @@ class ResultFolder:
                 self._undo()
                 try:
                     self._write(files)
-                    moved = [
-                        self._move_aside(name) for name in self._in_the_way(list(files))
-                    ]
-                    moved += self._keep_sweep(files)
-                    self._swap(list(files))
+                    messages = self._move_in(files)
                 finally:
                     self._undo()
         shutil.rmtree(self.checkpoints, ignore_errors=True)
-        return moved
+        return messages
+
+    def _move_in(self, files: Mapping[str, bytes]) -> list[str]:
+        messages = []
+        try:
+            for name in self._in_the_way(list(files)):
+                messages.append(self._move_aside(name))
+            messages += self._keep_sweep(files)
+            self._swap(list(files))
+        except PermissionError as error:
+            self._undo()
+            beside = ResultFolder(_numbered(self.path / "new"), self._config)
+            beside.store(files)
+            self.report = beside.report
+            locked = error.filename or f"A file in {self.path}"
+            messages.append(
+                f"{locked} cannot be replaced, and may be open in another program. The"
+                f" earlier result stays, and this one is in {beside.path}."
+            )
+        return messages
 
     def _write(self, files: Mapping[str, bytes]) -> None:
         self._new.mkdir()
@@ -111,33 +134,32 @@ class ResultFolder:
             if name in names or not self._is_input(name)
         ]
         self._old.mkdir()
-        for name in sorted(earlier, key=lambda name: name != SUMMARY):
+        for name in reversed(_summary_last(earlier)):
             if (self.path / name).is_file():
                 (self.path / name).replace(self._old / name)
-        (self._old / ".complete").touch()
-        for name in sorted(names, key=lambda name: name == SUMMARY):
+        self._all_moved_out.touch()
+        for name in _summary_last(names):
             (self._new / name).replace(self.path / name)
 
     def _undo(self) -> None:
         """Take back a swap that did not finish, and clear away the hidden folders."""
         if self._old.is_dir() and (self._new / SUMMARY).exists():
-            if (self._old / ".complete").exists():
+            if self._all_moved_out.exists():
                 for name in _listed(self._new):
-                    if not (self._new / name).exists():
+                    has_moved_in = not (self._new / name).exists()
+                    if has_moved_in:
                         (self.path / name).unlink(missing_ok=True)
-                (self._old / ".complete").unlink()
-            for file in sorted(
-                self._old.iterdir(), key=lambda file: file.name == SUMMARY
-            ):
-                file.replace(self.path / file.name)
+                self._all_moved_out.unlink()
+            earlier = [file.name for file in self._old.iterdir()]
+            for name in _summary_last(earlier):
+                (self._old / name).replace(self.path / name)
         for folder in (self._old, self._new):
             shutil.rmtree(folder, ignore_errors=True)
 
     def _is_input(self, name: str) -> bool:
-        return (
-            json.dumps(str((self.path / name).resolve()), ensure_ascii=False)
-            in self._config
-        )
+        path = (self.path / name).resolve()
+        as_in_toml = json.dumps(str(path), ensure_ascii=False)
+        return as_in_toml in self._config
 
     def _in_the_way(self, names: list[str]) -> list[str]:
         earlier = _listed(self.path)
@@ -195,18 +217,26 @@ def _free(path: Path) -> Path:
     return _free(kept) if os.path.lexists(kept) else kept
 
 
+def _numbered(path: Path) -> Path:
+    """The path or, if that is taken, the first free one with -2, -3, ... after it."""
+    free = path
+    number = 1
+    while os.path.lexists(free):
+        number += 1
+        free = path.with_name(f"{path.name}-{number}")
+    return free
+
+
+def _summary_last(names: list[str]) -> list[str]:
+    return sorted(names, key=lambda name: name == SUMMARY)
+
+
 def _listed(folder: Path) -> list[str]:
-    """The files of the result in this folder, as its summary lists them or, if that is
-    gone, its report.
-    """
-    for name, pattern in (
-        (SUMMARY, rb'"files": (\[.*?\])'),
-        (REPORT, rb"name=\"wwtjax-files\" content='(.*?)'"),
-    ):
+    """The files of the result in this folder."""
+    for file, pattern in _FILE_LISTS.items():
         with contextlib.suppress(OSError, ValueError, TypeError, IndexError):
-            names = json.loads(
-                re.findall(pattern, (folder / name).read_bytes(), re.DOTALL)[-1]
-            )
+            lists = pattern.findall((folder / file).read_bytes())
+            names = json.loads(lists[-1])
             if SUMMARY in names:
                 return [name for name in names if name == Path(name).name]
     return []

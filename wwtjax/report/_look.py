@@ -1,12 +1,17 @@
-"""The colours and sizes that a chart has, whether on the page or as a Matplotlib
-figure.
-"""
+"""The colours and sizes of a chart, on the page and as a Matplotlib figure."""
 
 import math
 
 from ..results import Bars, Chart, Limit, Line, Mark, Panel, Span
 
-INK, SOFT, LIMIT = "#1c2733", "#5b6875", "#c0392b"
+# A line that varies by less than this share is drawn flat, or rounding would fill its
+# panel.
+FLAT = 5e-4
+MARGIN = 0.05  # the share by which an axis is widened
+
+INK = "#1c2733"
+SOFT = "#5b6875"
+LIMIT = "#c0392b"
 _COLOURS = (
     "#1769aa",
     "#e08214",
@@ -31,31 +36,26 @@ class Palette:
     def __call__(self, mark: Mark, label: str) -> str:
         if isinstance(mark, Limit):
             return LIMIT
-        given, colours = (
-            (self._shades, _SHADES)
-            if isinstance(mark, Span)
-            else (self._colours, _COLOURS)
-        )
-        return colours[given.setdefault(label, len(given)) % len(colours)]
+        if isinstance(mark, Span):
+            order = self._shades.setdefault(label, len(self._shades))
+            return _SHADES[order % len(_SHADES)]
+        order = self._colours.setdefault(label, len(self._colours))
+        return _COLOURS[order % len(_COLOURS)]
 
 
 def grid(chart: Chart) -> tuple[int, int, float]:
     """The rows and columns of panels, and the height of a row in inches."""
     columns = min(chart.columns, len(chart.panels))
     rows = math.ceil(len(chart.panels) / columns)
-    return (
-        rows,
-        columns,
-        chart.height or max(_height(panel, rows) for panel in chart.panels),
-    )
+    height = chart.height or max(_height(panel, rows) for panel in chart.panels)
+    return rows, columns, height
 
 
 def _height(panel: Panel, rows: int) -> float:
-    bars = [mark for mark in panel.marks if isinstance(mark, Bars) and mark.horizontal]
-    if bars:
-        return 0.8 + len(bars[0].categories) * (
-            0.24 if bars[0].stacked else 0.1 + 0.14 * len(bars[0].series)
-        )
+    for mark in panel.marks:
+        if isinstance(mark, Bars) and mark.horizontal:
+            per_category = 0.24 if mark.stacked else 0.1 + 0.14 * len(mark.series)
+            return 0.8 + len(mark.categories) * per_category
     return {1: 3.4, 2: 2.5}.get(rows, 2.0)
 
 

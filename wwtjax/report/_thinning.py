@@ -14,7 +14,8 @@ def fair_share(lengths: Iterable[int], budget: int) -> int:
     """
     waiting = sorted(lengths)
     for done, length in enumerate(waiting):
-        if length > (share := budget // (len(waiting) - done)):
+        share = budget // (len(waiting) - done)
+        if length > share:
             return max(share, 4)
         budget -= length
     return max(waiting, default=0)
@@ -28,10 +29,10 @@ def extremes(values: Float[np.ndarray, " n"], most: int) -> Int[np.ndarray, " ke
     if values.size <= most:
         return np.arange(values.size)
     width = math.ceil(values.size / (most // 2 - 1))
-    stretches = np.pad(
-        values, (0, -values.size % width), constant_values=np.nan
-    ).reshape(-1, width)
-    missing, starts = np.isnan(stretches), width * np.arange(len(stretches))
+    padded = np.pad(values, (0, -values.size % width), constant_values=np.nan)
+    stretches = padded.reshape(-1, width)
+    missing = np.isnan(stretches)
+    starts = width * np.arange(len(stretches))
     lowest = starts + np.where(missing, np.inf, stretches).argmin(axis=1)
     highest = starts + np.where(missing, -np.inf, stretches).argmax(axis=1)
     return np.unique(np.concatenate([[0, values.size - 1], lowest, highest]))
@@ -40,17 +41,11 @@ def extremes(values: Float[np.ndarray, " n"], most: int) -> Int[np.ndarray, " ke
 def cloud(
     x: Float[np.ndarray, " n"], y: Float[np.ndarray, " n"], most: int
 ) -> Int[np.ndarray, " kept"]:
-    """The places of scattered points to keep: the extremes of a series, or else an even
-    sample and the outermost.
+    """The places of scattered points to keep.
+
+    Those of a series are its extremes; of any others, an even sample and the outermost.
     """
     if x.size <= most or np.all(np.diff(x) >= 0):
         return extremes(y, most)
-    return np.unique(
-        np.concatenate(
-            [
-                np.arange(0, x.size, math.ceil(x.size / most)),
-                extremes(x, 4),
-                extremes(y, 4),
-            ]
-        )
-    )
+    sample = np.arange(0, x.size, math.ceil(x.size / most))
+    return np.unique(np.concatenate([sample, extremes(x, 4), extremes(y, 4)]))

@@ -1,15 +1,14 @@
-"""What a study returns, as data: metrics, tables and charts; and what it says while it
-works.
-"""
+"""What a study returns, as data, and what it says while it works."""
 
 from ._charts import Band, Bars, Chart, Limit, Line, Mark, Panel, Points, Region, Span
 from ._diagram import Diagram, Pipe
 from ._progress import Progress
-from ._result import Findings, Result, Section, Table
+from ._result import Block, Findings, Result, Section, Table, dispensable
 
 __all__ = [
     "Band",
     "Bars",
+    "Block",
     "Chart",
     "Diagram",
     "Findings",
@@ -25,4 +24,5 @@ __all__ = [
     "Section",
     "Span",
     "Table",
+    "dispensable",
 ]

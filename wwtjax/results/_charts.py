@@ -96,6 +96,7 @@ class Panel:
     log_y: bool = False
     x_range: tuple[float | None, float | None] | None = None
     y_range: tuple[float | None, float | None] | None = None
+    x_names: Sequence[str] = ()  # of the places 0, 1, ..., for values that are text
 
 
 @dataclass(frozen=True)

@@ -43,45 +43,42 @@ class Progress:
         self, name: str, total: int | None = None
     ) -> Iterator[Callable[..., None]]:
         """Show and time a stage. It yields `advance(steps=1, status="")`."""
-        with (
-            activity(name, total)
-            if self._shown
-            else contextlib.nullcontext(Activity(name))
-        ) as current:
+        shown = activity(name, total)
+        hidden = contextlib.nullcontext(Activity(name))
+        with shown if self._shown else hidden as current:
 
             def advance(steps: int = 1, status: str = "") -> None:
                 current.advance(steps, status)
-                if (
-                    self._shown
-                    and time.perf_counter() - self._last_line > _PLAIN_INTERVAL
-                    and not is_watched()
-                ):
-                    self._last_line = time.perf_counter()
-                    say(str(current))
+                self._log(current)
 
             try:
                 yield advance
             finally:
-                self.timings[name] = (
-                    self.timings.get(name, 0.0) + time.perf_counter() - current.start
-                )
+                seconds = time.perf_counter() - current.start
+                self.timings[name] = self.timings.get(name, 0.0) + seconds
+
+    def _log(self, current: Activity) -> None:
+        """Print a plain line now and then, where no live one is seen."""
+        now = time.perf_counter()
+        if self._shown and now - self._last_line > _PLAIN_INTERVAL and not is_watched():
+            self._last_line = now
+            say(str(current))
 
     def track(self, items: Iterable[T], name: str) -> Iterator[T]:
         """The items, as a task with a step for each."""
-        with self.task(
-            name, len(items) if isinstance(items, Sized) else None
-        ) as advance:
+        total = len(items) if isinstance(items, Sized) else None
+        with self.task(name, total) as advance:
             for item in items:
                 yield item
                 advance()
 
     def warn(self, message: str) -> None:
-        """Say this once on stderr, and keep it for the result's notes: as one line,
-        without the installation's path.
+        """Say this once on stderr, and keep it for the result's notes.
+
+        It becomes one line, without the installation's path.
         """
-        message = re.sub(r"\s*\n\s*", " ", message.strip()).replace(
-            f"{bundled_folder()}{os.sep}", ""
-        )
+        message = re.sub(r"\s*\n\s*", " ", message.strip())
+        message = message.replace(f"{bundled_folder()}{os.sep}", "")
         if message not in self.warnings:
             self.warnings.append(message)
             if self._shown:
@@ -89,37 +86,41 @@ class Progress:
 
     @contextlib.contextmanager
     def catching_warnings(self) -> Iterator[None]:
-        """Python's warnings within go to `warn`, unless the user has made errors of
-        them.
-        """
+        """Python's warnings within go to `warn`, unless the user made them errors."""
 
         def show(
             message: Warning | str, category: type[Warning], *_: Any, **__: Any
         ) -> None:
-            # Without its cache, a run is only slower; and a library's plans are not
-            # about the user's plant.
-            if "compilation cache" not in str(message) and not issubclass(
-                category, _FOR_DEVELOPERS
-            ):
+            if "compilation cache" in str(message):  # without it, a run is only slower
+                return
+            if not issubclass(category, _FOR_DEVELOPERS):
                 self.warn(str(message))
 
         with warnings.catch_warnings():
-            filters = list(warnings.filters)
+            errors = _warnings_made_errors()
             warnings.simplefilter("always", UserWarning)
-            for action, text, kind, module, _ in filters:
-                refused = (action, text, module) == ("error", None, None)
-                if refused and isinstance(kind, type) and issubclass(kind, UserWarning):
-                    warnings.simplefilter("error", kind)
+            for category in errors:
+                warnings.simplefilter("error", category)
             warnings.showwarning = show
             yield
 
     def checkpoint(self, name: str) -> Path | None:
-        """A file that outlasts a killed run, for the next run of the same inputs into
-        the same folder.
+        """A file that outlasts a killed run; None where nothing is stored.
 
-        It is removed once the result is stored, and None where nothing is stored.
+        It serves the next run of the same inputs into the same folder, and is removed
+        once the result is stored.
         """
         if self.checkpoints is None:
             return None
         self.checkpoints.mkdir(parents=True, exist_ok=True)
         return self.checkpoints / f"{self.inputs}-{name}"
+
+
+def _warnings_made_errors() -> list[type[Warning]]:
+    """The kinds of `UserWarning` that the user's plain filters turn into errors."""
+    kinds = []
+    for action, text, kind, module, _ in warnings.filters:
+        is_plain = text is None and module is None and isinstance(kind, type)
+        if action == "error" and is_plain and issubclass(kind, UserWarning):
+            kinds.append(kind)
+    return kinds

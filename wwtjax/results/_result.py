@@ -1,15 +1,18 @@
-"""What a study returns: a description of its findings, which `wwtjax.report` turns into
-files.
-"""
+"""What a study returns: its findings, which `wwtjax.report` turns into files."""
 
+import functools
 import tempfile
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, SupportsFloat
+from typing import Any, ParamSpec, SupportsFloat, TypeVar
 
 from ._charts import Chart
 from ._diagram import Diagram
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,32 @@ class Table:
     caption: str = ""
 
 
+Block = str | Table | Chart | Diagram  # a string is a paragraph of plain text
+
+
+def dispensable(draw: Callable[P, T]) -> Callable[P, T | str]:
+    """Make a failure of `draw` a warning and a paragraph, which cost no result."""
+
+    @functools.wraps(draw)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> T | str:
+        try:
+            return draw(*args, **kwargs)
+        except Exception as error:
+            cause = str(error).strip().partition("\n")[0]
+            message = (
+                "A part of the report could not be drawn, which changes no figure"
+                f" ({type(error).__name__}: {cause})."
+            )
+            warnings.warn(message, stacklevel=2)
+            return message
+
+    return guarded
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    # a string is a paragraph of plain text
-    blocks: Sequence[str | Table | Chart | Diagram]
+    blocks: Sequence[Block]
 
 
 @dataclass(frozen=True)
@@ -48,6 +72,11 @@ class Result:
     files: Mapping[str, bytes | str] = field(default_factory=dict)
     device: str = ""  # the kind that computed it, if that may not be this process's
 
+    def charts(self) -> list[Chart]:
+        """Those that show anything, in the report's order."""
+        blocks = [block for section in self.sections for block in section.blocks]
+        return [block for block in blocks if isinstance(block, Chart) and block.panels]
+
 
 @dataclass
 class Findings:
@@ -62,5 +91,6 @@ class Findings:
     def store(self, name: str, save: Callable[[Path], None]) -> None:
         """Keep the file that `save(path)` writes."""
         with tempfile.TemporaryDirectory() as folder:
-            save(Path(folder) / "file")
-            self.files[name] = (Path(folder) / "file").read_bytes()
+            file = Path(folder) / "file"
+            save(file)
+            self.files[name] = file.read_bytes()

@@ -68,14 +68,22 @@ function toggle(button, label, plots) {
   }
 }
 
+async function drawChart(figure, { panels, legend, start }) {
+  const plots = [...figure.querySelectorAll(".plot")];
+  await Promise.all(plots.map((plot, place) => draw(plot, panels[place], start)));
+  zoomTogether(plots.filter((plot) => plot.layout.hovermode === "x unified"));
+  for (const [place, button] of figure.querySelectorAll(".legend button").entries()) {
+    button.onclick = () => toggle(button, legend[place].label, plots);
+  }
+}
+
 async function drawAll() {
   for (const [index, figure] of document.querySelectorAll("figure.chart").entries()) {
-    const { panels, legend, start } = charts[index];
-    const plots = [...figure.querySelectorAll(".plot")];
-    await Promise.all(plots.map((plot, place) => draw(plot, panels[place], start)));
-    zoomTogether(plots.filter((plot) => plot.layout.hovermode === "x unified"));
-    for (const [place, button] of figure.querySelectorAll(".legend button").entries()) {
-      button.onclick = () => toggle(button, legend[place].label, plots);
+    try {
+      await drawChart(figure, charts[index]);
+    } catch (error) {
+      console.error(error);
+      figure.textContent = `This chart could not be drawn (${error}).`;
     }
   }
   document.body.dataset.drawn = "true";
