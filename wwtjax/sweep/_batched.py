@@ -1,8 +1,7 @@
-"""Simulations that differ only in numbers, run as one vectorised batch over all
-devices.
-"""
+"""Simulations that differ only in numbers, run as one batch over all devices."""
 
 import dataclasses
+import operator
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from ..config import (
     Evaluation,
     Scenario,
     build_control,
+    evaluate,
     review_control,
     scored,
 )
@@ -43,9 +43,11 @@ class Prepared(NamedTuple):
         with on_host():
             scenario = config.scenario()
         context = Context.of(scenario, progress=progress)
-        return cls(
-            config, scenario, build_control(config.control, context), context.findings
-        )
+        built = build_control(config.control, context)
+        return cls(config, scenario, built, context.findings)
+
+    def evaluate_alone(self, progress: Progress) -> Evaluation:
+        return evaluate(self.scenario, tuple(self.built.values()), progress)
 
     def row(self, found: Evaluation) -> dict[str, float]:
         """The metrics, with those that the controllers add."""
@@ -64,14 +66,14 @@ def groups(members: Mapping[int, Prepared], size: int) -> Iterator[list[int]]:
         leaves, structure = _flat(member)
         samples = (scenario.days + scenario.warmup_days) / scenario.sample
         room = max(1, min(size, int(_MOST_SAMPLES / samples)))
-        alike[
-            structure, tuple(map(_kind, leaves)), tuple(scenario.permit), room
-        ].append(index)
+        kinds = tuple(map(_kind, leaves))
+        alike[structure, kinds, tuple(scenario.permit), room].append(index)
     for (*_, room), indices in alike.items():
         for start in range(0, len(indices), room):
-            part = indices[start : start + room]
-            # Padded, so that the last chunk compiles nothing new.
-            yield part + part[-1:] * (room - len(part) if len(alike) == 1 else 0)
+            group = indices[start : start + room]
+            if len(alike) == 1:  # padded, so that the last chunk compiles nothing new
+                group += [group[-1]] * (room - len(group))
+            yield group
 
 
 def _flat(member: Prepared) -> tuple[list, Any]:
@@ -80,51 +82,48 @@ def _flat(member: Prepared) -> tuple[list, Any]:
 
 def _kind(leaf: Any) -> Any:
     """Leaves of one kind can be stacked."""
-    return (
-        (leaf.shape, leaf.dtype)
-        if eqx.is_array(leaf)
-        else float
-        if isinstance(leaf, float)
-        else leaf
-    )
+    if eqx.is_array(leaf):
+        return leaf.shape, leaf.dtype
+    return float if isinstance(leaf, float) else leaf
+
+
+def _is_stacked(leaves: tuple) -> bool:
+    """Whether the members each get their own copy of a leaf, or share the first's."""
+    first, *others = leaves
+    if not isinstance(first, float):
+        if not eqx.is_array(first):
+            return False
+        if first.size <= _SMALL:
+            return True
+    return not all(other is first or np.array_equal(first, other) for other in others)
 
 
 def evaluate_together(members: Sequence[Prepared]) -> Iterator[Evaluation | None]:
     """For each member its evaluation, or None if it did not run cleanly."""
-    varying, shared = [], []
-    for column in zip(*(_flat(member)[0] for member in members), strict=True):
-        first = column[0]
-        stacks = isinstance(first, float) or eqx.is_array(first)
-        if stacks and (isinstance(first, float) or first.size > _SMALL):
-            stacks = any(
-                other is not first and not np.array_equal(first, other)
-                for other in column[1:]
-            )
-        varying.append(
-            np.stack([np.asarray(leaf) for leaf in column]) if stacks else None
-        )
-        shared.append(None if stacks else first)
-    runs, figures, series = jax.tree.map(
-        to_host, batch(_member, varying, shared, _flat(members[0])[1])
-    )
+    # Each leaf is in one of the two lists, and None in the other.
+    varying = []
+    shared = []
+    for leaves in zip(*(_flat(member)[0] for member in members), strict=True):
+        if _is_stacked(leaves):
+            varying.append(np.stack([np.asarray(leaf) for leaf in leaves]))
+            shared.append(None)
+        else:
+            varying.append(None)
+            shared.append(leaves[0])
+    _, structure = _flat(members[0])
+    results = batch(_member, varying, shared, structure)
+    runs, figures, series = jax.tree.map(to_host, results)
+
     for row, member in enumerate(members):
         metrics = {name.text: float(values[row]) for name, values in figures}
-        if (
-            runs.status[row] != Status.ok
-            or not np.isfinite(list(metrics.values())).all()
-        ):
+        is_finite = np.isfinite(list(metrics.values())).all()
+        if runs.status[row] != Status.ok or not is_finite:
             yield None
             continue
-        run = dataclasses.replace(
-            jax.tree.map(lambda values, row=row: values[row], runs),
-            plant=member.scenario.plant,
-        )
-        yield Evaluation(
-            member.scenario,
-            run,
-            metrics,
-            {name.text: values[row] for name, values in series},
-        )
+        run = jax.tree.map(operator.itemgetter(row), runs)
+        run = dataclasses.replace(run, plant=member.scenario.plant)
+        own_series = {name.text: values[row] for name, values in series}
+        yield Evaluation(member.scenario, run, metrics, own_series)
 
 
 class _Name(eqx.Module):
@@ -139,8 +138,7 @@ def _member(varying: list, shared: list, structure: Any) -> tuple[Run, PyTree, P
         for own, theirs in zip(varying, shared, strict=True)
     ]
     scenario, controllers = jax.tree.unflatten(structure, leaves)
-    run, named = scored(scenario, controllers, ())
-    figures, series = (
-        [(_Name(name), values) for name, values in pairs] for pairs in named
-    )
+    run, (figures, series) = scored(scenario, controllers, ())
+    figures = [(_Name(name), values) for name, values in figures]
+    series = [(_Name(name), values) for name, values in series]
     return dataclasses.replace(run, plant=None), figures, series

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from .._errors import InputError, NumericalError
-from ..config import Evaluation, Inputs, blame, doubts_of, evaluate
+from ..config import Evaluation, Inputs, blame, doubts_of
 from ..results import Progress
 from ..studies import changed, run_study
 from ..studies.plant import simulation
@@ -37,46 +37,33 @@ class Chunk:
         One that fails has a reason, and spoils no other.
         """
         self._check_inputs()
-        outcomes, waiting = (
-            [Outcome(device=jax.default_backend()) for _ in self.members],
-            {},
-        )
-        for index, (member, outcome) in enumerate(
-            zip(self.members, outcomes, strict=True)
-        ):
-            with _into(outcome) as progress:
+        outcomes = [Outcome(device=jax.default_backend()) for _ in self.members]
+        to_batch: dict[int, Prepared] = {}
+        for index, member in enumerate(self.members):
+            with _into(outcomes[index]) as progress:
                 config = changed(self.table, member, _MEMBER)
-                if (
-                    isinstance(config, simulation.Config)
-                    and not config.integrator.error_estimate
-                ):
-                    waiting[index] = Prepared.of(config, progress)
+                is_simulation = isinstance(config, simulation.Config)
+                if is_simulation and not config.integrator.error_estimate:
+                    to_batch[index] = Prepared.of(config, progress)
                 else:
                     result = run_study(config, progress)
-                    series = (
-                        result.series["series"]
-                        if isinstance(config, simulation.Config)
-                        else {}
-                    )
-                    self._record(index, outcome, result.cases, series)
-        for group in groups(waiting, self.size):
-            found, trouble = _together([waiting[index] for index in group])
-            for index, evaluation in dict(zip(group, found, strict=True)).items():
-                member, outcome = waiting[index], outcomes[index]
-                with _into(outcome) as progress:
-                    # Alone, a run that failed in the batch gets its retries and its
-                    # message.
-                    evaluation = evaluation or evaluate(
-                        member.scenario, tuple(member.built.values()), progress
-                    )
-                    for message in (*doubts_of(evaluation), *trouble):
-                        progress.warn(message)
-                    self._record(
-                        index,
-                        outcome,
-                        {"default": member.row(evaluation)},
-                        evaluation.series,
-                    )
+                    series = result.series["series"] if is_simulation else {}
+                    self._record(index, outcomes[index], result.cases, series)
+
+        for group in groups(to_batch, self.size):
+            evaluations, warning = _together([to_batch[index] for index in group])
+            # A dictionary drops the copies that pad a group.
+            for index, found in dict(zip(group, evaluations, strict=True)).items():
+                prepared = to_batch[index]
+                with _into(outcomes[index]) as progress:
+                    # Alone, a run that failed gets its retries and its message.
+                    found = found or prepared.evaluate_alone(progress)
+                    for doubt in doubts_of(found):
+                        progress.warn(doubt)
+                    if warning:
+                        progress.warn(warning)
+                    cases = {"default": prepared.row(found)}
+                    self._record(index, outcomes[index], cases, found.series)
         self._check_inputs()
         return outcomes
 
@@ -87,23 +74,10 @@ class Chunk:
         cases: Mapping[str, Mapping[str, SupportsFloat]],
         series: Mapping[str, Any],
     ) -> None:
-        rows = {
-            case: {name: float(value) for name, value in row.items()}
-            for case, row in cases.items()
-        }
-        if bad := [
-            name
-            for row in rows.values()
-            for name, value in row.items()
-            if not math.isfinite(value)
-        ]:
-            raise NumericalError(f"There is no finite value for {bad[0]}.")
-        outcome.cases = rows
+        outcome.cases = {case: _finite(row) for case, row in cases.items()}
         if (self.first + index) % self.every == 0:
             outcome.series = {
-                name: np.array(
-                    values[:: math.ceil(len(values) / _MOST_POINTS)], np.float32
-                )
+                name: _thinned(values)
                 for name, values in series.items()
                 if name == "time" or name.endswith("_eff")
             }
@@ -117,16 +91,26 @@ class Chunk:
             )
 
 
-def _together(members: list[Prepared]) -> tuple[list[Evaluation | None], list[str]]:
-    """The evaluations of a batch; or none, and a warning for the members that then run
-    alone.
-    """
+def _finite(metrics: Mapping[str, SupportsFloat]) -> dict[str, float]:
+    for name, value in metrics.items():
+        if not math.isfinite(value):
+            raise NumericalError(f"There is no finite value for {name}.")
+    return {name: float(value) for name, value in metrics.items()}
+
+
+def _thinned(values: Any) -> np.ndarray:
+    stride = math.ceil(len(values) / _MOST_POINTS)
+    return np.array(values[::stride], np.float32)
+
+
+def _together(members: list[Prepared]) -> tuple[list[Evaluation | None], str]:
+    """The evaluations of a batch; or None for each, and a warning that says why."""
     try:
-        return list(evaluate_together(members)), []
+        return list(evaluate_together(members)), ""
     except Exception as error:
-        return [None] * len(members), [
-            f"The members ran one by one, since their batch failed: {_reason(error)}"
-        ]
+        cause = _reason(error)
+        warning = f"The members ran one by one, since their batch failed: {cause}"
+        return [None] * len(members), warning
 
 
 @contextlib.contextmanager
@@ -138,18 +122,13 @@ def _into(outcome: Outcome) -> Iterator[Progress]:
             yield progress
     except Exception as error:
         outcome.reason = _reason(error)
-        outcome.passing = isinstance(
-            error, MemoryError | OSError
-        ) or "RESOURCE_EXHAUSTED" in str(error)
+        xla_lacks_memory = "RESOURCE_EXHAUSTED" in str(error)
+        outcome.transient = xla_lacks_memory or isinstance(error, MemoryError | OSError)
     outcome.warnings = list(dict.fromkeys([*outcome.warnings, *progress.warnings]))
 
 
 def _reason(error: Exception) -> str:
-    kind = (
-        ""
-        if isinstance(error, InputError | NumericalError)
-        else f"{type(error).__name__}: "
-    )
-    return (blame(error) or f"{kind}{error}".partition("\n")[0]).removeprefix(
-        f"{_MEMBER}: "
-    )
+    reason = str(error).partition("\n")[0]
+    if not isinstance(error, InputError | NumericalError):
+        reason = f"{type(error).__name__}: {reason}"
+    return (blame(error) or reason).removeprefix(f"{_MEMBER}: ")

@@ -3,7 +3,6 @@
 import dataclasses
 import io
 import json
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -21,17 +20,20 @@ class Outcome:
     series: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     device: str = ""  # the kind on which it was computed
     # whether the reason, such as a lack of memory, may be gone in the next run
-    passing: bool = False
+    transient: bool = False
 
 
 def store(path: Path, outcomes: list[Outcome]) -> None:
-    rows = [
-        [each.cases, each.reason, each.warnings, list(each.series)] for each in outcomes
-    ]
-    arrays = [values for each in outcomes for values in each.series.values()]
-    content = io.BytesIO()
+    """As NumPy arrays: first the bytes of a JSON document, and then all series."""
+    rows = []
+    arrays = []
+    for each in outcomes:
+        rows.append([each.cases, each.reason, each.warnings, list(each.series)])
+        arrays += each.series.values()
     document = {"format": _FORMAT, "rows": rows, "device": outcomes[0].device}
-    np.savez(content, np.frombuffer(json.dumps(document).encode(), np.uint8), *arrays)
+    encoded = np.frombuffer(json.dumps(document).encode(), np.uint8)
+    content = io.BytesIO()
+    np.savez(content, encoded, *arrays)
     write_whole(path, content.getvalue())
 
 
@@ -43,15 +45,11 @@ def stored(path: Path) -> list[Outcome] | None:
             document = json.loads(next(arrays).tobytes())
             if document["format"] != _FORMAT:
                 return None
-            return [
-                Outcome(
-                    cases,
-                    reason,
-                    notes,
-                    dict(zip(names, arrays, strict=False)),
-                    document.get("device", ""),
-                )
-                for cases, reason, notes, names in document["rows"]
-            ]
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            device = document.get("device", "")  # release 1 stored none
+            outcomes = []
+            for cases, reason, warnings, names in document["rows"]:
+                series = {name: next(arrays) for name in names}
+                outcomes.append(Outcome(cases, reason, warnings, series, device))
+            return outcomes
+    except Exception:  # zipfile and NumPy raise many kinds on a damaged file
         return None

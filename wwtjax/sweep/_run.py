@@ -7,16 +7,18 @@ from typing import Any
 from .._errors import InputError, NumericalError
 from ..config import StudyConfig
 from ..results import Progress, Result
+from ..runtime import uninterrupted
 from ..studies import changed
 from ._chunk import Chunk
 from ._cluster import on_cluster
 from ._members import Member, members_of
-from ._outcome import store, stored
+from ._outcome import Outcome, store, stored
 from ._result import result_of
 
 _BATCHED_CHUNK = 64
 _MOST_SERIES = 1000  # members from which the bands are drawn
 _TRIED = 20  # members of which one must be valid before the work starts
+_MOST_WARNINGS = 10
 
 
 def run_sweep(
@@ -30,41 +32,29 @@ def run_sweep(
     Finished chunks go to the progress's checkpoints, and are not run again.
     """
     assert config.sweep is not None
-    table, inputs = config._written, config.inputs()
     members = members_of(config.sweep, config.seed)
-    _check(table, members, config._source)
-    size = min(
-        config.sweep.chunk or (_BATCHED_CHUNK if config.study == "simulation" else 1),
-        len(members),
-    )
-    every = math.ceil(len(members) / _MOST_SERIES)
-    chunks = [
-        Chunk(table, inputs, at, members[at : at + size], size, every)
-        for at in range(0, len(members), size)
-    ]
-
+    _check(config._written, members, config._source)
+    chunks = _chunks(config, members)
     paths = {chunk.first: progress.checkpoint(f"{chunk.first}.npz") for chunk in chunks}
-    done = {
-        first: found
-        for first, path in paths.items()
-        if path and (found := stored(path))
-    }
-    left, resumed = (
-        [chunk for chunk in chunks if chunk.first not in done],
-        sum(map(len, done.values())),
-    )
+
+    done: dict[int, list[Outcome]] = {}  # by the chunk's first member
+    for first, path in paths.items():
+        if path and (outcomes := stored(path)):
+            done[first] = outcomes
+    resumed = sum(map(len, done.values()))
+    left = [chunk for chunk in chunks if chunk.first not in done]
+
+    if scheduler:
+        finishing = on_cluster(left, scheduler, device)
+    else:
+        finishing = ((chunk, chunk.compute()) for chunk in left)
     with progress.task("Sweeping", len(members)) as advance:
         advance(resumed)
-        results = (
-            on_cluster(left, scheduler, device)
-            if scheduler
-            else ((each, each.compute()) for each in left)
-        )
-        for chunk, outcomes in results:
-            if (path := paths[chunk.first]) and not any(
-                outcome.passing for outcome in outcomes
-            ):
-                store(path, outcomes)
+        for chunk, outcomes in finishing:
+            path = paths[chunk.first]
+            if path and not any(outcome.transient for outcome in outcomes):
+                with uninterrupted():
+                    store(path, outcomes)
             done[chunk.first] = outcomes
             advance(len(outcomes))
 
@@ -75,16 +65,34 @@ def run_sweep(
         raise NumericalError(
             f"Every member of the sweep failed. The first: {outcomes[0].reason}"
         )
-    for message, count in collections.Counter(
-        text for each in outcomes for text in each.warnings
-    ).most_common(10):
-        progress.warn(
-            message
-            if count == len(members)
-            else f"In {count} of {len(members)} members: {message}"
-        )
-    notes = [f"{resumed} members were taken from an interrupted run."] * bool(resumed)
-    return result_of(config, members, outcomes, [*notes, *progress.warnings])
+    _pass_on_warnings(outcomes, progress)
+    notes = list(progress.warnings)
+    if resumed:
+        notes.insert(0, f"{resumed} members were taken from an interrupted run.")
+    return result_of(config, members, outcomes, notes)
+
+
+def _chunks(config: StudyConfig, members: list[Member]) -> list[Chunk]:
+    assert config.sweep is not None
+    usual_size = _BATCHED_CHUNK if config.study == "simulation" else 1
+    size = min(config.sweep.chunk or usual_size, len(members))
+    every = math.ceil(len(members) / _MOST_SERIES)
+    inputs = config.inputs()
+    chunks = []
+    for first in range(0, len(members), size):
+        part = members[first : first + size]
+        chunks.append(Chunk(config._written, inputs, first, part, size, every))
+    return chunks
+
+
+def _pass_on_warnings(outcomes: list[Outcome], progress: Progress) -> None:
+    counts = collections.Counter()
+    for outcome in outcomes:
+        counts.update(outcome.warnings)
+    for message, count in counts.most_common(_MOST_WARNINGS):
+        if count < len(outcomes):
+            message = f"In {count} of {len(outcomes)} members: {message}"
+        progress.warn(message)
 
 
 def _check(table: dict[str, Any], members: list[Member], source: str) -> None:
