@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium
 import numpy as np
 import pytest
@@ -69,6 +71,56 @@ def test_vectorised_plants_have_their_own_noise_and_reset_themselves(task):
     assert rewards[0] == rewards[1] < rewards[2] == 0
     seen, rewards, _, truncated, _ = envs.step(actions)
     assert (seen.max(), rewards.any(), truncated.any()) == (-1, False, False)
+
+
+@pytest.mark.parametrize("seed", [7, [3, 11, 3]])
+def test_seeds_and_masks_act_as_in_gymnasiums_own_vector_environment(task, seed):
+    ours = PlantVectorEnv(3, task)
+    theirs = gymnasium.vector.SyncVectorEnv([lambda: PlantEnv(task)] * 3)
+    resets = {
+        0: (seed, [True, True, True]),
+        4: (None, [True, False, False]),
+        9: ([5, 6, None], [False, True, True]),
+        21: (2, [False, False, True]),  # as the second one ends
+    }
+    actions = np.random.default_rng(0).uniform(-1, 1, (32, 3, 1))
+    endings = np.zeros(3)
+    for step, action in enumerate(actions):
+        if step in resets:
+            seeds, mask = resets[step]
+            found, expected = (
+                envs.reset(seed=seeds, options={"reset_mask": np.array(mask)})[0]
+                for envs in (ours, theirs)
+            )
+            np.testing.assert_allclose(found, expected, atol=1e-6)
+        *found, _ = ours.step(action)
+        *expected, _ = theirs.step(action)
+        for one, other in zip(found, expected, strict=True):
+            np.testing.assert_allclose(one, other, atol=1e-6)
+        endings += found[3]
+    assert endings.all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"seed": [1, 2]}, "each of the 3 plants, not 2"),
+        ({"options": {"reset_mask": np.array([True])}}, "reset_mask needs"),
+        ({"options": {"reset_mask": np.array([0, 1, 2])}}, "reset_mask needs"),
+        ({"options": {"reset_mask": np.zeros(3, bool)}}, "at least one"),
+    ],
+)
+def test_seeds_and_masks_that_do_not_fit_are_refused(task, arguments, message):
+    with pytest.raises(InputError, match=message):
+        PlantVectorEnv(3, task).reset(**arguments)
+
+
+def test_a_task_longer_than_its_influent_is_refused_when_it_is_built(task):
+    dry = influent.dry()
+    assert dataclasses.replace(task, influent=dry, days=14).days == 14
+    with pytest.raises(InputError, match=r"day 0 to 30, .* only days 0 to 14"):
+        dataclasses.replace(task, influent=dry, days=30)
+    assert dataclasses.replace(task, influent=influent.repeat(dry, 30), days=30)
 
 
 def test_gymnasiums_own_arguments_are_taken(task):

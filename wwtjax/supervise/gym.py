@@ -4,8 +4,9 @@ env = PlantEnv(Task.bsm1())    # or
 gymnasium.make("wwtjax.supervise.gym:wwtjax/BSM1-v0")
 """
 
+import operator
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -13,10 +14,11 @@ import gymnasium
 import jax
 import jax.numpy as jnp
 import numpy as np
+from gymnasium.utils import seeding
 from gymnasium.vector.utils import batch_space
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from .._arrays import MINUTE, Scalar, as_floats
+from .._arrays import MINUTE, Scalar, as_floats, is_concrete
 from .._errors import InputError, NumericalError
 from ..control import Constant, Controllers, bsm1_pi, reseeded
 from ..influent import AbstractInfluent, constant, dry
@@ -39,7 +41,9 @@ __all__ = ["PlantEnv", "PlantVectorEnv", "Task"]
 
 Ranges = Mapping[str, tuple[float, float]]
 
-_started_in: list[int] = []  # the process that made the first environment
+_SLACK = 1e-6  # d, for the rounding of an influent's times
+
+_first_process: int | None = None  # the one that made the first environment
 
 
 class Task(eqx.Module):
@@ -48,7 +52,8 @@ class Task(eqx.Module):
     `observed` and `actions` give each signal's and each output's range, which the
     spaces map to -1 to 1. `sensors` act before the agent and `loops` after it, so an
     action may be a set-point. The reward of a step is `-cost(run)` times the step's
-    days. An episode starts from `state`, and is truncated after `days`.
+    days. An episode starts from `state`, and is truncated after `days`, for which the
+    influent must last.
 
     Example: `dataclasses.replace(Task.bsm1(), days=7.0)`.
     """
@@ -74,23 +79,35 @@ class Task(eqx.Module):
                 )
         if whole_multiple(self.days, self.period) < 1:
             raise InputError("An episode must last at least one period.")
+        span = self.influent.span()
+        if is_concrete(span):
+            first, last = map(float, span)
+            if first > _SLACK or last < self.days - _SLACK:
+                raise InputError(
+                    f"An episode lasts from day 0 to {self.days:g}, but the influent"
+                    f" covers only days {first:g} to {last:g}. Shorten `days`, or give a"
+                    f" longer influent, such as `repeat(influent, {self.days:g})`."
+                )
 
     @classmethod
     def bsm1(cls, **changes: Any) -> Self:
-        """KLa5 and Qa of BSM1 in dry weather, from PI's steady state, for loop energy
-        plus 1 kWh a kg of EQI.
+        """KLa5 and Qa of BSM1 in dry weather, from PI's steady state.
+
+        The cost is loop energy plus 1 kWh a kg of EQI.
         """
-        state = steady_state(bsm1(), constant(), bsm1_pi()).state.plant
-        observed = {"SO5": (0, 10), "SNO2": (0, 20), "SNH5": (0, 20), "SNO5": (0, 20)}
-        observed |= {"Q_in": (0, 100_000), "SNH_in": (0, 60)}
         usual: dict[str, Any] = {
             "plant": bsm1(),
             "influent": dry(),
-            "state": state,
-            "observed": observed,
-        }
-        usual |= {
+            "state": steady_state(bsm1(), constant(), bsm1_pi()).state.plant,
             "cost": Economics(quality_price=1.0),
+            "observed": {
+                "SO5": (0, 10),
+                "SNO2": (0, 20),
+                "SNH5": (0, 20),
+                "SNO5": (0, 20),
+                "Q_in": (0, 100_000),
+                "SNH_in": (0, 60),
+            },
             "actions": {"KLa5": (0, 360), "Qa": (0, 92230)},
         }
         return cls(**usual | changes)
@@ -106,81 +123,84 @@ class _Names(NamedTuple):
 class _Member(eqx.Module):
     state: State
     seed: Int[Array, ""]
+    observation: Float[Array, " signal"]
 
 
 def _chain(
     task: Task, names: _Names, action: Float[Array, " action"], seed: Array
 ) -> tuple:
+    """The sensors, the agent's outputs and the loops, in the order in which they act."""
     low, high = as_floats([task.actions[name] for name in names.actions]).T
-    values = dict(
-        zip(
-            names.actions,
-            low + (high - low) * (jnp.clip(action, -1, 1) + 1) / 2,
-            strict=True,
-        )
-    )
-    return in_order(reseeded((task.sensors, Constant(values), task.loops), seed))
+    shares = (jnp.clip(action, -1, 1) + 1) / 2
+    values = low + (high - low) * shares
+    agent = Constant(dict(zip(names.actions, values, strict=True)))
+    return in_order(reseeded((task.sensors, agent, task.loops), seed))
 
 
 def _observation(
     task: Task, names: _Names, loop: ClosedLoop, t: Scalar, state: State
 ) -> Float[Array, " signal"]:
-    readings, (low, high) = (
-        loop.readings(t, state),
-        as_floats([task.observed[name] for name in names.observed]).T,
-    )
-    shares = (jnp.stack([readings[name] for name in names.observed]) - low) / (
-        high - low
-    )
+    readings = loop.readings(t, state)
+    values = jnp.stack([readings[name] for name in names.observed])
+    low, high = as_floats([task.observed[name] for name in names.observed]).T
+    shares = (values - low) / (high - low)
     return jnp.clip(2 * shares - 1, -1, 1).astype(jnp.float32)
 
 
-def _reset(seed: Array, task: Task, names: _Names) -> tuple[_Member, Array]:
-    loop = ClosedLoop(
-        task.plant,
-        task.influent,
-        _chain(task, names, jnp.zeros(len(names.actions)), seed),
-    )
-    state = loop.init(jnp.zeros(()), task.state)
-    return _Member(state, seed), _observation(task, names, loop, jnp.zeros(()), state)
+def _reset(seed: Array, task: Task, names: _Names) -> _Member:
+    chain = _chain(task, names, jnp.zeros(len(names.actions)), seed)
+    loop = ClosedLoop(task.plant, task.influent, chain)
+    start = jnp.zeros(())
+    state = loop.init(start, task.state)
+    return _Member(state, seed, _observation(task, names, loop, start, state))
 
 
 def _step(
-    pair: tuple[_Member, Array], task: Task, names: _Names, t: Scalar
-) -> tuple[_Member, Array, Scalar, Array]:
-    member, action = pair
+    own: tuple[_Member, Array, Scalar | None],
+    task: Task,
+    names: _Names,
+    shared_time: Scalar | None,
+) -> tuple[_Member, Scalar, Array]:
+    """One period of one plant: the plant after it, the reward and the run's status.
+
+    While all plants have the same time it is shared, since under `vmap` a branch on a
+    time of each plant's own would take both ways.
+    """
+    member, action, own_time = own
+    start: Any = shared_time if own_time is None else own_time
     chain = _chain(task, names, action, member.seed)
-    # Several samples, since a figure of one would be that of the state before the
-    # action.
-    times: dict[str, Any] = {"start": t, "days": task.period, "sample": task.period / 3}
     run = simulate(
         task.plant,
         task.influent,
         chain,
         state=member.state,
         integrator=task.integrator,
-        **times,
+        start=start,
+        days=task.period,
+        # Several, since a figure of one would be that of the state before the action.
+        sample=task.period / 3,
     )
-    seen = _observation(
-        task,
-        names,
-        ClosedLoop(task.plant, task.influent, chain),
-        run.times[-1],
-        run.final,
-    )
-    return (
-        _Member(run.final, member.seed),
-        seen,
-        -task.cost(run) * task.period,
-        run.status,
-    )
+    loop = ClosedLoop(task.plant, task.influent, chain)
+    seen = _observation(task, names, loop, run.times[-1], run.final)
+    reward = -task.cost(run) * task.period
+    return _Member(run.final, member.seed, seen), reward, run.status
+
+
+@eqx.filter_jit
+def _where(
+    mask: Bool[np.ndarray, " plant"], chosen: _Member, other: _Member
+) -> _Member:
+    def select(one: Array, another: Array) -> Array:
+        return jax.vmap(jnp.where)(mask, one, another)
+
+    return jax.tree.map(select, chosen, other)
 
 
 def _refuse_a_fork() -> None:
-    """JAX's threads do not survive a fork, so its next computation would wait for ever."""
-    if not _started_in:
-        _started_in.append(os.getpid())
-    elif _started_in != [os.getpid()]:
+    """JAX's threads do not survive a fork, so it would wait for them for ever."""
+    global _first_process
+    _first_process = _first_process or os.getpid()
+    if _first_process != os.getpid():
         raise InputError(
             "JAX cannot run in a forked process. Use make_vec's default"
             " vectorization_mode, which spreads the plants over all cores, or pass"
@@ -188,8 +208,12 @@ def _refuse_a_fork() -> None:
         )
 
 
+def _space(names: tuple[str, ...]) -> gymnasium.spaces.Box:
+    return gymnasium.spaces.Box(-1.0, 1.0, (len(names),), np.float32)
+
+
 class _Episodes:
-    """Episodes of one task that advance together."""
+    """An episode of one task for each of several plants, stepped as one batch."""
 
     def __init__(self, task: Task | None, count: int, render_mode: str | None) -> None:
         if render_mode is not None:
@@ -198,52 +222,61 @@ class _Episodes:
                 f" {render_mode!r}."
             )
         _refuse_a_fork()
-        task = task or Task.bsm1()
-        self.task, self.count, self.names = (
-            task,
-            count,
-            _Names(tuple(task.observed), tuple(task.actions)),
-        )
-        self.spaces = [
-            gymnasium.spaces.Box(-1.0, 1.0, (len(each),), np.float32)
-            for each in self.names
-        ]
-        self.length, self.done, self.members = (
-            whole_multiple(task.days, task.period),
-            0,
-            None,
-        )
+        self.task = task or Task.bsm1()
+        self.names = _Names(tuple(self.task.observed), tuple(self.task.actions))
+        self.length = whole_multiple(self.task.days, self.task.period)  # in steps
+        self._steps = np.zeros(count, int)  # that each plant has taken
+        self._members: _Member | None = None
 
-    def reset(self, random: np.random.Generator) -> np.ndarray:
-        self.members, seen = batch(
-            _reset, random.integers(0, 2**31, self.count), self.task, self.names
-        )
-        self.done = 0
-        return np.array(seen)
+    @property
+    def ended(self) -> Bool[np.ndarray, " plant"]:
+        return self._steps == self.length
 
-    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
-        actions, shape = (
-            np.asarray(actions, float),
-            (self.count, len(self.names.actions)),
-        )
-        if self.members is None or self.done == self.length:
-            raise gymnasium.error.ResetNeeded(
-                "Call `reset` before the first step, and after the last."
-            )
-        if actions.shape != shape or not np.isfinite(actions).all():
-            raise InputError(
-                "An action needs a finite value for each of"
-                f" {', '.join(self.names.actions)}."
-            )
-        t = np.asarray(self.done * self.task.period)
-        members, *results = batch(
-            _step, (self.members, actions), self.task, self.names, t
-        )
-        seen, rewards, statuses = jax.device_get(results)
-        if statuses.any():
-            raise NumericalError(Status(int(statuses.max())).message)
-        self.members, self.done = members, self.done + 1
-        return np.array(seen), np.array(rewards)
+    @property
+    def observations(self) -> Float[np.ndarray, "plant signal"]:
+        return np.array(self._started().observation)
+
+    def reset(
+        self, randoms: Sequence[np.random.Generator], mask: Bool[np.ndarray, " plant"]
+    ) -> None:
+        """Start the plants of the mask again, each with noise from its generator."""
+        seeds = np.zeros(mask.size, np.int64)
+        for plant in np.flatnonzero(mask):
+            seeds[plant] = randoms[plant].integers(0, 2**31)
+        fresh = batch(_reset, seeds, self.task, self.names)
+        self._members = fresh if mask.all() else _where(mask, fresh, self._started())
+        self._steps[mask] = 0
+
+    def step(
+        self, actions: Any, mask: Bool[np.ndarray, " plant"]
+    ) -> Float[np.ndarray, " plant"]:
+        """Advance the plants of the mask. Returns the rewards, with 0 for the others."""
+        before = self._started()
+        if self.ended[mask].any():
+            raise gymnasium.error.ResetNeeded("Call `reset` after the last step.")
+        actions = np.asarray(actions, float)
+        shape = (mask.size, len(self.names.actions))
+        if actions.shape != shape or not np.isfinite(actions[mask]).all():
+            wanted = ", ".join(self.names.actions)
+            raise InputError(f"An action needs a finite value for each of {wanted}.")
+
+        times = self._steps * self.task.period
+        in_step = np.ptp(self._steps) == 0
+        own = before, actions, None if in_step else times
+        shared_time = np.asarray(times[0]) if in_step else None
+        after, *outcome = batch(_step, own, self.task, self.names, shared_time)
+        rewards, statuses = jax.device_get(outcome)
+        if statuses[mask].any():
+            raise NumericalError(Status(int(statuses[mask].max())).message)
+
+        self._members = after if mask.all() else _where(mask, after, before)
+        self._steps[mask] += 1
+        return np.where(mask, rewards, 0.0)
+
+    def _started(self) -> _Member:
+        if self._members is None:
+            raise gymnasium.error.ResetNeeded("Call `reset`, for all plants, first.")
+        return self._members
 
 
 class PlantEnv(gymnasium.Env):
@@ -258,28 +291,29 @@ class PlantEnv(gymnasium.Env):
         self, task: Task | None = None, render_mode: str | None = None
     ) -> None:
         self._episodes = _Episodes(task, 1, render_mode)
-        self.observation_space, self.action_space = self._episodes.spaces
+        self.observation_space = _space(self._episodes.names.observed)
+        self.action_space = _space(self._episodes.names.actions)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict]:
         super().reset(seed=seed)
-        return self._episodes.reset(self.np_random)[0], {}
+        self._episodes.reset([self.np_random], mask=np.array([True]))
+        return self._episodes.observations[0], {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict]:
-        seen, rewards = self._episodes.step([action])
-        return (
-            seen[0],
-            float(rewards[0]),
-            False,
-            self._episodes.done == self._episodes.length,
-            {},
-        )
+        episodes = self._episodes
+        (reward,) = episodes.step([action], mask=np.array([True]))
+        truncated = bool(episodes.ended[0])
+        return episodes.observations[0], float(reward), False, truncated, {}
 
 
 class PlantVectorEnv(gymnasium.vector.VectorEnv):
-    """`num_envs` plants in one batch, each with its own noise. The step after an
-    episode's last resets them.
+    """`num_envs` plants in one batch, each with its own noise.
+
+    The step after an episode's last resets that plant. As in Gymnasium's own vector
+    environments, `reset` takes one seed, which counts up over the plants, or a list of
+    them; and with `options={"reset_mask": mask}` it resets only some plants.
 
     Example: `observations, info = PlantVectorEnv(16).reset(seed=0)`.
     """
@@ -297,30 +331,64 @@ class PlantVectorEnv(gymnasium.vector.VectorEnv):
     ) -> None:
         if num_envs < 1:
             raise InputError("A vectorised environment needs at least one plant.")
-        self.num_envs, self._episodes = num_envs, _Episodes(task, num_envs, render_mode)
+        self.num_envs = num_envs
+        self._episodes = _Episodes(task, num_envs, render_mode)
+        self._randoms = [np.random.default_rng() for _ in range(num_envs)]
         if max_episode_steps is not None and max_episode_steps > 0:
             self._episodes.length = min(self._episodes.length, max_episode_steps)
-        self.single_observation_space, self.single_action_space = self._episodes.spaces
-        self.observation_space, self.action_space = (
-            batch_space(each, num_envs) for each in self._episodes.spaces
-        )
+        self.single_observation_space = _space(self._episodes.names.observed)
+        self.single_action_space = _space(self._episodes.names.actions)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, dict]:
-        super().reset(seed=seed)
-        return self._episodes.reset(self.np_random), {}
+        seeds = self._seeds(seed)
+        mask = self._reset_mask(options or {})
+        super().reset(seed=seeds[0])
+        for plant in np.flatnonzero(mask):
+            if seeds[plant] is not None:
+                self._randoms[plant], _ = seeding.np_random(seeds[plant])
+        self._episodes.reset(self._randoms, mask)
+        return self._episodes.observations, {}
 
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict]:
         episodes = self._episodes
-        if episodes.done == episodes.length:
-            seen, rewards = episodes.reset(self.np_random), np.zeros(self.num_envs)
-        else:
-            seen, rewards = episodes.step(actions)
-        truncated = np.full(self.num_envs, episodes.done == episodes.length)
-        return seen, rewards, np.zeros(self.num_envs, bool), truncated, {}
+        ended = episodes.ended
+        rewards = np.zeros(self.num_envs)
+        if not ended.all():
+            rewards = episodes.step(actions, ~ended)
+        if ended.any():
+            episodes.reset(self._randoms, ended)
+        terminated = np.zeros(self.num_envs, bool)
+        return episodes.observations, rewards, terminated, episodes.ended, {}
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, int | np.integer):
+            return [int(seed) + plant for plant in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise InputError(
+                f"A list of seeds needs one for each of the {self.num_envs} plants, not"
+                f" {len(seed)}."
+            )
+        return [None if each is None else operator.index(each) for each in seed]
+
+    def _reset_mask(self, options: dict[str, Any]) -> Bool[np.ndarray, " plant"]:
+        mask = np.asarray(options.get("reset_mask", [True] * self.num_envs))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
+            raise InputError(
+                f"reset_mask needs True or False for each of the {self.num_envs} plants,"
+                " and True for at least one."
+            )
+        return mask
 
 
 gymnasium.register(
