@@ -1,5 +1,6 @@
-"""Tables whose keys are signals such as `aerated.SO`, which TOML and `--set` take for a
-table within a table.
+"""Tables whose keys are signals such as `aerated.SO`.
+
+TOML and `--set` take such a key for a table within a table.
 """
 
 from collections.abc import Collection
@@ -17,17 +18,17 @@ def by_dotted_name(table: Any, keys: Collection[str] = ()) -> Any:
         return table
     joined: dict[str, Any] = {}
     for name, value in table.items():
-        nested = (
-            isinstance(value, dict)
-            and value
-            and not any(fold(key) in keys for key in value)
-        )
-        entries = (
-            {f"{name}.{k}": x for k, x in by_dotted_name(value, keys).items()}
-            if nested
-            else {name: value}
-        )
+        entries = {name: value}
+        if _is_nested(value, keys):
+            inner = by_dotted_name(value, keys)
+            entries = {f"{name}.{key}": entry for key, entry in inner.items()}
         for key, entry in entries.items():
             both_tables = isinstance(entry, dict) and isinstance(joined.get(key), dict)
             joined[key] = joined[key] | entry if both_tables else entry
     return joined
+
+
+def _is_nested(value: Any, keys: Collection[str]) -> bool:
+    if not isinstance(value, dict) or not value:
+        return False
+    return not any(fold(key) in keys for key in value)

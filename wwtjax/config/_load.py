@@ -29,9 +29,11 @@ from ._toml import (
 )
 
 Schemas = Callable[[Any], tuple[str, type[StudyConfig]]]
-"""From what a config gives as its `study`, that name as we spell it and the study's
-schema.
-"""
+"""From a config's `study`, that name as we spell it and the study's schema."""
+
+# Pydantic lists the members of a union, such as `list[float]`, among an error's places.
+_UNION_MEMBER = re.compile(r"\[|^(float|int|str|bool)$")
+_NUMBERS_WITH_COMMA = re.compile(r"[-+\d\s.;\[\]]*\d,\d[-+\d\s.,;eE\[\]]*")
 
 
 def load(
@@ -45,25 +47,27 @@ def load(
     Python gives both as mappings.
     """
     if isinstance(name, Mapping):
-        table, source, folder = _as_toml(name), "The config", Path.cwd()
+        source = "The config"
+        table = _as_toml(name)
+        folder = Path.cwd()
     else:
-        path, source = find_config(name), str(name)
-        table, folder = read_toml(path, source), path.absolute().parent
-    typed_out = not isinstance(settings, Mapping)
-    changes = (
-        [parse_setting(setting) for setting in settings]
-        if typed_out
-        else list(_as_toml(settings).items())
-    )
+        source = str(name)
+        path = find_config(name)
+        table = read_toml(path, source)
+        folder = path.absolute().parent
+    if isinstance(settings, Mapping):
+        option = "overrides"
+        changes = list(_as_toml(settings).items())
+    else:
+        option = "--set"
+        changes = [parse_setting(setting) for setting in settings]
     texts = list(texts_in([influent, *(value for _, value in changes)]))
-    context = {
-        "folder": folder,
-        "typed": {*texts, *(text.rpartition(":")[0] for text in texts)},
-    }
+    files_of_classes = [text.rpartition(":")[0] for text in texts]
+    context = {"folder": folder, "typed": {*texts, *files_of_classes}}
     for key, value in changes:
         _change(schemas, table, key, value, context)
     schema = _schema(schemas, table, source)
-    options = {key: "--set" if typed_out else "overrides" for key, _ in changes}
+    options = {key: option for key, _ in changes}
     if influent is not None:
         if schema.influent_key.split(".")[0] not in schema.model_fields:
             raise InputError(f"The study of {source} takes no --influent.")
@@ -75,9 +79,7 @@ def load(
 def changed(
     schemas: Schemas, table: dict[str, Any], changes: Mapping[str, Any], source: str
 ) -> StudyConfig:
-    """The config of a `written` table, after these changes by dotted key: what `--set`
-    would make of it.
-    """
+    """What `--set` would make of a written table, with these changes by dotted key."""
     table = copy.deepcopy(table)
     for key, value in changes.items():
         _change(schemas, table, key, copy.deepcopy(value), {})
@@ -92,20 +94,20 @@ def _change(
     For an entry of a list that is not written, as `plant.volumes.2` may be, the
     default's is set.
     """
-    above = list(itertools.takewhile(lambda part: not part.isdecimal(), key.split(".")))
-    if len(above) <= key.count(".") and entry_at(table, above) is None:
-        # the check of the changed config says what is wrong
+    parts = key.split(".")
+    list_key = list(itertools.takewhile(lambda part: not part.isdecimal(), parts))
+    if list_key != parts and entry_at(table, list_key) is None:
+        # The check of the changed config says what is wrong.
         with contextlib.suppress(InputError):
-            resolved = _checked(
-                _schema(schemas, table, ""), table, "", {}, context
-            ).model_dump(mode="json")
-            if isinstance(default := entry_at(resolved, above), list):
-                assign(table, ".".join(above), default)
+            config = _checked(_schema(schemas, table, ""), table, "", {}, context)
+            default = entry_at(config.model_dump(mode="json"), list_key)
+            if isinstance(default, list):
+                assign(table, ".".join(list_key), default)
     assign(table, key, value)
 
 
 def _as_toml(value: Any) -> Any:
-    """A copy in TOML's types, of what Python may give as a path, a tuple or an array."""
+    """A copy in TOML's types, of what may hold paths, tuples and arrays."""
     if isinstance(value, Mapping):
         return {
             str(key): _as_toml(entry)
@@ -114,13 +116,9 @@ def _as_toml(value: Any) -> Any:
         }
     if isinstance(value, list | tuple):
         return [_as_toml(entry) for entry in value]
-    return (
-        str(value)
-        if isinstance(value, Path)
-        else value.tolist()
-        if hasattr(value, "tolist")
-        else value
-    )
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _checked(
@@ -144,17 +142,13 @@ def _checked(
         return found.get(text) or f"{found.get(place, place)}{colon}{name}"
 
     config._source = source
-    config._written = with_texts(
-        {key: value for key, value in table.items() if fold(key) != "sweep"}, absolute
-    )
+    without_sweep = {key: value for key, value in table.items() if fold(key) != "sweep"}
+    config._written = with_texts(without_sweep, absolute)
     return config
 
 
 def _schema(schemas: Schemas, table: dict[str, Any], source: str) -> type[StudyConfig]:
-    version, study = (
-        table.get(respelt("format", table), FORMAT),
-        respelt("study", table),
-    )
+    version = table.get(respelt("format", table), FORMAT)
     if isinstance(version, int | float) and version > FORMAT:
         raise InputError(
             f"{source} has format {version}, and this wwtjax reads format {FORMAT}."
@@ -162,6 +156,7 @@ def _schema(schemas: Schemas, table: dict[str, Any], source: str) -> type[StudyC
         )
     if version not in (FORMAT, str(FORMAT)):
         raise InputError(f"{source}: format must be {FORMAT}, not {version!r}.")
+    study = respelt("study", table)
     if study not in table:
         raise InputError(
             f'{source} names no study. Put a line such as study = "simulation" above'
@@ -177,51 +172,47 @@ def _schema(schemas: Schemas, table: dict[str, Any], source: str) -> type[StudyC
 def _explain(errors: list[ErrorDetails], source: str, options: dict[str, str]) -> str:
     """The first fault, with its file or option and its key."""
     error = errors[0]
-    # Pydantic also lists the members of a union, such as `list[float]`, as places.
-    places = [
-        part
-        for part in error["loc"]
-        if not re.search(r"\[|^(float|int|str|bool)$", str(part))
-    ]
-    key = ".".join(str(part + 1) if isinstance(part, int) else part for part in places)
-    value, message = error["input"], error["msg"]
-    if error["type"] == "value_error":
-        message = message.removeprefix("Value error, ")
-    elif error["type"] == "missing":
-        message = "This is required."
-    elif isinstance(value, str) and re.fullmatch(
-        r"[-+\d\s.;\[\]]*\d,\d[-+\d\s.,;eE\[\]]*", value[:1000]
-    ):
-        message = (
-            f"'{value}' has a comma. {DECIMAL_COMMA} A list goes in brackets: [1, 5]."
-        )
-    elif error["type"] in ("model_type", "dict_type"):
-        message = (
-            f"This must be a table, such as [{key}] with keys under it, not"
-            f" {value!r:.60}."
-        )
-    else:
-        wanted = (
-            re.sub(r"^\w+ should", "This must", message)
-            .replace("valid ", "")
-            .replace("tuple", "list")
-        )
-        wanted = re.sub(r", (unable to parse|got a).*| after validation", "", wanted)
-        message = (
-            f"{wanted}."
-            if error["type"] in ("too_long", "too_short")
-            else f"{wanted}, not {value!r:.60}."
-        )
-    option = next(
-        (flag for changed, flag in options.items() if fold(changed) == fold(key)), None
-    )
-    where = f"{source}, {option}" if option else source
+    parts = []
+    for place in error["loc"]:
+        if isinstance(place, int):
+            parts.append(str(place + 1))  # users count from 1
+        elif not _UNION_MEMBER.search(place):
+            parts.append(place)
+    key = ".".join(parts)
+    where = source
+    for changed_key, option in options.items():
+        if fold(changed_key) == fold(key):
+            where = f"{source}, {option}"
+            break
+    message = _reworded(error, key)
     return f"{where}: {key}: {message}" if key else f"{where}: {message}"
 
 
+def _reworded(error: ErrorDetails, key: str) -> str:
+    """Pydantic's message in the words of a config."""
+    kind = error["type"]
+    value = error["input"]
+    if kind == "value_error":
+        return error["msg"].removeprefix("Value error, ")
+    if kind == "missing":
+        return "This is required."
+    if isinstance(value, str) and _NUMBERS_WITH_COMMA.fullmatch(value[:1000]):
+        return (
+            f"'{value}' has a comma. {DECIMAL_COMMA} A list goes in brackets: [1, 5]."
+        )
+    given = repr(value)[:60]
+    if kind in ("model_type", "dict_type"):
+        return f"This must be a table, such as [{key}] with keys under it, not {given}."
+    wanted = re.sub(r"^\w+ should", "This must", error["msg"])
+    wanted = wanted.replace("valid ", "").replace("tuple", "list")
+    wanted = re.sub(r", (unable to parse|got a).*| after validation", "", wanted)
+    if kind in ("too_long", "too_short"):
+        return f"{wanted}."
+    return f"{wanted}, not {given}."
+
+
 def to_toml(config: StudyConfig) -> str:
-    """The config with every path absolute and, unless it is a sweep, every default
-    filled in.
+    """The config with every path absolute and every default filled in.
 
     A sweep stays as it was written, since a default may follow a key that varies, as a
     model's parameters do.
@@ -229,15 +220,13 @@ def to_toml(config: StudyConfig) -> str:
     table = config.model_dump(mode="json", exclude_none=True)
     if not config.sweep:
         return tomli_w.dumps(table)
+    written: dict[str, Any] = {"format": FORMAT}
+    for key, value in config._written.items():
+        if fold(key) != "format":
+            written[key] = value
+    varied = table["sweep"].pop("vary")
+    written["sweep"] = table["sweep"]
     # The order of the varied keys decides a sample, and the writer would move tables to
     # the end.
-    varied = "".join(
-        f"{inline(key)} = {inline(how)}\n"
-        for key, how in table["sweep"].pop("vary").items()
-    )
-    written = {"format": FORMAT} | {
-        key: value for key, value in config._written.items() if fold(key) != "format"
-    }
-    return (
-        f"{tomli_w.dumps(written | {'sweep': table['sweep']})}\n[sweep.vary]\n{varied}"
-    )
+    lines = [f"{inline(key)} = {inline(how)}\n" for key, how in varied.items()]
+    return tomli_w.dumps(written) + "\n[sweep.vary]\n" + "".join(lines)

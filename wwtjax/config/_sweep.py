@@ -13,7 +13,11 @@ from ._toml import with_texts
 from ._user_code import absolute_reference
 
 MAX_MEMBERS = 100_000
-DISTRIBUTIONS = ("uniform", "log_uniform", "normal")
+DISTRIBUTIONS = {  # and what each takes
+    "uniform": "[lowest, highest]",
+    "log_uniform": "[lowest, highest], above 0",
+    "normal": "[mean, standard deviation]",
+}
 
 
 class SweepConfig(Schema):
@@ -62,56 +66,49 @@ class SweepConfig(Schema):
 
     @property
     def size(self) -> int:
-        return self.seeds * (
-            math.prod(map(len, self.vary.values()))
-            if self.method == "grid"
-            else self.samples
-        )
+        if self.method == "grid":
+            return self.seeds * math.prod(map(len, self.vary.values()))
+        return self.seeds * self.samples
 
 
 def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, how in table.items():
         key = prefix + name
-        if (
-            isinstance(how, dict)
-            and len(how) == 1
-            and (kind := fold(next(iter(how)))) in DISTRIBUTIONS
-        ):
-            yield key, {kind: _parameters(key, kind, *how.values())}
-        elif isinstance(how, dict) and how:
-            yield from _flattened(how, f"{key}.")
-        elif isinstance(how, list) and how:
-            yield key, how
-        else:
+        if not how or not isinstance(how, dict | list):
             raise InputError(
                 f"{key} needs a list of values, or a distribution such as {{ uniform ="
                 " [1, 2] }."
             )
+        if isinstance(how, list):
+            yield key, how
+            continue
+        kind = fold(next(iter(how)))
+        if len(how) == 1 and kind in DISTRIBUTIONS:
+            (pair,) = how.values()
+            if not _are_parameters(kind, pair):
+                raise InputError(f"{key}: {kind} takes {DISTRIBUTIONS[kind]}.")
+            yield key, {kind: [float(number) for number in pair]}
+        else:
+            yield from _flattened(how, f"{key}.")
 
 
-def _parameters(key: str, kind: str, pair: Any) -> list[float]:
-    if isinstance(pair, list) and [
-        type(x) in (int, float) and math.isfinite(x) for x in pair
-    ] == [True, True]:
-        first, second = pair
-        if {
-            "uniform": first <= second,
-            "log_uniform": 0 < first <= second,
-            "normal": second >= 0,
-        }[kind]:
-            return [float(first), float(second)]
-    wanted = {
-        "uniform": "[lowest, highest]",
-        "log_uniform": "[lowest, highest], above 0",
-    }
-    raise InputError(
-        f"{key}: {kind} takes {wanted.get(kind, '[mean, standard deviation]')}."
-    )
+def _are_parameters(kind: str, pair: Any) -> bool:
+    if not isinstance(pair, list) or len(pair) != 2:
+        return False
+    if not all(type(each) in (int, float) and math.isfinite(each) for each in pair):
+        return False
+    first, second = pair
+    if kind == "normal":
+        return second >= 0
+    if kind == "log_uniform":
+        return 0 < first <= second
+    return first <= second
 
 
 def _found(text: str, info: ValidationInfo) -> str:
-    """A file's name, alone or before a class, as an absolute path, so that a member can
-    be run from any folder.
+    """A file's name, alone or before a class, as an absolute path.
+
+    A member can then be run from any folder.
     """
     if "." in text:
         with contextlib.suppress(InputError, OSError, ValueError):

@@ -62,31 +62,34 @@ def _current(place: str) -> types.ModuleType:
     """
     digests = {str(file): digest(file) for file in code_files(place)}
     if any(_files.get(file, now) != now for file, now in digests.items()):
-        for name, module in list(sys.modules.items()):
-            if (
-                name != "__main__"
-                and (file := vars(module).get("__file__") if module else None) in _files
-            ):
-                del sys.modules[name]
-                # it misses quick edits
-                Path(importlib.util.cache_from_source(file)).unlink(missing_ok=True)
-        _scripts.clear()
-        _files.clear()
+        _forget_modules()
     _files.update(digests)
     if not is_script(place):
         return importlib.import_module(place)
     if place not in _scripts:
-        _scripts[place] = _execute(
-            place, hashlib.sha256(repr(digests).encode()).hexdigest()[:12]
-        )
+        version = hashlib.sha256(repr(digests).encode()).hexdigest()[:12]
+        _scripts[place] = _execute(place, version)
     return _scripts[place]
+
+
+def _forget_modules() -> None:
+    """Have the user's modules imported anew."""
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if module else None
+        if file in _files and name != "__main__":
+            del sys.modules[name]
+            # Python's check of its bytecode misses a quick edit.
+            Path(importlib.util.cache_from_source(file)).unlink(missing_ok=True)
+    _scripts.clear()
+    _files.clear()
 
 
 def _execute(path: str, version: str) -> types.ModuleType:
     module = types.ModuleType(f"_wwtjax_user_{version}")
     module.__file__ = path
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    if (folder := str(Path(path).parent)) not in sys.path:
+    folder = str(Path(path).parent)
+    if folder not in sys.path:
         sys.path.append(folder)  # as for a script, the files beside it can be imported
     importlib.invalidate_caches()
     exec(compile(read_text(path), path, "exec"), vars(module))
@@ -95,20 +98,14 @@ def _execute(path: str, version: str) -> types.ModuleType:
 
 def blame(error: BaseException) -> str | None:
     """If the error arose in a user's code, a sentence with the file and the line."""
+    kind = type(error).__name__
     if isinstance(error, SyntaxError):
-        return (
-            f"{error.filename}, line {error.lineno}: {type(error).__name__}:"
-            f" {error.msg}."
-        )
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename in _files
-    ]
-    if not frames:
+        return f"{error.filename}, line {error.lineno}: {kind}: {error.msg}."
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if frame.filename in _files]
+    if not theirs:
         return None
-    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return (
-        f"{frames[-1].filename}, line {frames[-1].lineno}:"
-        f" {kind}{str(error).strip().partition(chr(10))[0]}"
-    )
+    cause = str(error).strip().partition("\n")[0]
+    if not isinstance(error, InputError):
+        cause = f"{kind}: {cause}"
+    return f"{theirs[-1].filename}, line {theirs[-1].lineno}: {cause}"
