@@ -58,7 +58,8 @@ OXYGEN_LOOP = {
     "integral_time": 0.005,
 }
 
-# A short run of each study, as the arguments of `run_config`
+# A short run of each study, as the arguments of `run_config`. One that the studies' own
+# tests make too costs the suite nothing.
 RUNS = {
     "bsm2": ("bsm2-pi", ONE_DAY),
     "sweep": (
@@ -217,19 +218,18 @@ def by_dotted_key(table: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def result_keys(config: Any, overrides: dict[str, Any]) -> dict[str, list[str]]:
-    """The metrics of each case of a run, and its files with their keys or columns."""
-    with tempfile.TemporaryDirectory() as folder:
-        result = wwtjax.run_config(config, overrides, out=folder)
-        keys = {f"case {case}": list(row) for case, row in result.cases.items()}
-        for file in sorted(Path(folder).iterdir()):
-            text = file.read_text("utf-8-sig")
-            if file.suffix == ".csv":
-                keys[file.name] = next(csv.reader(text.splitlines()))
-            elif file.suffix == ".json":
-                keys[file.name] = list(json.loads(text))
-            else:
-                keys[file.name] = []
+def result_keys(folder: Path) -> dict[str, list[str]]:
+    """A result's cases with their metrics, and its files with their keys or columns."""
+    summary = json.loads((folder / "summary.json").read_text("utf-8"))
+    keys = {f"case {case}": list(row) for case, row in summary["cases"].items()}
+    for name in sorted(summary["files"]):
+        text = (folder / name).read_text("utf-8-sig")
+        if name.endswith(".csv"):
+            keys[name] = next(csv.reader(text.splitlines()))
+        elif name.endswith(".json"):
+            keys[name] = list(json.loads(text))
+        else:
+            keys[name] = []
     return keys
 
 
@@ -312,7 +312,9 @@ def record(folder: Path) -> None:
     _record_stored_files(folder)
     results = {}
     for name, (config, overrides) in RUNS.items():
-        keys = result_keys(config, overrides)
+        with tempfile.TemporaryDirectory() as out:
+            wwtjax.run_config(config, overrides, out=out)
+            keys = result_keys(Path(out))
         results[name] = {"config": config, "overrides": overrides, "keys": keys}
     _write(folder / "results.json", results)
 

@@ -1,3 +1,4 @@
+import hashlib
 import os
 from pathlib import Path
 
@@ -27,9 +28,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def official_influents():
-    """The folder of the IWA task group's influent files, which may not be
-    redistributed.
-    """
+    """The IWA task group's influent files, which may not be redistributed."""
     folder = Path(__file__).parents[2] / "shared" / "data" / "bsm1"
     if not folder.is_dir():
         pytest.skip(
@@ -46,7 +45,8 @@ class Bucket(wwtjax.plants.AbstractPlant):
     limits: dict
 
     def __init__(self, rate=10.0, u=0.0, limits=(-1e3, 1e3)):
-        self.rate, self.inputs = jnp.asarray(rate, float), {"u": jnp.asarray(u, float)}
+        self.rate = jnp.asarray(rate, float)
+        self.inputs = {"u": jnp.asarray(u, float)}
         self.limits = {"u": jnp.asarray(limits, float)}
 
     def initial_state(self, feed):
@@ -68,16 +68,31 @@ def bucket():
 
 
 @pytest.fixture(scope="session")
-def study():
-    """Run a config as the command line does, report included, and return the result."""
+def folder_of(tmp_path_factory):
+    """Where `study` leaves a config's result, for any process of this test run."""
+    results = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        results = results.parent
+
+    def folder(config):
+        return results / hashlib.sha256(to_toml(config).encode()).hexdigest()[:16]
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def study(folder_of):
+    """Run a config and store its report, as the command line does."""
 
     def run(name, *settings, influent=None):
         config = studies.load_config(name, settings, influent and str(influent))
         result = studies.run_study(config)
-        summary = report.summarise(
-            result, {"study": config.study, "seed": config.seed, "device": "cpu"}, {}
-        )
-        assert report.render(result, to_toml(config), summary)["report.html"]
+        about = {"study": config.study, "seed": 0, "device": "cpu", "inputs": {}}
+        summary = report.summarise(result, about, {})
+        files = report.render(result, to_toml(config), summary)
+        # For a user that is only a warning.
+        assert b"part of the report could not be drawn" not in files["report.html"]
+        report.ResultFolder(folder_of(config), "").store(files)
         return result
 
     return run

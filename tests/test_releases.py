@@ -119,9 +119,12 @@ def test_a_config_resolves_as_it_did(release, name):
 @pytest.mark.slow
 @pytest.mark.usefixtures("unoptimised")
 @pytest.mark.parametrize("study", recorded("release2", "results.json"))
-def test_a_study_keeps_its_cases_metrics_files_and_columns(study):
+def test_a_study_keeps_its_cases_metrics_files_and_columns(study, folder_of):
     run = recorded("release2", "results.json")[study]
-    new = recorder.result_keys(run["config"], run["overrides"])
+    folder = folder_of(load_config(run["config"], run["overrides"]))
+    if not (folder / "summary.json").exists():  # or another test has run it
+        wwtjax.run_config(run["config"], run["overrides"], out=folder)
+    new = recorder.result_keys(folder)
     assert [place for place in run["keys"] if place not in new] == []
     for place, keys in run["keys"].items():
         assert [key for key in keys if key not in new[place]] == [], place
