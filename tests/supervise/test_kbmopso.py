@@ -132,7 +132,7 @@ def test_samples_are_what_separate_runs_give(path):
     )
 
 
-def test_a_surrogate_learns_a_known_function_of_a_set_point_and_an_input_and_primes_a_case_base():
+def test_a_surrogate_learns_a_known_function_and_primes_a_case_base():
     random = np.random.default_rng(0)
     flow, tried = (
         random.uniform(1, 2, (80, 1)),
@@ -225,7 +225,7 @@ def test_mistakes_are_named(path, setting, message):
 
 
 def test_a_set_point_that_cuts_the_air_is_no_failed_trial():
-    """Its error is a transient, which the watch on the solver must not take for more."""
+    """Its error is a transient, which the watch on the solver must let pass."""
     plant = wwtjax.bsm1()
     feed = influent.constant()
     oxygen, air_in_proportion, _ = control.bsm2_pi(oxygen=3.0)

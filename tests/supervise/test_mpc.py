@@ -38,7 +38,7 @@ def test_with_the_true_state_it_finds_the_best_steady_input(bucket):
     )
 
 
-def test_from_noisy_readings_alone_it_learns_the_kinetics_and_holds_the_effluent_also_once_a_sensor_dies():
+def test_it_learns_the_kinetics_and_holds_the_effluent_even_once_a_sensor_dies():
     def cost(run):
         return metrics.mean(run, (run["S"] - 15) ** 2)
 

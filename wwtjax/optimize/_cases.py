@@ -1,6 +1,4 @@
-"""A case base: solutions of past problems, found again by the conditions under which
-they arose.
-"""
+"""A case base: solutions of past problems, found again by their conditions."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -14,12 +12,12 @@ from .._arrays import Numbers, Scalar, as_floats, is_concrete, ratio
 from .._errors import InputError
 from ..files import PathLike, numbers_in, read_document, write_document
 
-_KIND, _FORMAT = "wwtjax cases", 1
+_KIND = "wwtjax cases"
+_FORMAT = 1
 
 
 class CaseBase(eqx.Module):
-    """Cases that each pair a condition, the values of `features`, with `points` good
-    values of `variables`.
+    """Cases that each pair values of `features` with `points` good ones of `variables`.
 
     A condition x matches case k if 1 - Σ w_i |x_i - x_ki| / max(|x_i|, |x_ki|) is at
     least `threshold`. The `weights` w are equal unless given, and are scaled to sum to
@@ -47,7 +45,8 @@ class CaseBase(eqx.Module):
         points: int = 1,
         capacity: int = 200,
     ) -> None:
-        self.features, self.variables = tuple(features), tuple(variables)
+        self.features = tuple(features)
+        self.variables = tuple(variables)
         if min(len(self.features), len(self.variables), points, capacity) < 1:
             raise InputError(
                 "A case base needs at least one feature, variable and point, and room"
@@ -70,11 +69,8 @@ class CaseBase(eqx.Module):
             )
         if is_concrete((self.weights, self.threshold)):
             weights = np.asarray(self.weights)
-            if not (
-                (weights >= 0).all()
-                and 0 < weights.sum() < np.inf
-                and 0 <= float(self.threshold) <= 1
-            ):
+            usable = (weights >= 0).all() and 0 < weights.sum() < np.inf
+            if not (usable and 0 <= float(self.threshold) <= 1):
                 raise InputError(
                     "The case base needs a threshold from 0 to 1, and weights of 0 or"
                     " more, not all 0."
@@ -99,32 +95,23 @@ class CaseBase(eqx.Module):
         return (self.similarity(condition) >= self.threshold).sum()
 
     def seeds(self, condition: Numbers, most: int) -> Float[Array, "seed variable"]:
-        """For `mopso`: up to `most` points of the matching cases, the closest first,
-        and then rows of NaN.
+        """For `mopso`: up to `most` points of the matching cases, and then rows of NaN.
+
+        The closest come first.
         """
         similarity = self.similarity(condition)
         closest = jnp.argsort(-similarity)[:most]  # NaN sorts last
-        points = jnp.where(
-            (similarity[closest] >= self.threshold)[:, None, None],
-            self.solutions[closest],
-            jnp.nan,
-        )
+        matching = similarity[closest] >= self.threshold
+        points = jnp.where(matching[:, None, None], self.solutions[closest], jnp.nan)
         return points.reshape(-1, len(self.variables))[:most]
 
     def grown(self, condition: Numbers, solution: Numbers) -> Self:
-        """The base with this case added, if no case matches it, it is finite, and there
-        is room.
-        """
-        condition, solution = (
-            as_floats(condition),
-            as_floats(solution).reshape(self.solutions.shape[1:]),
-        )
-        new = (
-            (self.matches(condition) == 0)
-            & jnp.isfinite(condition).all()
-            & jnp.isfinite(solution).all()
-        )
-        new &= self.threshold <= 1  # or the base is `closed`
+        """With this case, if it is finite, none matches it, and there is room."""
+        condition = as_floats(condition)
+        solution = as_floats(solution).reshape(self.solutions.shape[1:])
+        finite = jnp.isfinite(condition).all() & jnp.isfinite(solution).all()
+        is_open = self.threshold <= 1  # see `closed`
+        new = finite & is_open & (self.matches(condition) == 0)
         row = new & (jnp.arange(len(self.conditions)) == self.size)
         return self._holding(
             jnp.where(row[:, None], condition, self.conditions),
@@ -168,14 +155,10 @@ class CaseBase(eqx.Module):
                     f"{path} has the {key} {document.get(key)}, and this case base has"
                     f" {list(getattr(self, key))}."
                 )
-        conditions, solutions = (
-            numbers_in(path, key, document.get(key))
-            for key in ("conditions", "solutions")
-        )
-        size, (capacity, points, _) = (
-            len(np.atleast_1d(conditions)),
-            self.solutions.shape,
-        )
+        conditions = numbers_in(path, "conditions", document.get("conditions"))
+        solutions = numbers_in(path, "solutions", document.get("solutions"))
+        size = len(np.atleast_1d(conditions))
+        capacity, points, _ = self.solutions.shape
         if size > capacity:
             raise InputError(
                 f"{path} holds {size} cases. Raise `capacity` from {capacity} to make"

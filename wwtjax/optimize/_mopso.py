@@ -22,7 +22,9 @@ _MUTATION_INDEX = 20.0
 class Swarm(eqx.Module):
     """The settings of `mopso`, which evaluates `particles * iterations` points.
 
-        v ← inertia v + personal r1 (pb - x) + social r2 (gb - x) + contrast r3 (pb - gb)        x ← x + v
+        v ← inertia v + personal r1 (pb - x) + social r2 (gb - x)
+            + contrast r3 (pb - gb)
+        x ← x + v
 
     pb is the particle's own best, gb the less crowded of two points from the archive,
     and r1 to r3 are uniform in [0, 1]. The paper has no `mutation`, which frees a swarm
@@ -59,7 +61,8 @@ class Search(NamedTuple):
     """What `mopso` returns. The `history` is None unless it was asked for.
 
     Example:
-    `front, history = mopso(lambda x: jnp.stack([x[0], -x[0]]), [0.0], [1.0], key=key, history=True)`.
+        objectives = lambda x: jnp.stack([x[0], -x[0]])
+        front, history = mopso(objectives, [0.0], [1.0], key=key, history=True)
     """
 
     front: Front
@@ -77,22 +80,25 @@ def mopso(
     seeds: Numbers | None = None,
     history: bool = False,
 ) -> Search:
-    """Find the Pareto front of `objective(x, *args)`, an array of values to minimise,
-    for x within bounds.
+    """Find the Pareto front of `objective(x, *args)`, for x within bounds.
 
-    The objective may also return a pair: that array, and one of constraints that are
-    met at or below 0. A point with less violation dominates one with more, so the front
-    is feasible if any point that was tried is. A point with a value that is not finite
-    is dropped. If all are, the front is empty inside a JAX transformation, and
-    `NumericalError` is raised outside one.
+    The objective returns an array of values to minimise, or a pair: that array, and
+    one of constraints that are met at or below 0.
+
+    A point with less violation dominates one with more, so the front is feasible if any
+    point that was tried is. A point with a value that is not finite is dropped. If all
+    are, the front is empty inside a JAX transformation, and `NumericalError` is raised
+    outside one.
 
     The rows of `seeds` start the first particles. The others, and those with a row of
     NaN, start at random.
 
     Example:
-    `mopso(lambda x: jnp.stack([x[0], 1 / x[0]]), [0.5], [2.0], key=key).front.compromise()`.
+        search = mopso(lambda x: jnp.stack([x[0], 1 / x[0]]), [0.5], [2.0], key=key)
+        search.front.compromise()
     """
-    swarm, lower, upper = swarm or Swarm(), as_floats(lower), as_floats(upper)
+    swarm = swarm or Swarm()
+    lower, upper = as_floats(lower), as_floats(upper)
     if lower.ndim != 1 or not lower.size or lower.shape != upper.shape:
         raise InputError(
             "A swarm needs one lower and one upper bound for each variable."
@@ -129,72 +135,62 @@ def _fly(
     seeds: Float[Array, "seed variable"],
     history: bool,
 ) -> Search:
+    def at_one_point(x: Float[Array, " variable"]) -> tuple[Array, Array]:
+        result = objective(x, *args)
+        values, constraints = result if isinstance(result, tuple) else (result, 0.0)
+        return jnp.asarray(values, float).ravel(), jnp.asarray(
+            constraints, float
+        ).ravel()
+
     @jax.jit  # traced once, for its shapes and for the loop
     def evaluate(positions: Float[Array, "particle variable"]) -> Front:
-        result = jax.vmap(lambda x: jax.tree.map(jnp.asarray, objective(x, *args)))(
-            positions
-        )
-        values, constraints = (
-            result if isinstance(result, tuple) else (result, jnp.zeros(len(positions)))
-        )
-        values, constraints = (
-            jnp.asarray(x, float).reshape(len(positions), -1)
-            for x in (values, constraints)
-        )
+        values, constraints = jax.vmap(at_one_point)(positions)
         violation = jnp.maximum(constraints, 0).sum(-1)
-        return choose(
-            jnp.isfinite(values).all(-1) & jnp.isfinite(violation),
-            Front(positions, values, violation),
-        )
+        finite = jnp.isfinite(values).all(-1) & jnp.isfinite(violation)
+        return choose(finite, Front(positions, values, violation))
 
     def iterate(carry: tuple, key: PRNGKeyArray) -> tuple[tuple, Array | None]:
-        x, v, own, archive = carry
+        x, v, own_best, archive = carry
         now = evaluate(x)
-        own = choose(dominates(own, now), own, now)
-        archive, room = best_of(
-            jax.tree.map(lambda *both: jnp.concatenate(both), archive, now),
-            swarm.archive,
-        )
+        own_best = choose(dominates(own_best, now), own_best, now)
+        candidates = jax.tree.map(lambda *both: jnp.concatenate(both), archive, now)
+        archive, crowding_distance = best_of(candidates, swarm.archive)
 
-        r1, r2, r3, first, second, mutant, which, size = jax.random.uniform(
-            key, (8, swarm.particles, 1), x.dtype
-        )
-        first, second = (
-            (r[:, 0] * archive.filled.sum()).astype(int) for r in (first, second)
-        )
-        guides = archive[jnp.where(room[first] >= room[second], first, second)]
+        draws = jax.random.uniform(key, (8, swarm.particles, 1), x.dtype)
+        r1, r2, r3 = draws[:3]
+        # A binary tournament picks each particle's guide.
+        first, second = (draws[3:5, :, 0] * archive.filled.sum()).astype(int)
+        first_wins = crowding_distance[first] >= crowding_distance[second]
+        guides = archive[jnp.where(first_wins, first, second)]
         gb = jnp.where(guides.filled[:, None], guides.positions, x)
-        pb = jnp.where(own.filled[:, None], own.positions, x)
+        pb = jnp.where(own_best.filled[:, None], own_best.positions, x)
         v = (
             swarm.inertia * v
             + swarm.personal * r1 * (pb - x)
             + swarm.social * r2 * (gb - x)
+            + swarm.contrast * r3 * (pb - gb)
         )
-        v += swarm.contrast * r3 * (pb - gb)
-        mutates = (mutant < swarm.mutation) & (
-            (which * lower.size).astype(int) == jnp.arange(lower.size)
+
+        chance, which, size = draws[5:]
+        that_variable = (which * lower.size).astype(int) == jnp.arange(lower.size)
+        mutates = (chance < swarm.mutation) & that_variable
+        x = jnp.clip(
+            x + v + mutates * (upper - lower) * _polynomial(size), lower, upper
         )
-        x = x + v + mutates * (upper - lower) * _polynomial(size)
-        return (jnp.clip(x, lower, upper), v, own, archive), (
-            archive.values if history else None
-        )
+        return (x, v, own_best, archive), archive.values if history else None
 
     keys = jax.random.split(key, swarm.iterations + 1)
-    x = jax.random.uniform(
-        keys[0], (swarm.particles, lower.size), lower.dtype, lower, upper
-    )
-    seeds = jnp.pad(
-        seeds, ((0, swarm.particles - len(seeds)), (0, 0)), constant_values=jnp.nan
-    )
-    x = jnp.where(jnp.isnan(seeds), x, jnp.clip(seeds, lower, upper))
+    shape = swarm.particles, lower.size
+    at_random = jax.random.uniform(keys[0], shape, lower.dtype, lower, upper)
+    unseeded = swarm.particles - len(seeds)
+    seeds = jnp.pad(seeds, ((0, unseeded), (0, 0)), constant_values=jnp.nan)
+    x = jnp.where(jnp.isnan(seeds), at_random, jnp.clip(seeds, lower, upper))
 
-    def nothing(rows: int) -> Front:
-        return jax.tree.map(
-            lambda like: jnp.full((rows, *like.shape[1:]), jnp.nan),
-            jax.eval_shape(evaluate, x),
-        )
+    def empty(rows: int) -> Front:
+        like = jax.eval_shape(evaluate, x)
+        return jax.tree.map(lambda own: jnp.full((rows, *own.shape[1:]), jnp.nan), like)
 
-    start = x, jnp.zeros_like(x), nothing(swarm.particles), nothing(swarm.archive)
+    start = x, jnp.zeros_like(x), empty(swarm.particles), empty(swarm.archive)
     (*_, archive), values = jax.lax.scan(iterate, start, keys[1:])
     return Search(archive[jnp.argsort(archive.values[:, 0])], values)
 

@@ -1,6 +1,4 @@
-"""Pareto fronts of a fixed size: domination, crowding, the compromise point and the
-hypervolume.
-"""
+"""Pareto fronts of a fixed size: domination, crowding, choices and the hypervolume."""
 
 import equinox as eqx
 import jax
@@ -13,8 +11,7 @@ from .._errors import InputError
 
 
 class Front(eqx.Module):
-    """Points of a problem in which every objective is minimised. Rows that hold no
-    point are NaN.
+    """Points of a problem in which every objective is minimised. Empty rows are NaN.
 
     Example: `Front(jnp.eye(2), jnp.eye(2), jnp.zeros(2)).cheapest([1.0, 2.0]).values`
     is `[1, 0]`.
@@ -34,9 +31,7 @@ class Front(eqx.Module):
         return jax.tree.map(lambda column: column[rows], self)
 
     def compromise(self) -> "Front":
-        """The point with the largest sum, over the objectives, of (worst - value) /
-        (worst - best).
-        """
+        """The point with the largest sum of (worst - value) / (worst - best)."""
         best, worst = jnp.nanmin(self.values, axis=0), jnp.nanmax(self.values, axis=0)
         return self._lowest(-ratio(worst - self.values, worst - best).sum(-1))
 
@@ -61,7 +56,8 @@ def _compare(a: Front, b: Front) -> tuple[Bool[Array, "..."], Bool[Array, "..."]
 
     The lower violation always wins.
     """
-    no_worse, better = a.violation == b.violation, False
+    no_worse = a.violation == b.violation
+    better = False
     # unrolled, since XLA reduces a short last axis slowly
     for k in range(a.values.shape[-1]):
         no_worse &= a.values[..., k] <= b.values[..., k]
@@ -76,55 +72,43 @@ def dominates(a: Front, b: Front) -> Bool[Array, " point"]:
 
 
 def best_of(points: Front, capacity: int) -> tuple[Front, Float[Array, " point"]]:
-    """The distinct points that nothing dominates, in `capacity` rows, and how much room
-    each has around it.
+    """The distinct points that nothing dominates, and their crowding distances.
 
-    While there are too many, the most crowded goes, and the crowding of its neighbours
-    is worked out anew.
+    While there are more than `capacity`, the most crowded goes, and the distances of
+    its neighbours are worked out anew.
     """
     index = jnp.arange(points.violation.size)
-    no_worse, better = _compare(
-        jax.tree.map(lambda column: column[:, None], points), points
-    )
-    kept = points.filled & ~(better | (no_worse & (index[:, None] < index))).any(axis=0)
+    down_the_rows = jax.tree.map(lambda column: column[:, None], points)
+    no_worse, better = _compare(down_the_rows, points)
+    earlier_equal = no_worse & (index[:, None] < index)
+    kept = points.filled & ~(better | earlier_equal).any(axis=0)
 
     values = jnp.where(kept, points.values.T, jnp.nan)
-    spans = jnp.nanmax(values, axis=1, keepdims=True) - jnp.nanmin(
-        values, axis=1, keepdims=True
-    )
-    values = jnp.where(kept, ratio(values, spans), jnp.inf)
+    spans = jnp.nanmax(values, axis=1) - jnp.nanmin(values, axis=1)
+    values = jnp.where(kept, ratio(values, spans[:, None]), jnp.inf)
     links = _neighbours(values)
 
-    def room(
+    def distances(
         kept: Bool[Array, " point"], links: Int[Array, "2 objective point"]
     ) -> Float[Array, " point"]:
-        """The gaps between a point's neighbours, summed over the objectives.
-
-        An end has the most there is.
-        """
-        gaps = sum(
-            jnp.where(
-                (below < 0) | (above < 0),
-                len(values) + 1.0,
-                column[above] - column[below],
-            )
-            for column, below, above in zip(values, *links, strict=True)
-        )
+        """The gaps between a point's neighbours, summed over the objectives."""
+        more_than_any = len(values) + 1.0
+        gaps = 0.0
+        for column, below, above in zip(values, *links, strict=True):
+            at_an_end = (below < 0) | (above < 0)
+            gaps += jnp.where(at_an_end, more_than_any, column[above] - column[below])
         return jnp.where(kept, gaps, jnp.inf)
 
     def drop_one(_: int, carry: tuple) -> tuple:
         kept, links = carry
-        crowded = jnp.argmin(room(kept, links))
-        return kept & (index != crowded), jnp.where(
-            links == crowded, links[..., crowded, None], links
-        )
+        crowded = jnp.argmin(distances(kept, links))
+        past_it = jnp.where(links == crowded, links[..., crowded, None], links)
+        return kept & (index != crowded), past_it
 
     kept, links = jax.lax.fori_loop(0, kept.sum() - capacity, drop_one, (kept, links))
     rows = jnp.nonzero(kept, size=capacity, fill_value=0)[0]
-    return (
-        choose(jnp.arange(capacity) < kept.sum(), points[rows]),
-        room(kept, links)[rows],
-    )
+    filled = jnp.arange(capacity) < kept.sum()
+    return choose(filled, points[rows]), distances(kept, links)[rows]
 
 
 def _neighbours(
@@ -137,28 +121,24 @@ def _neighbours(
 
     def along(column: Float[Array, " point"]) -> Int[Array, "2 point"]:
         order = jnp.argsort(column)
-        padded = jnp.pad(
-            jnp.where(jnp.isfinite(column[order]), order, -1), 1, constant_values=-1
-        )
-        return (
-            jnp.zeros((2, column.size), order.dtype)
-            .at[:, order]
-            .set(jnp.stack([padded[:-2], padded[2:]]))
-        )
+        points = jnp.where(jnp.isfinite(column[order]), order, -1)
+        padded = jnp.pad(points, 1, constant_values=-1)
+        in_order = jnp.stack([padded[:-2], padded[2:]])
+        return jnp.zeros_like(in_order).at[:, order].set(in_order)
 
     return jax.vmap(along, out_axes=1)(values)
 
 
 def hypervolume(values: Numbers, reference: Numbers) -> float:
-    """The exact volume that these points dominate, up to the `reference` point. Rows of
-    NaN do not count.
+    """The exact volume that these points dominate, up to the `reference` point.
 
-    It takes about n^(objectives - 1) operations for n points, and does not run under
-    `jit`.
+    Rows of NaN do not count. It takes about n^(objectives - 1) operations for n points,
+    and does not run under `jit`.
 
     Example: `hypervolume([[1, 2], [2, 1]], reference=[3, 3])` is 3.
     """
-    points, corner = np.asarray(values, dtype=float), np.asarray(reference, dtype=float)
+    points = np.asarray(values, dtype=float)
+    corner = np.asarray(reference, dtype=float)
     if points.ndim != 2 or corner.shape != points.shape[1:]:
         raise InputError(
             "A hypervolume needs a row for each point, and a reference for each"

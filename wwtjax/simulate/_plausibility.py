@@ -58,8 +58,8 @@ def _handovers(run: Run) -> list[str]:
     first = np.asarray(run.times)[np.argmax(counts > 0)]
     return [
         f"The supervisor was lost {'once' if total == 1 else f'{total:.0f} times'},"
-        f" first on day {first:.1f}, and handed over to the safe inputs while it started"
-        " afresh. Check its sensors, and its model against the plant."
+        f" first on day {first:.1f}, and handed over to the safe inputs while it"
+        " started afresh. Check its sensors, and its model against the plant."
     ]
 
 

@@ -71,7 +71,7 @@ class _Watch(NamedTuple):
     def is_stable(self, samples: int) -> Bool[Array, ""]:
         # A run of a few samples may be all transient, so it is not held to a mean over
         # less than `_SUSTAINED`. A longer one may open with a jump, as of a set-point,
-        # whose error dies out where an instability's lasts. So its worst sample is free.
+        # whose error dies out where an instability's lasts. Its worst sample is free.
         lasting = self.total - self.largest if samples >= _SUSTAINED else self.total
         mean = lasting / max(samples, _SUSTAINED)
         of_plant = (mean < _MEAN_ERROR) & (self.sustained < _SUSTAINED_ERROR)

@@ -26,7 +26,7 @@ what would be read.
 
 
 class Belief(NamedTuple):
-    """A normal distribution of the scaled state, and then the parameters' log factors."""
+    """A normal distribution of the scaled state and the parameters' log factors."""
 
     mean: Float[Array, " entry"]
     covariance: Float[Array, "entry entry"]
@@ -146,7 +146,7 @@ def conditioned(
     sensor_noise = jnp.stack([*settings.noise.values()]) ** 2
     noise = jnp.diag(jnp.concatenate([process_noise, sensor_noise]))
 
-    # The new state and the readings are jointly normal, so the update is a conditioning.
+    # The new state and the readings are jointly normal, so updating is conditioning.
     joint = slopes @ before @ slopes.T + noise
     of_readings = joint[size:, size:]
     cross = joint[size:, :size]

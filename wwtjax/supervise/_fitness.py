@@ -1,6 +1,4 @@
-"""What a choice of set-points costs in energy and effluent quality, by simulating the
-plant.
-"""
+"""What a choice of set-points costs in energy and effluent, by simulating the plant."""
 
 import abc
 import math
@@ -29,8 +27,7 @@ Bounds = Mapping[str, Numbers]
 
 HOUR = 60 * MINUTE
 _LONGEST_SAMPLE = 15 * MINUTE
-# g/m3; a surrogate learns a price that rises toward a limit far better than a step at
-# it
+# g/m3; a surrogate learns a price that rises toward a limit far better than a step
 _BLUR = 0.75
 
 
@@ -56,8 +53,7 @@ class AbstractFitness(eqx.Module):
 
 
 class PlantFitness(AbstractFitness):
-    """The `spending` and the EQI (kg/d) that the plant's own model gives, from its true
-    state.
+    """The `spending` and the EQI (kg/d) that the model gives from the true state.
 
     The spending is the `loop_energy` or the `energy` AE + PE, in kWh/d, or the `OCI`.
     To it are added the `violation_prices`, each for one per cent of the time above a

@@ -1,6 +1,4 @@
-"""A forecast of the influent from its own past: a daily pattern, and a present
-deviation that fades.
-"""
+"""A forecast of the influent: a daily pattern, and a present deviation that fades."""
 
 import dataclasses
 
@@ -18,10 +16,9 @@ Pattern = Float[Array, "slot 2"]
 
 
 class DailyForecast(eqx.Module):
-    """Learns the day's pattern from readings of the `flow` and of one concentration,
-    `strength`.
+    """Learns the day's pattern from readings of the `flow` and of the `strength`.
 
-    All components are taken to move in proportion to that one, about their `typical`
+    All components are taken to follow that one concentration, about their `typical`
     values. The pattern starts flat. Each reading moves its slot by the share
     `learning`, and today's deviation from the pattern is expected to fade over
     `persistence` days. If the signal `temperature` is named, its reading is expected to
@@ -39,14 +36,13 @@ class DailyForecast(eqx.Module):
     temperature: str | None = eqx.field(static=True, default=None)
 
     def signals(self) -> list[str]:
-        return [self.flow, self.strength, *filter(None, [self.temperature])]
+        names = [self.flow, self.strength]
+        return [*names, self.temperature] if self.temperature else names
 
     def at_temperature(self, celsius: Scalar | None) -> "DailyForecast":
-        typical = (
-            self.typical
-            if celsius is None
-            else dataclasses.replace(self.typical, temperature=celsius)
-        )
+        if celsius is None:
+            return self
+        typical = dataclasses.replace(self.typical, temperature=celsius)
         return dataclasses.replace(self, typical=typical)
 
     def shares(self, flow: Scalar, strength: Scalar) -> Float[Array, "2"]:
@@ -63,13 +59,12 @@ class DailyForecast(eqx.Module):
         return pattern.at[slot].add(self.learning * (shares - pattern[slot]))
 
     def stream(self, shares: Float[Array, "*time 2"]) -> Stream:
-        flow, load = jnp.maximum(shares[..., 0], 0.1), jnp.maximum(shares[..., 1], 0.0)
+        flow = jnp.maximum(shares[..., 0], 0.1)
+        load = jnp.maximum(shares[..., 1], 0.0)
         concentrations = ratio(load, flow)[..., None] * self.typical.concentrations
-        celsius = (
-            None
-            if self.typical.temperature is None
-            else jnp.full(flow.shape, self.typical.temperature)
-        )
+        celsius = None
+        if self.typical.temperature is not None:
+            celsius = jnp.full(flow.shape, self.typical.temperature)
         return Stream(
             flow * self.typical.flow, concentrations, self.typical.components, celsius
         )
@@ -81,14 +76,11 @@ class DailyForecast(eqx.Module):
         shares: Float[Array, "2"],
         periods: int,
     ) -> Stream:
-        """The streams from the present `slot`, whose readings are `shares`, to
-        `periods` later.
-        """
+        """The streams from the present `slot`, read as `shares`, to `periods` later."""
         steps = np.arange(periods + 1)
+        usual = pattern[(slot + steps) % len(pattern)]
         fading = jnp.exp(-steps / len(pattern) / self.persistence)[:, None]
-        return self.stream(
-            pattern[(slot + steps) % len(pattern)] + fading * (shares - pattern[slot])
-        )
+        return self.stream(usual + fading * (shares - pattern[slot]))
 
 
 def between_rows(
@@ -108,20 +100,14 @@ class Sampled(AbstractInfluent):
     components: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(self, streams: Stream, start: Scalar, interval: float) -> None:
-        self.streams, self.start, self.interval, self.components = (
-            streams,
-            start,
-            interval,
-            streams.components,
-        )
+        self.streams = streams
+        self.start = start
+        self.interval = interval
+        self.components = streams.components
 
     def __call__(self, t: ArrayLike) -> Stream:
-        return jax.tree.map(
-            lambda rows: between_rows(
-                rows, jnp.asarray((t - self.start) / self.interval)
-            ),
-            self.streams,
-        )
+        position = jnp.asarray((t - self.start) / self.interval)
+        return jax.tree.map(lambda rows: between_rows(rows, position), self.streams)
 
     def mean(self) -> Stream:
         return jax.tree.map(lambda rows: rows.mean(0), self.streams)

@@ -1,6 +1,4 @@
-"""The knowledge-based particle swarm of Qiao, Han and Zhou (2017), as a controller of
-set-points.
-"""
+"""The knowledge-based swarm of Qiao, Han and Zhou (2017), choosing set-points."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -39,8 +37,9 @@ class _Memory(NamedTuple):
 
 
 class KBMOPSO(AbstractController):
-    """Every `period`, a swarm finds the Pareto front of `fitness` within `bounds`, and
-    one point of it is put out as `<signal>_setpoint` for the controllers that follow.
+    """Every `period`, a swarm finds the Pareto front of `fitness` within `bounds`.
+
+    One point of it is put out as `<signal>_setpoint` for the controllers that follow.
     Until then the set-points are mid-range. A name in `bounds` that is one of the
     plant's inputs is moved directly.
 
@@ -54,7 +53,8 @@ class KBMOPSO(AbstractController):
     case base read.
 
     Example:
-    `(KBMOPSO(surrogate, {"SO5": (0.5, 3.0), "SNO2": (0.3, 3.0)}, prices=[1.0, 1.5]), bsm1_pi())`.
+        bounds = {"SO5": (0.5, 3.0), "SNO2": (0.3, 3.0)}
+        (KBMOPSO(surrogate, bounds, prices=[1.0, 1.5]), bsm1_pi())
     """
 
     fitness: AbstractFitness
@@ -79,17 +79,15 @@ class KBMOPSO(AbstractController):
         period: float = 2 * HOUR,
         smoothing: float | None = None,
     ) -> None:
-        self.fitness, self.variables, self.bounds = (
-            fitness,
-            tuple(bounds),
-            as_floats(list(bounds.values())),
-        )
-        self.cases, self.swarm = (
-            cases,
-            swarm or Swarm(particles=20, iterations=10, archive=20),
-        )
+        self.fitness = fitness
+        self.variables = tuple(bounds)
+        self.bounds = as_floats(list(bounds.values()))
+        self.cases = cases
+        self.swarm = swarm or Swarm(particles=20, iterations=10, archive=20)
         self.prices = None if prices is None else as_floats(prices)
-        self.seed, self.period, self.smoothing = jnp.asarray(seed), period, smoothing
+        self.seed = jnp.asarray(seed)
+        self.period = period
+        self.smoothing = smoothing
 
     def __check_init__(self) -> None:
         pairs = self.bounds.shape == (len(self.variables), 2)
@@ -117,9 +115,7 @@ class KBMOPSO(AbstractController):
             )
 
     def learned(self, state: ControllerState) -> Self:
-        """This supervisor with the case base in `state`, its entry in a run's
-        `final.controllers`.
-        """
+        """With the case base in `state`, its entry in a run's `final.controllers`."""
         return self._with(state.held.decision.cases)
 
     def primed(self, samples: Samples, count: int = 15) -> Self:
@@ -139,47 +135,35 @@ class KBMOPSO(AbstractController):
                 " needs."
             )
         first = columns[self.cases.features[0]]
-        rows = np.abs(
-            np.linspace(first.min(), first.max(), count)[:, None] - first
-        ).argmin(1)
-        conditions, (low, high) = (
-            {name: column[rows] for name, column in columns.items()},
-            np.asarray(self.bounds).T,
-        )
+        steps = np.linspace(first.min(), first.max(), count)
+        rows = np.abs(steps[:, None] - first).argmin(1)
+        conditions = {name: column[rows] for name, column in columns.items()}
+        low, high = np.asarray(self.bounds).T
         # A front often lies along a bound, so some of the points are put there.
-        shares = (
-            np.random.default_rng(0)
-            .uniform(-0.1, 1.1, (_PRIMING_POINTS, len(low)))
-            .clip(0, 1)
+        shares = np.random.default_rng(0).uniform(
+            -0.1, 1.1, (_PRIMING_POINTS, len(low))
         )
+        tried = as_floats(low + shares.clip(0, 1) * (high - low))
         return self._with(
-            _solve_each(
-                self,
-                self.fitness,
-                self.cases,
-                conditions,
-                as_floats(low + shares * (high - low)),
-            )
+            _solve_each(self, self.fitness, self.cases, conditions, tried)
         )
 
     def _with(self, cases: CaseBase | None) -> Self:
-        return (
-            self if cases is None else eqx.tree_at(lambda own: own.cases, self, cases)
-        )
+        if cases is None:
+            return self
+        return eqx.tree_at(lambda own: own.cases, self, cases)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         middle = self.bounds.mean(1)
         like = jax.eval_shape(lambda: self._objectives(middle, t, readings))
         front = jnp.zeros((self.swarm.archive, *like.shape))
         decision = _Decision(middle, front[0], front, jnp.zeros((), int), self.cases)
-        read = (
-            *getattr(self.fitness, "features", ()),
-            *(self.cases.features if self.cases else ()),
-        )
+        read = list(getattr(self.fitness, "features", ()))
+        if self.cases:
+            read += self.cases.features
         filtered = {name: readings[name] for name in read} if self.smoothing else None
-        return ControllerState(
-            filtered, _Memory(jax.random.key_data(jax.random.key(self.seed)), decision)
-        )
+        key = jax.random.key_data(jax.random.key(self.seed))
+        return ControllerState(filtered, _Memory(key, decision))
 
     def derivative(
         self, t: Scalar, state: ControllerState, readings: Readings
@@ -208,13 +192,10 @@ class KBMOPSO(AbstractController):
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> _Memory:
         key, draw = jax.random.split(jax.random.wrap_key_data(state.held.key))
-        seen = dataclasses.replace(
-            readings, outputs={**readings.outputs, **(state.continuous or {})}
-        )
-        return _Memory(
-            jax.random.key_data(key),
-            self._decide(state.held.decision.cases, t, seen, draw),
-        )
+        smoothed = state.continuous or {}
+        seen = dataclasses.replace(readings, outputs={**readings.outputs, **smoothed})
+        decision = self._decide(state.held.decision.cases, t, seen, draw)
+        return _Memory(jax.random.key_data(key), decision)
 
     def _named(self, x: Float[Array, " variable"]) -> Setpoints:
         return dict(zip(self.variables, x, strict=True))
@@ -242,25 +223,21 @@ class KBMOPSO(AbstractController):
             seeds=seeds,
         ).front
         chosen = self._chosen(front)
-        return _Decision(
-            chosen.positions,
-            chosen.values,
-            jnp.where(front.filled[:, None], front.values, chosen.values),
-            cases.matches(condition) if cases else jnp.zeros((), int),
-            cases
-            and cases.grown(
-                condition, _to_keep(front, chosen, cases.solutions.shape[1])
-            ),
-        )
+        shown = jnp.where(front.filled[:, None], front.values, chosen.values)
+        matches = jnp.zeros((), int)
+        if cases:
+            matches = cases.matches(condition)
+            kept = _to_keep(front, chosen, cases.solutions.shape[1])
+            cases = cases.grown(condition, kept)
+        return _Decision(chosen.positions, chosen.values, shown, matches, cases)
 
 
 def _to_keep(
     front: Front, chosen: Front, points: int
 ) -> Float[Array, "point variable"]:
-    """The chosen point, and then others at even steps along the front from end to end."""
-    rows = jnp.round(np.linspace(0, 1, points - 1) * (front.filled.sum() - 1)).astype(
-        int
-    )
+    """The chosen point, and then others at even steps along the whole front."""
+    last = front.filled.sum() - 1
+    rows = jnp.round(np.linspace(0, 1, points - 1) * last).astype(int)
     return jnp.concatenate([chosen.positions[None], front.positions[rows]])
 
 

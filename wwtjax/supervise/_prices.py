@@ -81,7 +81,7 @@ class Targets(eqx.Module):
 
 
 def _excess(name: str, highest: Scalar, cost: Economics, now: Readings) -> Scalar:
-    """1 for an EQI that is 10 % too high, or for twice the allowed time above a limit."""
+    """1 for an EQI 10 % too high, or for twice the allowed time above a limit."""
     if name == "EQI":
         units = sum(
             weight * now[f"{quantity}_eff"] for quantity, weight in cost.weights.items()

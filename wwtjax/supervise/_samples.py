@@ -35,12 +35,11 @@ _REFINEMENTS = 1, 3  # of the solver's steps: at first, and if a trial is unstab
 
 
 class Samples(eqx.Module):
-    """For each of many moments, what several choices of set-points would cost. The
-    first choice is the usual.
+    """For each of many moments, what several choices of set-points would cost.
 
-    An objective is its rate over the period under the usual set-points, plus all that
-    the choice changes within the horizon, charged to the period. With a horizon of one
-    period that is just the period's rate.
+    The first choice is the usual. An objective is its rate over the period under the
+    usual set-points, plus all that the choice changes within the horizon, charged to
+    the period. With a horizon of one period that is just the period's rate.
 
     Example:
     `Samples.collect(fitness, plant, influent.dry(), {"SO5": (0.5, 3.0)}, key=key)`.
@@ -73,19 +72,17 @@ class Samples(eqx.Module):
         state: PyTree | None = None,
         progress: Callable[[int], None] | None = None,
     ) -> Self:
-        """Run the plant under random set-points and, at about `moments` times, branch
-        into `choices` random trials.
+        """Run the plant under random set-points, and now and then branch into trials.
 
+        There are `choices` random trials at each of about `moments` times.
         By default there is a moment every half hour, and the plant starts from the
         `state` that is steady under the usual set-points. The trials see the true
         influent, which must cover `days` and one horizon more. `progress(points)` is
         told of each further per cent of the work that is done.
         """
         draw, usual = _drawing(fitness, plant, bounds, key)
-        periods, features = (
-            math.floor(days / fitness.period + 1e-6),
-            tuple(dict.fromkeys(features)),
-        )
+        periods = math.floor(days / fitness.period + 1e-6)
+        features = tuple(dict.fromkeys(features))
         if choices < 2 or periods < 2:
             raise InputError(
                 "A surrogate needs at least 2 choices at each moment, and days of at"
@@ -100,51 +97,45 @@ class Samples(eqx.Module):
             loops = Constant(as_outputs(fitness.usual, plant)), fitness.controller
             state = steady_state(plant, influent, loops).state.plant
 
-        count = min(math.ceil((moments or _MOMENTS_A_DAY * days) / _LANES), periods - 1)
+        in_each_lane = math.ceil((moments or _MOMENTS_A_DAY * days) / _LANES)
+        count = min(in_each_lane, periods - 1)
         edges = np.linspace(1, periods, count + 1).astype(int)
         branches = _generator(key, 1).integers(edges[:-1], edges[1:], (_LANES, count))
-        tried = np.concatenate(
-            [np.tile(usual, (_LANES, count, 1, 1)), draw(_LANES, count, choices)],
-            axis=2,
-        )
-        lanes = zip(
-            np.arange(_LANES) / _LANES,
-            draw(_LANES, periods),
-            branches,
-            tried,
-            strict=True,
-        )
-        plan = jax.tree.map(
-            lambda *each: np.stack(each),
-            *(_plan(fitness, usual, *lane) for lane in lanes),
-        )
+        usual_first = np.tile(usual, (_LANES, count, 1, 1))
+        tried = np.concatenate([usual_first, draw(_LANES, count, choices)], axis=2)
+        wandering = draw(_LANES, periods)
+        lanes = [
+            _plan(fitness, usual, lane / _LANES, wandering[lane], branches[lane], own)
+            for lane, own in enumerate(tried)
+        ]
+        plan = jax.tree.map(lambda *each: np.stack(each), *lanes)
+
+        variables = tuple(bounds)
+        integrator = fitness.integrator or Integrator()
+        outcome = None
         for refinement in _REFINEMENTS:
             finer = dataclasses.replace(
-                fitness,
-                integrator=(fitness.integrator or Integrator()).refined(refinement),
+                fitness, integrator=integrator.refined(refinement)
             )
-            if outcome := _carry_out(
-                plan, finer, tuple(bounds), plant, state, influent, progress
-            ):
+            outcome = _carry_out(
+                plan, finer, variables, plant, state, influent, progress
+            )
+            if outcome:
                 break
-        else:
+        if outcome is None:
             raise NumericalError(
                 "A trial of set-points failed, even at shorter steps. Narrow their"
                 " bounds."
             )
+
         rates, seen = outcome
         rates = rates[~plan.wanders].reshape(-1, choices + 1, fitness.periods, 2)
+        usual_later = rates[:, :1, 1:].sum(2)
+        objectives = rates.sum(2) - usual_later
         times = plan.time[plan.observed] + fitness.period
         conditions = np.asarray(_measured(plant, seen, features))
-        objectives = rates.sum(2) - rates[:, :1, 1:].sum(2)
-        found = cls(
-            features,
-            tuple(bounds),
-            times,
-            conditions,
-            tried.reshape(times.size, choices + 1, -1),
-            objectives,
-        )
+        setpoints = tried.reshape(times.size, choices + 1, -1)
+        found = cls(features, variables, times, conditions, setpoints, objectives)
         return found[np.argsort(times)]
 
 
@@ -165,20 +156,14 @@ def _drawing(
     usual = np.array([float(fitness.usual[name]) for name in bounds])
     # Set-points are spread evenly on a log scale, since the biology saturates. An input
     # may be shut off.
-    logged, random = (
-        np.array([name not in plant.inputs for name in bounds]),
-        _generator(key, 0),
-    )
-    for name, lowest in zip(
-        np.array(list(bounds))[logged],
-        np.minimum(limits[:, 0], usual)[logged],
-        strict=True,
-    ):
-        if lowest <= 0:
+    logged = np.array([name not in plant.inputs for name in bounds])
+    for name, lowest in zip(bounds, np.minimum(limits[:, 0], usual), strict=True):
+        if name not in plant.inputs and lowest <= 0:
             raise InputError(
                 f"A surrogate needs set-points above 0, but that of {name} may be"
                 f" {lowest:g}."
             )
+    random = _generator(key, 0)
     limits[logged] = np.log(limits[logged])
 
     def draw(*shape: int) -> np.ndarray:
@@ -210,17 +195,23 @@ def _plan(
 
     `tried` holds the choices at the start of each of the periods in `branches`.
     """
-    steps, trials = [], dict(zip(branches, tried, strict=True))
+    trials = dict(zip(branches, tried, strict=True))
+    steps = []
+
+    def add(
+        period: int, setpoints: np.ndarray, *, continues: bool, wanders: bool
+    ) -> None:
+        time = (period + offset) * fitness.period
+        observed = wanders and period + 1 in trials
+        steps.append((time, setpoints, continues, wanders, observed))
+
     for period, setpoints in enumerate(wandering):
         for choice in trials.get(period, ()):
-            steps.append((period, choice, False, False, False))
-            steps += [
-                (period + later, usual, True, False, False)
-                for later in range(1, fitness.periods)
-            ]
-        steps.append((period, setpoints, False, True, period + 1 in trials))
-    period, *others = map(np.array, zip(*steps, strict=True))
-    return _Plan((period + offset) * fitness.period, *others)
+            add(period, choice, continues=False, wanders=False)
+            for later in range(1, fitness.periods):
+                add(period + later, usual, continues=True, wanders=False)
+        add(period, setpoints, continues=False, wanders=True)
+    return _Plan(*map(np.array, zip(*steps, strict=True)))
 
 
 def _carry_out(
@@ -232,37 +223,39 @@ def _carry_out(
     influent: AbstractInfluent,
     progress: Callable[[int], None] | None,
 ) -> tuple[np.ndarray, PyTree] | None:
-    """The objectives of every step, and how the plant stands at the end of those that
-    are observed; or None.
-    """
-    # so that all share their code
+    """Each step's objectives, and the plant after each observed one, or None."""
+    # so that all horizons share their code
     fitness = dataclasses.replace(fitness, horizon=fitness.period, forecast=None)
     start = _lanes_afresh(fitness, plant, state, influent)
-    states, length, rates, seen = (start, start), plan.time.shape[1], [], []
+    states = start, start
+    length = plan.time.shape[1]
+    rates = []
+    seen = []
     for first in range(0, length, _STRETCH):
+        # The last stretch is padded with repeats that move nothing on.
         steps = first + np.arange(_STRETCH)
-        part = jax.tree.map(
-            lambda column, steps=steps: column[:, np.minimum(steps, length - 1)], plan
-        )
-        part = part._replace(wanders=part.wanders & (steps < length))
+        real = steps < length
+        part = _Plan(*(column[:, np.minimum(steps, length - 1)] for column in plan))
+        part = part._replace(wanders=part.wanders & real)
         states, (found, ends) = batch(
             _follow, (states, part), fitness, variables, plant, influent, chunk=1
         )
-        rates.append(to_host(found)[:, steps < length])
+        rates.append(to_host(found)[:, real])
         if not np.isfinite(rates[-1]).all():
             return None
-        seen.append(
-            jax.tree.map(lambda values, part=part: to_host(values)[part.observed], ends)
-        )
+        seen.append(_where(part.observed, ends))
         if progress is not None:
-            progress(
-                100 * min(first + _STRETCH, length) // length - 100 * first // length
-            )
+            done = min(first + _STRETCH, length)
+            progress(100 * done // length - 100 * first // length)
+    # `seen` is in the order of the stretches, and the plan in that of the lanes.
     lanes, steps = np.nonzero(plan.observed)
     by_lane = np.argsort(np.lexsort((lanes, steps // _STRETCH)))
-    return np.hstack(rates), jax.tree.map(
-        lambda *parts: np.concatenate(parts)[by_lane], *seen
-    )
+    observed = jax.tree.map(lambda *parts: np.concatenate(parts)[by_lane], *seen)
+    return np.hstack(rates), observed
+
+
+def _where(mask: np.ndarray, tree: PyTree) -> PyTree:
+    return jax.tree.map(lambda values: to_host(values)[mask], tree)
 
 
 @KeptJit
@@ -289,7 +282,8 @@ def _follow(
     def step(
         states: tuple[State, State], planned: tuple[Array, ...]
     ) -> tuple[tuple[State, State], tuple]:
-        (wanderer, last), (time, values, continues, wanders, _) = states, planned
+        wanderer, last = states
+        time, values, continues, wanders, _ = planned
         setpoints = dict(zip(variables, values, strict=True))
         run, objectives = advance(
             fitness, setpoints, time, plant, either(continues, last, wanderer), influent
@@ -299,7 +293,8 @@ def _follow(
         )
         return (either(wanders, run.final, wanderer), run.final), (objectives, end)
 
-    (states, plan), plant = lane, plant.prepared()
+    states, plan = lane
+    plant = plant.prepared()
     return jax.lax.scan(step, states, tuple(map(jnp.asarray, plan)))
 
 
@@ -307,6 +302,8 @@ def _follow(
 def _measured(
     plant: AbstractPlant, seen: PyTree, features: tuple[str, ...]
 ) -> Float[Array, "moment feature"]:
-    return jax.vmap(
-        lambda each: jnp.stack([Readings(plant, *each)[name] for name in features])
-    )(seen)
+    def at_one_moment(moment: PyTree) -> Float[Array, " feature"]:
+        readings = Readings(plant, *moment)
+        return jnp.stack([readings[name] for name in features])
+
+    return jax.vmap(at_one_moment)(seen)

@@ -19,7 +19,8 @@ from ._samples import Samples
 _OBJECTIVES = ("energy", "quality")
 # Wide rules blend smoothly between the conditions seen, so training pulls the widths
 # toward this one.
-_LOG_WIDTH, _WIDTH_PULL = 1.0, 0.02
+_LOG_WIDTH = 1.0
+_WIDTH_PULL = 0.02
 
 
 class _Scale(NamedTuple):
@@ -42,8 +43,7 @@ class _Scale(NamedTuple):
 
 
 class Surrogate(AbstractFitness):
-    """Spending and EQI as the sum of two networks: the level that the condition sets,
-    and the choice's effect.
+    """Spending and EQI as the condition's level plus the choice's effect, two networks.
 
     The condition explains most of the variance, so a single network fits it well and
     ranks set-points badly. The networks see the logarithms of the `variables`, except
@@ -69,20 +69,21 @@ class Surrogate(AbstractFitness):
         inputs: Sequence[str] = (),
     ) -> None:
         """An untrained surrogate, to `fit` or to load weights into."""
-        self.features, self.variables = tuple(features), tuple(variables)
+        self.features = tuple(features)
+        self.variables = tuple(variables)
         self.inputs = tuple(name for name in variables if name in inputs)
         if min(len(features), rules) < 1:
             raise InputError("A surrogate needs at least one feature and one rule.")
         # JAX's would take a second to compile
         random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
-        self.level, self.effect = (
-            FNN(
-                random.normal(size=(rules, size)),
-                np.full((rules, size), np.log(size) / 2),
-                np.zeros((rules, 2)),
-            )
-            for size in (len(features), len(features) + len(variables))
-        )
+
+        def network(size: int) -> FNN:
+            centres = random.normal(size=(rules, size))
+            log_widths = np.full((rules, size), np.log(size) / 2)
+            return FNN(centres, log_widths, np.zeros((rules, 2)))
+
+        self.level = network(len(features))
+        self.effect = network(len(features) + len(variables))
         widths = {
             "conditions": len(features),
             "setpoints": len(variables),
@@ -101,41 +102,31 @@ class Surrogate(AbstractFitness):
                 f"The surrogate is for {', '.join(self.variables)}, not"
                 f" {', '.join(setpoints)}."
             )
-        seen = self.scales["conditions"].down(
-            jnp.stack([readings[name] for name in self.features])
-        )
-        chosen = self.scales["setpoints"].down(
-            self._warped(jnp.stack([setpoints[name] for name in self.variables]))
-        )
+        condition = jnp.stack([readings[name] for name in self.features])
+        choice = jnp.stack([setpoints[name] for name in self.variables])
+        seen = self.scales["conditions"].down(condition)
+        chosen = self.scales["setpoints"].down(self._warped(choice))
+        level = self.level(seen)
         effect = self.effect(jnp.concatenate([seen, chosen]))
-        return self.scales["level"].up(self.level(seen)) + self.scales["effect"].up(
-            effect
-        )
+        return self.scales["level"].up(level) + self.scales["effect"].up(effect)
 
     @eqx.filter_jit
     def _warped(self, choices: Numbers) -> Float[Array, "*choice variable"]:
-        linear, choices = np.isin(self.variables, self.inputs), jnp.asarray(choices)
+        choices = jnp.asarray(choices)
+        linear = np.isin(self.variables, self.inputs)
         return jnp.where(linear, choices, jnp.log(jnp.where(linear, 1.0, choices)))
 
     def _parts(
         self, conditions: Numbers, warped: Float[Array, "moment choice variable"]
     ) -> tuple[Array, Array]:
         """The level at each moment, and the effect of each choice there."""
-        seen, chosen = (
-            self.scales["conditions"].down(jnp.asarray(conditions)),
-            self.scales["setpoints"].down(warped),
-        )
-        both = jnp.concatenate(
-            [
-                jnp.repeat(seen, chosen.shape[1], axis=0),
-                chosen.reshape(-1, chosen.shape[2]),
-            ],
-            axis=1,
-        )
-        effects = _for_each_row(self.effect, both).reshape(*chosen.shape[:2], 2)
-        return self.scales["level"].up(_for_each_row(self.level, seen)), self.scales[
-            "effect"
-        ].up(effects)
+        moments, choices, variables = warped.shape
+        seen = self.scales["conditions"].down(jnp.asarray(conditions))
+        chosen = self.scales["setpoints"].down(warped).reshape(-1, variables)
+        both = jnp.hstack([jnp.repeat(seen, choices, axis=0), chosen])
+        levels = _for_each_row(self.level, seen)
+        effects = _for_each_row(self.effect, both).reshape(moments, choices, 2)
+        return self.scales["level"].up(levels), self.scales["effect"].up(effects)
 
     @eqx.filter_jit
     def predict(self, samples: Samples) -> Float[Array, "moment choice 2"]:
@@ -147,10 +138,10 @@ class Surrogate(AbstractFitness):
         return level[:, None] + effects
 
     def _check(self, samples: Samples) -> None:
-        if (samples.features, samples.variables) != (
-            self.features,
-            self.variables,
-        ) or not samples.times.size:
+        alike = (
+            samples.features == self.features and samples.variables == self.variables
+        )
+        if not alike or not samples.times.size:
             raise InputError(
                 "The surrogate needs samples of its own features and variables, in the"
                 " same order."
@@ -169,35 +160,33 @@ class Surrogate(AbstractFitness):
         tables = {
             "conditions": samples.conditions,
             "setpoints": np.asarray(self._warped(samples.setpoints)),
+            "level": level,
+            "effect": effects,
         }
-        scales = {
-            name: _Scale.of(table)
-            for name, table in (tables | {"level": level, "effect": effects}).items()
-        }
+        scales = {name: _Scale.of(table) for name, table in tables.items()}
         # The ranking matters as much at night, when the effects are small, as at the
         # peak of the load.
-        emphasis = 1 / (
-            effects.var(1, keepdims=True)
-            + 0.1 * np.asarray(scales["effect"].spread) ** 2
-        )
+        least_variance = 0.1 * np.asarray(scales["effect"].spread) ** 2
+        emphasis = 1 / (effects.var(1, keepdims=True) + least_variance)
+        emphasis /= emphasis.mean(0)
         return train(
             _misfit,
             eqx.tree_at(lambda own: own.scales, self, scales),
-            *map(
-                as_floats,
-                (*tables.values(), level, effects, emphasis / emphasis.mean(0)),
-            ),
+            *map(as_floats, (*tables.values(), emphasis)),
             steps=steps,
             optimizer=optimizer,
             where=lambda own: (own.level, own.effect),
         ).model
 
     def assess(self, samples: Samples) -> dict[str, float]:
-        """For `energy`, the spending, and `quality`: `_R2` over all samples and, among
-        the choices at each single moment, `_effect_R2` and the mean of Spearman's
-        `_rank` correlation. Only the last two bear on a decision.
+        """How well it predicts `energy`, which is the spending, and `quality`.
+
+        `_R2` is over all samples. `_effect_R2`, and the mean of Spearman's `_rank`
+        correlation, are among the choices at each single moment. Only those two bear on
+        a decision.
         """
-        predicted, true = np.asarray(self.predict(samples)), samples.objectives
+        predicted = np.asarray(self.predict(samples))
+        true = samples.objectives
 
         def centred(values: np.ndarray) -> np.ndarray:
             return values - values.mean(1, keepdims=True)
@@ -205,9 +194,10 @@ class Surrogate(AbstractFitness):
         def explained(predicted: np.ndarray, true: np.ndarray) -> np.ndarray:
             return 1 - ((predicted - true) ** 2).mean((0, 1)) / true.var((0, 1))
 
-        ours, theirs = (
-            centred(values.argsort(1).argsort(1)) for values in (predicted, true)
-        )
+        def ranks(values: np.ndarray) -> np.ndarray:
+            return centred(values.argsort(1).argsort(1))
+
+        ours, theirs = ranks(predicted), ranks(true)
         figures = {
             "R2": explained(predicted, true),
             "effect_R2": explained(centred(predicted), centred(true)),
@@ -223,9 +213,7 @@ class Surrogate(AbstractFitness):
 def _for_each_row(
     network: FNN, x: Float[Array, "row input"]
 ) -> Float[Array, "row output"]:
-    """`jax.vmap(network)(x)` with the squares multiplied out, which makes its gradient
-    several times faster.
-    """
+    """`jax.vmap(network)(x)` with the squares multiplied out, for a faster gradient."""
     sharpness = jnp.exp(-2 * network.log_widths)
     factors = [
         -sharpness,
@@ -251,15 +239,12 @@ def _misfit(
     emphasis: Array,
 ) -> Scalar:
     fitted_level, fitted_effects = surrogate._parts(conditions, warped)
+    scales = surrogate.scales
+    level_errors = (fitted_level - level) / scales["level"].spread
+    effect_errors = (fitted_effects - effects) / scales["effect"].spread
     widths = sum(
-        ((net.log_widths - _LOG_WIDTH) ** 2).mean()
-        for net in (surrogate.level, surrogate.effect)
+        ((network.log_widths - _LOG_WIDTH) ** 2).mean()
+        for network in (surrogate.level, surrogate.effect)
     )
-    return (
-        (((fitted_level - level) / surrogate.scales["level"].spread) ** 2).mean()
-        + (
-            emphasis
-            * ((fitted_effects - effects) / surrogate.scales["effect"].spread) ** 2
-        ).mean()
-        + _WIDTH_PULL * widths
-    )
+    misfit = (level_errors**2).mean() + (emphasis * effect_errors**2).mean()
+    return misfit + _WIDTH_PULL * widths

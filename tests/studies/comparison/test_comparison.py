@@ -83,7 +83,8 @@ def test_a_short_schedule_already_saves_a_quarter(study):
 
 @pytest.mark.slow
 def test_stored_weights_save_a_fifth_with_noisy_sensors(study):
-    weights = f"cases.policy.network.weights_file={ROOT / 'tests' / 'data' / 'policy.weights.json'}"
+    stored = ROOT / "tests" / "data" / "policy.weights.json"
+    weights = f"cases.policy.network.weights_file={stored}"
     cases = study(
         "bsm1-policy",
         weights,

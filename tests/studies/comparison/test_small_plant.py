@@ -71,7 +71,7 @@ def compare(study, tmp_path):
     return run
 
 
-def test_an_mpc_that_knows_the_state_moves_its_air_into_the_cheap_hours_and_says_what_it_knew(
+def test_an_mpc_moves_its_air_into_the_cheap_hours_and_says_what_it_knew(
     compare,
 ):
     result = compare(MPC)
@@ -158,7 +158,7 @@ no_longer = ["SNH"]
 """
 
 
-def test_a_schedule_converges_to_constant_air_for_a_constant_load_and_stays_within_the_limit(
+def test_a_schedule_converges_to_constant_air_for_a_constant_load_within_the_limit(
     compare,
 ):
     result = compare(SCHEDULE)

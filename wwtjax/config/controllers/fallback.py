@@ -26,19 +26,15 @@ class Config(ControllerConfig):
 
     def build(self, context: Context) -> Controllers:
         ranges = with_keys(self.plausible, self.safe, "signal of `safe` in plausible:")
-        return tuple(
-            Fallback(
-                context.signal(name),
-                (
-                    context.outputs(safe)
-                    if isinstance(safe, dict)
-                    else {context.signal(name): safe}
-                ),
-                plausible=ranges.get(name),
-                patience=self.patience_minutes * MINUTE,
+        patience = self.patience_minutes * MINUTE
+        fallbacks = []
+        for name, safe in self.safe.items():
+            signal = context.signal(name)
+            values = context.outputs(safe) if isinstance(safe, dict) else {signal: safe}
+            fallbacks.append(
+                Fallback(signal, values, plausible=ranges.get(name), patience=patience)
             )
-            for name, safe in self.safe.items()
-        )
+        return tuple(fallbacks)
 
     def describe(self) -> str:
         return f"safe values while {', '.join(self.safe)} cannot be believed"

@@ -20,6 +20,7 @@ from .._schema import File, NonNegative, Number, Range, Whole, with_keys
 _USUAL = {"SO5": 2.0, "SNO2": 1.0}
 _FITTING_STEPS = 1000
 _CHOICES = 8  # at each moment, beside the usual one
+_FRONTS = {"Front, last noon": 0.5, "Front, last midnight": 1.0}  # d before the end
 _SPENDING = {
     "loop_energy": "Loop energy (kWh/d)",
     "energy": "Aeration and pumping (kWh/d)",
@@ -87,7 +88,8 @@ class Config(ControllerConfig):
         return self
 
     def build(self, context: Context) -> KBMOPSO:
-        model, period = context.model("KBMOPSO"), self.period_minutes * MINUTE
+        model = context.model("KBMOPSO")
+        period = self.period_minutes * MINUTE
         bounds, usual = self._variables(context)
         # An actuator's lag of minutes changes little in a period, and would need far
         # shorter steps.
@@ -108,36 +110,10 @@ class Config(ControllerConfig):
             ),
             permit=model.permit,
         )
-        fitness, samples = trials, None
+        fitness = trials
+        samples = None
         if self.fitness == "surrogate":
-            features = list(
-                dict.fromkeys(context.signal(name) for name in self.features)
-            )
-            blank = Surrogate(
-                features,
-                tuple(bounds),
-                key=jax.random.key(context.seed),
-                inputs=[*model.plant.inputs],
-            )
-            if self.surrogate:
-                fitness = load_weights(self.surrogate, blank)
-            else:
-                key = (
-                    features,
-                    list(bounds.items()),
-                    trials,
-                    self.training_days,
-                    self.held_out_days,
-                    self.samples,
-                )
-                fitness, samples = context.once(
-                    key, lambda: self._trained(blank, trials, bounds, context)
-                )
-                self._add_fit(
-                    fitness,
-                    samples[samples.times >= self.training_days],
-                    context.findings,
-                )
+            fitness, samples = self._surrogate(trials, bounds, context)
         cases = self._cases(tuple(bounds), context)
         supervisor = KBMOPSO(
             fitness,
@@ -154,20 +130,36 @@ class Config(ControllerConfig):
             period=period,
             smoothing=self.smoothing_minutes and self.smoothing_minutes * MINUTE,
         )
-        if (
-            self.case_base
-            and not self.cases
-            and cases
-            and samples
-            and set(cases.features) <= set(samples.features)
-        ):
-            return supervisor.primed(samples[samples.times < self.training_days])
-        return supervisor
+        starts_empty = self.case_base and not self.cases
+        if not (starts_empty and cases and samples):
+            return supervisor
+        if not set(cases.features) <= set(samples.features):
+            return supervisor
+        return supervisor.primed(samples[samples.times < self.training_days])
+
+    def _surrogate(
+        self, trials: PlantFitness, bounds: dict, context: Context
+    ) -> tuple[Surrogate, Samples | None]:
+        """The stored surrogate, or a new one with the samples taken for it."""
+        features = list(dict.fromkeys(context.signal(name) for name in self.features))
+        key = jax.random.key(context.seed)
+        blank = Surrogate(
+            features, tuple(bounds), key=key, inputs=[*context.plant.inputs]
+        )
+        if self.surrogate:
+            return load_weights(self.surrogate, blank), None
+        amounts = self.training_days, self.held_out_days, self.samples
+        surrogate, samples = context.once(
+            (features, list(bounds.items()), trials, amounts),
+            lambda: self._trained(blank, trials, bounds, context),
+        )
+        held_out = samples[samples.times >= self.training_days]
+        self._add_fit(surrogate, held_out, context.findings)
+        return surrogate, samples
 
     def _cases(self, variables: tuple[str, ...], context: Context) -> CaseBase | None:
-        if not (
-            self.case_base or set(self.case_features) <= context.plant.signals().keys()
-        ):
+        readable = set(self.case_features) <= context.plant.signals().keys()
+        if not self.case_base and not readable:
             return None
         settings = self.model_dump(include={"threshold", "capacity", "points"})
         base = CaseBase(
@@ -224,7 +216,9 @@ class Config(ControllerConfig):
     def _trained(
         self, blank: Surrogate, fitness: PlantFitness, bounds: dict, context: Context
     ) -> tuple[Surrogate, Samples]:
-        model, days = context.model("KBMOPSO"), self.training_days + self.held_out_days
+        model = context.model("KBMOPSO")
+        days = self.training_days + self.held_out_days
+        moments = round(self.samples / (_CHOICES + 1) * days / self.training_days)
         with context.progress.task("Sampling the plant", 100) as advance:
             state = model.state
             if state is None and model.open_loop_start:
@@ -238,9 +232,7 @@ class Config(ControllerConfig):
                 features=blank.features,
                 days=days,
                 choices=_CHOICES,
-                moments=round(
-                    self.samples / (_CHOICES + 1) * days / self.training_days
-                ),
+                moments=moments,
                 state=state,
                 progress=advance,
             )
@@ -250,26 +242,22 @@ class Config(ControllerConfig):
                 " Raise `samples`."
             )
         with context.progress.task("Fitting the surrogate"):
-            return (
-                blank.fit(
-                    samples[samples.times < self.training_days], steps=_FITTING_STEPS
-                ),
-                samples,
-            )
+            training = samples[samples.times < self.training_days]
+            return blank.fit(training, steps=_FITTING_STEPS), samples
 
     def _labels(self) -> dict[str, str]:
-        return {
-            "energy": (
-                _SPENDING[self.spending] + " with fines" * bool(self.violation_prices)
-            ),
-            "quality": "EQI (kg/d)",
-        }
+        spending = _SPENDING[self.spending]
+        if self.violation_prices:
+            spending += " with fines"
+        return {"energy": spending, "quality": "EQI (kg/d)"}
 
     def _add_fit(
         self, surrogate: Surrogate, held_out: Samples, findings: Findings
     ) -> None:
-        figures, true = surrogate.assess(held_out), held_out.objectives
-        fitted, panels = np.asarray(surrogate.predict(held_out)), []
+        figures = surrogate.assess(held_out)
+        true = held_out.objectives
+        fitted = np.asarray(surrogate.predict(held_out))
+        panels = []
         for column, (name, label) in enumerate(self._labels().items()):
             ends = [true[..., column].min(), true[..., column].max()]
             marks = [
@@ -297,16 +285,13 @@ class Config(ControllerConfig):
         self, built: Controllers, state: ControllerState, run: Run, findings: Findings
     ) -> None:
         assert isinstance(built, KBMOPSO)
-        times, logs, panels = np.asarray(run.times), run.outputs, []
-        for title, back in {
-            "Front, last noon": 0.5,
-            "Front, last midnight": 1.0,
-        }.items():
+        times = np.asarray(run.times)
+        logs = run.outputs
+        panels = []
+        for title, back in _FRONTS.items():
             at = np.abs(times - (times[-1] - back)).argmin()
-            front, chosen = (
-                np.asarray(logs["log_front"])[at],
-                np.asarray(logs["log_chosen"])[at],
-            )
+            front = np.asarray(logs["log_front"])[at]
+            chosen = np.asarray(logs["log_chosen"])[at]
             marks = [
                 Points(front[:, 0], front[:, 1], "Archive"),
                 Points(chosen[0], chosen[1], "Chosen", marked=True),
@@ -314,7 +299,8 @@ class Config(ControllerConfig):
             panels.append(
                 Panel(marks, x=self._labels()["energy"], y="EQI (kg/d)", title=title)
             )
-        if self.case_base and (cases := built.learned(state).cases) is not None:
+        cases = built.learned(state).cases
+        if self.case_base and cases is not None:
             growth = Line(times, np.asarray(logs["log_cases"]), steps=True)
             panels.append(
                 Panel(
@@ -332,16 +318,12 @@ class Config(ControllerConfig):
 
     def describe(self) -> str:
         unit = "of OCI for" if self.spending == "OCI" else "kWh"
-        choice = (
-            "its compromise"
-            if self.quality_price is None
-            else f"{self.quality_price:g} {unit} a kg of EQI"
-        )
-        knows = (
-            f"a surrogate of {', '.join(self.features)}"
-            if self.fitness == "surrogate"
-            else "the true state"
-        )
+        choice = "its compromise"
+        if self.quality_price is not None:
+            choice = f"{self.quality_price:g} {unit} a kg of EQI"
+        knows = "the true state"
+        if self.fitness == "surrogate":
+            knows = f"a surrogate of {', '.join(self.features)}"
         ranges = ", ".join(
             f"{name} from {low:g} to {high:g}"
             for name, (low, high) in self.bounds.items()

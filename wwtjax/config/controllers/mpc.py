@@ -7,11 +7,12 @@ from pydantic import Field
 
 from ..._arrays import MINUTE, as_float_dict
 from ..._errors import InputError
-from ...influent import repeat
+from ...influent import AbstractInfluent, repeat
 from ...simulate import AfterWarmup, steady_state
 from ...supervise import MPC, DailyForecast, KalmanFilter, Targets
 from .._control import Context, ControllerConfig
 from .._economics import SpendingConfig
+from .._scenario import Scenario
 from .._schema import NonNegative, Number, Positive, Range, Whole, spelt_as, with_keys
 
 
@@ -47,82 +48,75 @@ class Config(ControllerConfig, SpendingConfig):
 
     def build(self, context: Context) -> MPC:
         model = context.model("MPC")
-        plant, horizon = model.plant, self.horizon_hours / 24
-        if self.forecast == "perfect":
-            main = repeat(model.influent, model.days + horizon + 1)
-            forecast = AfterWarmup(model.steady, model.warmup, main, model.warmup_days)
-        else:
-            ammonia = "SNH4" if "SNH4" in plant.kinetics.names() else "SNH"
-            typical = model.steady.mean()
-            warmth = None if typical.temperature is None else "T_in"
-            forecast = DailyForecast(
-                typical, strength=f"{ammonia}_in", component=ammonia, temperature=warmth
-            )
-        estimator = None
-        if self.state == "estimated":
-            if not self.noise:
-                raise InputError(
-                    "Give the `noise` of each signal to estimate from, or set state ="
-                    ' "known".'
-                )
-            estimator = KalmanFilter(
-                steady_state(plant, model.steady).state.plant,
-                as_float_dict(
-                    {context.signal(name): noise for name, noise in self.noise.items()}
-                ),
-                tuple(
-                    spelt_as(name, plant.kinetics.parameter_units(), "parameter")
-                    for name in self.adapted
-                ),
-            )
-        highest = as_float_dict(
-            with_keys(self.targets, ["EQI", *model.permit], "target")
+        return MPC(
+            model.plant,
+            self.economics(
+                self._backed_off(model), self.quality_price, self.violation_prices
+            ),
+            context.outputs(self.bounds),
+            forecast=self._forecast(model),
+            estimator=self._estimator(model, context),
+            period=self.period_minutes * MINUTE,
+            horizon=self.horizon_hours / 24,
+            iterations=self.iterations,
+            learning_rate=self.learning_rate,
+            movement=self.movement,
+            targets=self._targets(model),
+            terminal=self.terminal,
+            tanks_only=self.tanks_only,
+            refresh=self.refresh_periods,
         )
+
+    def _backed_off(self, model: Scenario) -> Scenario:
         room = with_keys(self.back_off, model.permit, "limit of the permit")
         stricter = {
             name: max(limit - room.get(name, 0.0), 0.0)
             for name, limit in model.permit.items()
         }
-        return MPC(
-            plant,
-            self.economics(
-                dataclasses.replace(model, permit=stricter),
-                self.quality_price,
-                self.violation_prices,
-            ),
-            context.outputs(self.bounds),
-            forecast=forecast,
-            estimator=estimator,
-            period=self.period_minutes * MINUTE,
-            horizon=horizon,
-            targets=(
-                Targets(highest, self.adaptation_days, self.highest_price_factor)
-                if highest
-                else None
-            ),
-            refresh=self.refresh_periods,
-            **self.model_dump(
-                include={
-                    "iterations",
-                    "learning_rate",
-                    "movement",
-                    "terminal",
-                    "tanks_only",
-                }
-            ),
+        return dataclasses.replace(model, permit=stricter)
+
+    def _forecast(self, model: Scenario) -> DailyForecast | AbstractInfluent:
+        if self.forecast == "perfect":
+            main = repeat(model.influent, model.days + self.horizon_hours / 24 + 1)
+            return AfterWarmup(model.steady, model.warmup, main, model.warmup_days)
+        ammonia = "SNH4" if "SNH4" in model.plant.kinetics.names() else "SNH"
+        typical = model.steady.mean()
+        warmth = None if typical.temperature is None else "T_in"
+        return DailyForecast(
+            typical, strength=f"{ammonia}_in", component=ammonia, temperature=warmth
+        )
+
+    def _estimator(self, model: Scenario, context: Context) -> KalmanFilter | None:
+        if self.state == "known":
+            return None
+        if not self.noise:
+            raise InputError(
+                "Give the `noise` of each signal to estimate from, or set"
+                ' state = "known".'
+            )
+        noise = {context.signal(name): size for name, size in self.noise.items()}
+        parameters = model.plant.kinetics.parameter_units()
+        adapted = tuple(
+            spelt_as(name, parameters, "parameter") for name in self.adapted
+        )
+        guess = steady_state(model.plant, model.steady).state.plant
+        return KalmanFilter(guess, as_float_dict(noise), adapted)
+
+    def _targets(self, model: Scenario) -> Targets | None:
+        highest = with_keys(self.targets, ["EQI", *model.permit], "target")
+        if not highest:
+            return None
+        return Targets(
+            as_float_dict(highest), self.adaptation_days, self.highest_price_factor
         )
 
     def describe(self) -> str:
-        state = (
-            "the true state"
-            if self.state == "known"
-            else f"a state estimated from {', '.join(self.noise)}"
-        )
-        future = (
-            "a perfect forecast"
-            if self.forecast == "perfect"
-            else "a forecast from past flow and ammonia"
-        )
+        state = f"a state estimated from {', '.join(self.noise)}"
+        if self.state == "known":
+            state = "the true state"
+        future = "a forecast from past flow and ammonia"
+        if self.forecast == "perfect":
+            future = "a perfect forecast"
         return (
             f"MPC of {', '.join(self.bounds)} over {self.horizon_hours:g} h, with"
             f" {state} and {future}"

@@ -20,7 +20,7 @@ def _is_cost(name: str) -> bool:
 
 
 def summarised(runs: Sequence[Metrics]) -> dict[str, float]:
-    """The means and, of several seeds, `<metric>_sd` and each cost's `<metric>_worst`."""
+    """The means and, of several seeds, `<metric>_sd` and each cost's `_worst`."""
     columns = {name: [figures[name] for figures in runs] for name in runs[0]}
     summary = {name: float(np.mean(values)) for name, values in columns.items()}
     if len(runs) == 1:
@@ -41,7 +41,7 @@ def _times_worse(runs: Sequence[Metrics], baseline: Sequence[Metrics]) -> int:
 def worst_table(
     runs: Runs, baselines: Mapping[str, str], columns: Mapping[str, tuple[str, str]]
 ) -> Table:
-    """`baselines` has each row's case with its baseline; `columns`, headings and formats."""
+    """A row for each case in `baselines`. `columns` has headings and formats."""
     costs = {name: column for name, column in columns.items() if _is_cost(name)}
 
     def worst(case: str, name: str, form: str) -> str | None:

@@ -261,7 +261,7 @@ class _Chain(eqx.Module):
     places: tuple[Place, ...] = eqx.field(static=True)
 
     def changed(self, learned: list[PyTree]) -> dict[str, tuple]:
-        """A setting is learned as a factor's log, so one learning rate suits all sizes."""
+        """A setting is learned as a factor's log, so one rate suits all sizes."""
         values = [
             jnp.where(old == 0, new, old * jnp.exp(new)) if _is_setting(old) else new
             for old, new in zip(_at(self.blocks, self.places), learned, strict=True)
