@@ -141,7 +141,7 @@ def scored(
     ]
     scalars = [name for name, values in run.outputs.items() if values.ndim == 1]
     names += [*tracked, *scalars, *signals]
-    shown = run.last(scenario.days).having([*names, *scenario.scored_signals(run)])
+    shown = run.last(scenario.days).having([*names, *scenario.stocks(run)])
     series = shown.signals(names)
     # Pairs, because JAX would sort a dictionary's keys.
     return run, (

@@ -11,7 +11,7 @@ from .._arrays import Scalar
 from ..control import Controllers
 from ..influent import Influent, repeat
 from ..plants import AbstractFlowsheet
-from ..simulate import Integrator, Run, run_protocol
+from ..simulate import Integrator, Run, run_protocol, stocks_of
 
 _FINER = 4
 
@@ -63,33 +63,25 @@ class Scenario(eqx.Module):
             throw=False,
         )
 
-    def scored_signals(self, run: Run) -> list[str]:
-        """What `score` reads."""
-        of_benchmark = metrics.benchmark_signals(run, self.permit, self.weights)
-        return [
-            *of_benchmark,
-            *metrics.OPERATION_SIGNALS,
-            "plant.loop_energy",
-            *run.outputs,
-        ]
+    def stocks(self, run: Run) -> list[str]:
+        """The signals that `score` reads, beside the run's accounts."""
+        return [*metrics.SOLIDS, *stocks_of(run).values()]
 
     def score(self, run: Run) -> dict[str, Scalar]:
         """The benchmark's figures over the scored days."""
-        scored = run.last(self.scored_days).having(self.scored_signals(run))
+        scored = run.last(self.scored_days).having(self.stocks(run))
         figures = metrics.benchmark(scored, self.permit, self.weights)
-        energies = {
+        figures |= {
             "energy": figures["AE"] + figures["PE"],
             "loop_energy": metrics.loop_energy(scored),
+            **metrics.travel(scored),
+            **metrics.starts(scored),
+            **metrics.operation(scored),
+            **metrics.balances(scored),
         }
         if "log_handovers" in run.outputs:
             figures["handovers"] = run.outputs["log_handovers"][-1]
-        return (
-            figures
-            | energies
-            | metrics.travel(scored)
-            | metrics.operation(scored)
-            | metrics.balances(scored)
-        )
+        return figures
 
     def watched(self) -> tuple[str, ...]:
         """The quantities of the effluent that a result shows."""

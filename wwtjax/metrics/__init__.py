@@ -1,13 +1,15 @@
-"""Metrics: pure, differentiable functions of a run.
-
-Each scores the whole run that it is given.
-"""
+"""Metrics: pure, differentiable functions that score the whole of the run given."""
 
 from ..plants import RAW_BOD5 as RAW_BOD5
-from ._averages import integral, mean
-from ._benchmark import benchmark, benchmark_signals as benchmark_signals, tracking
+from ._averages import (
+    by_slot as by_slot,
+    integral,
+    mean,
+    mean_of_slots as mean_of_slots,
+)
+from ._benchmark import benchmark, tracking
 from ._complete_mix import Prices, daily as daily, daily_costs
-from ._costs import cost_parts, operating_cost, prices as prices
+from ._costs import SOLIDS as SOLIDS, cost_parts, operating_cost, prices as prices
 from ._cycle import cycle
 from ._economics import Economics, Spending as Spending
 from ._effluent import (
@@ -17,7 +19,6 @@ from ._effluent import (
     effluent_mean,
     effluent_quality,
     influent_quality,
-    pollution_load as pollution_load,
     violations,
 )
 from ._ipi import (
@@ -30,8 +31,8 @@ from ._ipi import (
     ipi_of_series,
     pollution as pollution,
 )
-from ._loops import loop_energy, loop_power as loop_power, travel
-from ._operation import OPERATION_SIGNALS as OPERATION_SIGNALS, balances, operation
+from ._loops import loop_energy, starts as starts, travel
+from ._operation import balances, operation
 
 __all__ = [
     "BSM1_PERMIT",

@@ -7,19 +7,10 @@ from .._arrays import Scalar
 from .._errors import InputError
 from ..plants import AbstractFlowsheet, AbstractPlant
 from ..simulate import Run
-from ._averages import Series, duration, mean
+from ._averages import gains, mean
 
-COST_TOTALS = (
-    "AE",
-    "PE",
-    "ME",
-    "EC",
-    "HE",
-    "MP",
-    "TSS_wasted",
-    "TSS_held",
-    "TSS_digesting",
-)
+_RATES = ("AE", "PE", "ME", "EC", "HE", "MP", "TSS_wasted")
+SOLIDS = ("plant.TSS_held", "plant.TSS_digesting")
 _HEAT_OF_METHANE = 7.0  # kWh that the gas engine gives off for each kg
 
 
@@ -38,29 +29,17 @@ def digests(plant: AbstractPlant) -> bool:
     )
 
 
-def plant_totals(run: Run, *names: str) -> dict[str, Series]:
-    """The signals `plant.<name>`."""
+def plant_mean(run: Run, name: str) -> Scalar:
+    """Of the signal `plant.<name>`."""
     as_flowsheet(run.plant)
-    return dict(
-        zip(names, run.signals(f"plant.{name}" for name in names).values(), strict=True)
-    )
-
-
-def power(run: Run) -> dict[str, Series]:
-    """The rates at which aeration, pumping and mixing (AE, PE, ME) use energy, in
-    kWh/d.
-    """
-    return plant_totals(run, "AE", "PE", "ME")
-
-
-def _gain(run: Run, stock: Series) -> Scalar:
-    """A day, up to the last scored sample, as the benchmark takes it."""
-    return (stock[..., -2] - stock[..., 0]) / duration(run)
+    return mean(run, f"plant.{name}")
 
 
 def cost_parts(run: Run) -> dict[str, Scalar]:
-    """Aeration, pumping and mixing energy (AE, PE, ME; kWh/d), sludge (SP; kg/d) and
-    carbon (EC; kg COD/d).
+    """The parts of the operating cost index.
+
+    They are the energy of aeration, pumping and mixing (AE, PE, ME; kWh/d), sludge
+    (SP; kg/d) and carbon (EC; kg COD/d).
 
     SP is what is wasted, plus what the plant's stock of solids gains. With a digester
     there are also its heating (HE), what of that the methane does not cover (HE_net;
@@ -69,14 +48,11 @@ def cost_parts(run: Run) -> dict[str, Scalar]:
 
     Example: `cost_parts(run)["AE"]`.
     """
-    series = plant_totals(run, *COST_TOTALS)
-    means = {name: mean(run, values) for name, values in series.items()}
-    in_digester = _gain(run, series["TSS_digesting"])
+    means = {name: plant_mean(run, name) for name in _RATES}
+    in_plant, in_digester = gains(run, SOLIDS).values()
     parts = {name: means[name] for name in ("AE", "PE", "ME")}
-    parts |= {
-        "SP": means["TSS_wasted"] + _gain(run, series["TSS_held"]) - in_digester,
-        "EC": means["EC"],
-    }
+    parts["SP"] = means["TSS_wasted"] + in_plant - in_digester
+    parts["EC"] = means["EC"]
     if not digests(run.plant):
         return parts
     bought = jnp.maximum(means["HE"] - _HEAT_OF_METHANE * means["MP"], 0.0)
@@ -101,8 +77,9 @@ def prices(plant: AbstractPlant) -> dict[str, ArrayLike]:
 
 
 def operating_cost(run: Run, *, whole_stock: bool = False) -> Scalar:
-    """OCI = AE + PE + ME + price SP + 3 EC + HE_net - 6 MP, where the `sludge_price` is
-    5 in BSM1 and 3 in BSM2.
+    """OCI = AE + PE + ME + price SP + 3 EC + HE_net - 6 MP.
+
+    The `sludge_price` is 5 in BSM1 and 3 in BSM2.
 
     With `whole_stock`, solids left in a digester are paid for too. Optimise that, or
     they will be hoarded there.

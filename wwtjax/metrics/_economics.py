@@ -1,6 +1,4 @@
-"""What a controller of an activated-sludge plant is asked to minimise, in a form that
-has useful gradients.
-"""
+"""What a controller is asked to minimise, in a form that has useful gradients."""
 
 from typing import Literal, get_args
 
@@ -12,10 +10,9 @@ from jaxtyping import Array, ArrayLike, Float
 from .._arrays import Parameter, Scalar, as_float_dict, as_floats, number
 from .._errors import InputError, unknown
 from ..simulate import Run
-from ._averages import mean
-from ._costs import COST_TOTALS, operating_cost, power
+from ._averages import by_slot, mean_of_slots, slot_times
+from ._costs import SOLIDS, operating_cost, plant_mean
 from ._effluent import BSM1_PERMIT, WEIGHTS, effluent_quality
-from ._loops import loop_power
 
 Spending = Literal["loop_energy", "energy", "OCI"]
 
@@ -23,8 +20,7 @@ _BLUR = 0.15  # g/m3, over which "above the limit" turns from false to true
 
 
 class Economics(eqx.Module):
-    """`economics(run)` is the spending, plus a price on EQI, plus a price on the time
-    above each limit.
+    """The spending, plus prices on EQI and on the time above each limit.
 
     The spending is the `loop_energy`, the `energy` AE + PE, or the `OCI`, in which
     solids left in a digester are paid for, and a mixer fades out up to a KLa of 21
@@ -62,59 +58,36 @@ class Economics(eqx.Module):
             raise unknown("limit of the permit", name, self.permit)
 
     def reading(self, run: Run) -> Run:
-        """The run with all the signals that these figures need worked out together,
-        which compiles far faster.
-        """
-        totals = {
-            "loop_energy": ["loop_energy"],
-            "energy": [],
-            "OCI": [*COST_TOTALS, "ME_blurred"],
-        }[self.spending]
-        effluent = (
-            f"{name}_eff" for name in sorted({"Q", *self.weights, *self.permit})
-        )
-        return run.having(
-            [*(f"plant.{name}" for name in ("AE", "PE", "ME", *totals)), *effluent]
-        )
+        """The run with the signals that these figures read worked out together."""
+        return run.having(SOLIDS) if self.spending == "OCI" else run
 
     def spent(self, run: Run) -> Scalar:
-        parts = power(run)
-        drawn = (
-            loop_power(run)
-            if self.spending == "loop_energy"
-            else parts["AE"] + parts["PE"]
-        )
+        drawing = ["loop_energy"] if self.spending == "loop_energy" else ["AE", "PE"]
+        energy = jnp.asarray(sum(plant_mean(run, name) for name in drawing))
         others = 0.0
         if self.spending == "OCI":
-            mixing = run["plant.ME_blurred"] - parts["ME"]
-            others = operating_cost(run, whole_stock=True) + mean(run, mixing - drawn)
+            blur = plant_mean(run, "ME_blurred") - plant_mean(run, "ME")
+            others = operating_cost(run, whole_stock=True) + blur - energy
         if self.tariff is None:
-            return mean(run, drawn) + others
-        part = (
-            jnp.floor(run.times * self.tariff.size + 1e-6).astype(int)
-            % self.tariff.size
-        )
-        return mean(run, self.tariff[part] * drawn) + others
+            return energy + others
+        power = jnp.asarray(sum(by_slot(run, f"plant.{name}") for name in drawing))
+        parts = self.tariff.size
+        part = jnp.floor(slot_times(run, power) * parts).astype(int) % parts
+        return mean_of_slots(run, self.tariff[part] * power) + others
 
     def quality(self, run: Run) -> Scalar:
         return effluent_quality(run, self.weights)
 
     def violation(self, run: Run, name: str, blur: ArrayLike = _BLUR) -> Scalar:
-        """The per cent of the time above a limit, with the limit blurred over `blur`
-        g/m3.
-        """
-        return 100 * mean(
-            run, jax.nn.sigmoid((run[f"{name}_eff"] - self.permit[name]) / blur)
-        )
+        """The per cent of the time above a limit that is blurred over `blur` g/m3."""
+        excess = by_slot(run, f"{name}_eff") - self.permit[name]
+        return 100 * mean_of_slots(run, jax.nn.sigmoid(excess / blur))
 
     def exposure(self, run: Run, name: str) -> Scalar:
-        """`violation` with a blur wide enough that rare peaks are felt before they
-        reach the limit.
-        """
+        """`violation` with a blur so wide that rare peaks are felt below the limit."""
         return self.violation(run, name, 0.17 * jnp.sqrt(self.permit[name] + 1e-3))
 
     def __call__(self, run: Run) -> Scalar:
-        run = self.reading(run)
         fines = sum(
             price * self.violation(run, name)
             for name, price in self.violation_prices.items()

@@ -1,6 +1,4 @@
-"""Effluent quality: the benchmark's index, means and percentiles, and violations of a
-permit.
-"""
+"""Effluent quality: the benchmark's index, means, and violations of a permit."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -10,7 +8,7 @@ from jaxtyping import ArrayLike
 from .._arrays import Scalar
 from ..plants import RAW_BOD5
 from ..simulate import Run
-from ._averages import Series, mean
+from ._averages import by_slot, mean, mean_of_slots
 
 Weights = Mapping[str, ArrayLike]
 Permit = Mapping[str, ArrayLike]
@@ -25,10 +23,11 @@ BSM1_PERMIT: Permit = MappingProxyType(
 )
 
 
-def pollution_load(run: Run, weights: Weights, place: str) -> Series:
-    series = run.signals(f"{name}_{place}" for name in ("Q", *weights))
-    units = sum(weight * series[f"{name}_{place}"] for name, weight in weights.items())
-    return series[f"Q_{place}"] * units / 1000
+def _pollution_load(run: Run, weights: Weights, place: str) -> Scalar:
+    grams = [
+        weight * mean(run, f"{name}_{place}_load") for name, weight in weights.items()
+    ]
+    return sum(grams, 0 * mean(run, f"Q_{place}")) / 1000
 
 
 def effluent_quality(run: Run, weights: Weights = WEIGHTS) -> Scalar:
@@ -36,7 +35,7 @@ def effluent_quality(run: Run, weights: Weights = WEIGHTS) -> Scalar:
 
     Example: `effluent_quality(run.last(7))`.
     """
-    return mean(run, pollution_load(run, weights, "eff"))
+    return _pollution_load(run, weights, "eff")
 
 
 def influent_quality(run: Run, weights: Weights = WEIGHTS) -> Scalar:
@@ -48,7 +47,7 @@ def influent_quality(run: Run, weights: Weights = WEIGHTS) -> Scalar:
         name: weight * RAW_BOD5 if name == "BOD5" else weight
         for name, weight in weights.items()
     }
-    return mean(run, pollution_load(run, raw, "in"))
+    return _pollution_load(run, raw, "in")
 
 
 def effluent_mean(run: Run, name: str) -> Scalar:
@@ -56,18 +55,17 @@ def effluent_mean(run: Run, name: str) -> Scalar:
 
     Example: `effluent_mean(run, "Ntot")`.
     """
-    flow, values = run.signals(["Q_eff", f"{name}_eff"]).values()
-    return mean(run, flow * values) / mean(run, flow)
+    return mean(run, f"{name}_eff_load") / mean(run, "Q_eff")
 
 
 def violations(run: Run, permit: Permit = BSM1_PERMIT) -> dict[str, Scalar]:
-    """The share of the time, in per cent, for which each limit is exceeded. Its
-    gradient is zero.
+    """The share of the time, in per cent, for which each limit is exceeded.
+
+    Its gradient is zero.
 
     Example: `violations(run, {"SNH": 2.0})`.
     """
-    series = run.signals(f"{name}_eff" for name in permit)
     return {
-        name: 100 * mean(run, series[f"{name}_eff"] > limit)
+        name: 100 * mean_of_slots(run, by_slot(run, f"{name}_eff") > limit)
         for name, limit in permit.items()
     }

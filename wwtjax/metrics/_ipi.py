@@ -219,7 +219,7 @@ def _series(run: Run) -> tuple[dict, dict, list, list]:
     """
     parts, known = cost_parts(run), run.plant.signals()
     uses = {"aeration": parts["AE"], "mixing": parts["ME"], "carbon": parts["EC"]}
-    uses |= {"recycle": mean(run, run["plant.PE_recycles"])}
+    uses |= {"recycle": mean(run, "plant.PE_recycles")}
     uses |= dict.fromkeys(("sludge", "sludge_chemicals"), parts["SP"])
     targets = {
         name.removesuffix("_setpoint"): x

@@ -1,42 +1,39 @@
 """What the control loops cost, in energy and in wear."""
 
-import jax.numpy as jnp
-
 from .._arrays import Scalar
 from ..simulate import Run
-from ._averages import Series, duration, mean
-from ._costs import plant_totals
-
-
-def loop_power(run: Run) -> Series:
-    """The rate at which the last tank's aeration and the recycles between tanks use
-    energy, in kWh/d.
-    """
-    return plant_totals(run, "loop_energy")["loop_energy"]
+from ._averages import duration, mean
+from ._costs import plant_mean
 
 
 def loop_energy(run: Run) -> Scalar:
-    """The energy of the last tank's aeration and of the recycle, in kWh/d: 8 V5 KLa5 /
-    1800 + 0.004 Qa.
+    """The energy of the last tank's aeration and of the recycle, in kWh/d.
 
-    This is all that BSM1's two default loops move, and the energy of Qiao, Han and Zhou
-    (2017).
+    That is 8 V5 KLa5 / 1800 + 0.004 Qa: all that BSM1's two default loops move, and
+    the energy of Qiao, Han and Zhou (2017).
 
     Example: `loop_energy(run.last(7))`.
     """
-    return mean(run, loop_power(run))
+    return plant_mean(run, "loop_energy")
 
 
 def travel(run: Run) -> dict[str, Scalar]:
-    """`<input>_travel` for each input that a controller moves: the sum of its ups and
-    downs, a day.
-
-    Only recorded samples count, so record the run as often as its controllers act.
+    """`<input>_travel` for each input that a controller moves: its ups and downs a day.
 
     Example: `travel(run)["KLa5_travel"]`.
     """
-    moved = run.signals(name for name in run.outputs if name in run.plant.inputs)
+    names = [f"{name}_travel" for name in run.outputs if name in run.plant.inputs]
+    return {name: mean(run, name) for name in names}
+
+
+def starts(run: Run) -> dict[str, Scalar]:
+    """`<input>_starts` a day, for each input that an on/off controller switches."""
+    counts = {
+        name.removeprefix("log_"): values
+        for name, values in run.outputs.items()
+        if name.startswith("log_") and name.endswith("_starts")
+    }
     return {
-        f"{name}_travel": jnp.abs(jnp.diff(u)).sum(-1) / duration(run)
-        for name, u in moved.items()
+        name: (count[..., -1] - count[..., 0]) / duration(run)
+        for name, count in counts.items()
     }

@@ -40,7 +40,6 @@ class Saving(eqx.Module):
     violation_margin: Parameter = number(0.5)  # points of the time
 
     def figures(self, run: Run) -> Figures:
-        run = self.economics.reading(run)
         violations = {name: self.economics.violation(run, name) for name in self.limits}
         return {
             "spent": self.economics.spent(run),
@@ -90,10 +89,8 @@ class Tracking(eqx.Module):
                 jax.lax.stop_gradient(run[name].max()) + 1e-9,
             )
 
-        moves = [
-            travel * run.sample / size(name.removesuffix("_travel"))
-            for name, travel in metrics.travel(run).items()
-        ]
+        moved = run.signals(name for name in run.outputs if name in run.plant.inputs)
+        moves = [jnp.abs(jnp.diff(u)).mean() / size(name) for name, u in moved.items()]
         return errors | {"moved": jnp.asarray(sum(moves), float)}
 
     def loss(self, ours: Figures, baseline: Figures) -> Scalar:

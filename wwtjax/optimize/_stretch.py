@@ -90,7 +90,7 @@ def passed(
     stock: Stock,
     economics: metrics.Economics,
 ) -> tuple[Figures, Stock]:
-    run = economics.reading(stretch.run(controllers, stock))
+    run = stretch.run(controllers, stock)
     return _figures(run, economics, blurred=False), run.final.continuous()
 
 
@@ -112,7 +112,7 @@ def slopes(
     """
 
     def total(weights: PyTree, stock: Stock) -> tuple[Scalar, tuple[Figures, Stock]]:
-        run = economics.reading(stretch.run(build(eqx.combine(weights, fixed)), stock))
+        run = stretch.run(build(eqx.combine(weights, fixed)), stock)
         end = run.final.continuous()
         left = sum(
             jax.tree.leaves(

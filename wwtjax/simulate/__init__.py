@@ -1,5 +1,7 @@
 """Running a plant: the integrator, `simulate`, steady states and batches."""
 
+from ._accounts import OPERATION as OPERATION
+from ._balances import balance_terms as balance_terms, stocks_of as stocks_of
 from ._batch import batch
 from ._chebyshev import Chebyshev
 from ._clock import whole_multiple as whole_multiple
@@ -22,7 +24,12 @@ from ._plausibility import (
     doubts_of_start as doubts_of_start,
 )
 from ._protocol import AfterWarmup as AfterWarmup, run_protocol
-from ._run import Run
+from ._run import (
+    Run,
+    as_sampled as as_sampled,
+    at_ends as at_ends,
+    ledger_of as ledger_of,
+)
 from ._runge_kutta import RungeKutta4
 from ._simulate import simulate
 from ._status import Status

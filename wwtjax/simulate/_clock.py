@@ -3,14 +3,25 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from jaxtyping import Array, Bool, Int
 
+from .._arrays import MINUTE
 from .._errors import InputError
 
-# between two recorded samples; more means periods without a sensible common divisor
+# Between two recorded samples, unless each is a second or longer. More means periods
+# without a sensible common divisor.
 _MOST_TICKS = 3600
+# Shorter steps share a slot of the ledger, so that refining them takes no more memory.
+_SHORTEST_SLOT = MINUTE
+
+Due = list[bool | Bool[Array, ""]]
+"""Whether each controller takes a sample now.
+
+What is known at compile time is a Python bool, which keeps slow controllers out of the
+inner loop.
+"""
 
 
 def _seconds(days: float) -> Fraction:
@@ -50,47 +61,54 @@ class Clock(NamedTuple):
         periods: Sequence[float | None],
         longest_step: float,
         refinement: int,
-    ) -> "Clock":
+    ) -> Self:
         interval = _seconds(sample)
         in_samples = [
             None if period is None else _seconds(period) / interval
             for period in periods
         ]
-        ticks = math.lcm(
-            *(period.denominator for period in in_samples if period is not None)
-        )
-        if ticks > _MOST_TICKS:
-            listed = ", ".join(
-                f"{days * 86400:g} s" for days in (sample, *periods) if days is not None
-            )
+        ticks = math.lcm(*(each.denominator for each in in_samples if each is not None))
+        if ticks > max(_MOST_TICKS, interval):
+            given = [days for days in (sample, *periods) if days is not None]
+            listed = ", ".join(f"{days * 86400:g} s" for days in given)
             raise InputError(
                 f"The sample interval and the controllers' periods ({listed}) need a"
                 " common divisor; use whole seconds."
             )
-        steps = refinement * max(1, math.ceil(sample / ticks / longest_step - 1e-3))
-        return cls(
-            ticks,
-            steps,
-            sample / ticks / steps,
-            tuple(None if p is None else int(p * ticks) for p in in_samples),
-        )
+        tick = sample / ticks
+        steps = refinement * max(1, math.ceil(tick / longest_step - 1e-3))
+        in_ticks = [None if each is None else int(each * ticks) for each in in_samples]
+        return cls(ticks, steps, tick / steps, tuple(in_ticks))
 
-    def due(
-        self, sample: Int[Array, ""], tick: int | Int[Array, ""]
-    ) -> list[bool | Bool[Array, ""]]:
-        """Which controllers sample at tick 0 of this sample, or at a later, traced one.
+    @property
+    def slots(self) -> int:
+        """Into how many equal parts, of whole steps, the ledger divides a sample."""
+        steps = self.ticks * self.steps
+        most = max(1, min(steps, int(steps * self.step / _SHORTEST_SLOT + 1e-3)))
+        return next(count for count in range(most, 0, -1) if steps % count == 0)
 
-        Whatever is known at compile time is a Python bool, which keeps slow controllers
-        out of the inner loop.
-        """
+    def due_at_start(self, sample: Int[Array, ""]) -> Due:
+        """At the start of the recorded sample with this number."""
 
         def is_due(period: int | None) -> bool | Bool[Array, ""]:
-            if period is None or period == 1:
-                return period is not None
-            if period % self.ticks == 0:  # only ever at the start of a sample
-                return isinstance(tick, int) and (
-                    period == self.ticks or sample % (period // self.ticks) == 0
-                )
-            return (sample * self.ticks + tick) % period == 0
+            if period is None:
+                return False
+            if self.ticks % period == 0:
+                return True
+            return sample * self.ticks % period == 0
+
+        return [is_due(period) for period in self.periods]
+
+    def due_within(self, sample: Int[Array, ""], step: Int[Array, ""]) -> Due:
+        """Before a step of that sample. None is due again before the first."""
+
+        def is_due(period: int | None) -> bool | Bool[Array, ""]:
+            if period is None or period % self.ticks == 0:
+                return False
+            on_tick = (step > 0) & (step % self.steps == 0)
+            if period == 1:
+                return on_tick
+            tick = sample * self.ticks + step // self.steps
+            return on_tick & (tick % period == 0)
 
         return [is_due(period) for period in self.periods]

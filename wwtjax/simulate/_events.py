@@ -1,83 +1,97 @@
-"""Steps that stop where a controller's trigger reaches zero, so that the moment is
-exact and differentiable.
-"""
+"""Steps that stop where a trigger reaches zero, at a moment that is differentiable."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from .._arrays import Scalar, ratio
+from ._accounts import Tally
 from ._integrator import Integrator, Step, advance
 from ._loop import ClosedLoop, State
 
 MOST_EVENTS = 4  # in one step
-# a trigger is nearly linear over a step, so false position gains digits quickly
+# A trigger is nearly linear over a step, so false position gains digits quickly.
 _SEARCHES = 6
-# so that rounding cannot put off an event that falls on the end of a step
+# Just below zero, so that rounding cannot put off an event at the end of a step.
 _REACHED = -1e-12
 
 
+class Progress(NamedTuple):
+    """How far a step has come."""
+
+    t: Scalar
+    step: Step
+    tally: Tally
+    finished: Bool[Array, ""]  # false at the end if there were too many events
+
+
 def advance_through_events(
-    integrator: Integrator, loop: ClosedLoop, t0: Scalar, t1: Scalar, state: State
-) -> tuple[Step, Bool[Array, ""]]:
-    """One step with all its events, and whether there was room for them all."""
-    if jax.eval_shape(lambda: loop.triggers(t0, state)) is None:
-        return advance(integrator, loop, t0, t1, state), jnp.array(True)
+    integrator: Integrator,
+    loop: ClosedLoop,
+    t0: Scalar,
+    t1: Scalar,
+    state: State,
+    tally: Tally,
+) -> Progress:
+    """One step with all its events. The tally gains each part between them."""
+    if not loop.has_triggers(t0, state):
+        step = advance(integrator, loop, t0, t1, state)
+        tally = tally.over(loop, t0, t1, state, step.state)
+        return Progress(t1, step, tally, jnp.array(True))
 
     def levels(t: Scalar, state: State) -> Float[Array, " trigger"]:
         return jnp.asarray(loop.triggers(t, state))
 
-    def attempt(t: Scalar, start: Step) -> tuple[Scalar, Step, Bool[Array, ""]]:
-        """Go from `t` to the end of the step or, if one comes first, through the next
-        event.
-        """
-        trial = advance(integrator, loop, t, t1, start.state)
+    def attempt(so_far: Progress) -> Progress:
+        """Go to the end of the step or, if one comes first, through the next event."""
+        t, start = so_far.t, so_far.step.state
+        trial = advance(integrator, loop, t, t1, start)
+        before, after = levels(t, start), levels(t1, trial.state)
+        crossed = jnp.maximum(before, after) >= _REACHED
 
         def until(moment: Scalar) -> State:
-            return advance(integrator, loop, t, moment, start.state).state
+            return advance(integrator, loop, t, moment, start).state
 
-        def through_event() -> tuple[Scalar, Step, Bool[Array, ""]]:
-            before, after = levels(t, start.state), levels(t1, trial.state)
-            first = jnp.argmin(
-                jnp.where(
-                    jnp.maximum(before, after) >= _REACHED,
-                    ratio(-before, jnp.abs(after - before)),
-                    jnp.inf,
-                )
-            )
-            moment = _crossing(
-                lambda s: levels(s, until(s))[first], t, t1, before[first], after[first]
-            )
-            return (
-                moment,
-                trial._replace(state=loop.fire(moment, until(moment), first)),
-                jnp.array(False),
-            )
+        def through_event() -> tuple[Scalar, State, State]:
+            shares = ratio(-before, jnp.abs(after - before))
+            first = jnp.argmin(jnp.where(crossed, shares, jnp.inf))
 
-        crossed = (levels(t1, trial.state) >= _REACHED).any() | (
-            levels(t, start.state) >= _REACHED
-        ).any()
-        return jax.lax.cond(
-            crossed, through_event, lambda: (t1, trial, jnp.array(True))
-        )
+            def level(moment: Scalar) -> Scalar:
+                return levels(moment, until(moment))[first]
 
-    def next_attempt(carry: tuple, _: None) -> tuple[tuple, None]:
-        t, step, finished = carry
-        return jax.lax.cond(finished, lambda: carry, lambda: attempt(t, step)), None
+            moment = _crossing(level, t, t1, before[first], after[first])
+            reached = until(moment)
+            return moment, reached, loop.fire(moment, reached, first)
 
-    start = Step(
-        state, jax.tree.map(jnp.zeros_like, state.continuous()), jnp.array(True)
-    )
+        def to_end() -> tuple[Scalar, State, State]:
+            return t1, trial.state, trial.state
+
+        moment, reached, fired = jax.lax.cond(crossed.any(), through_event, to_end)
+        tally = so_far.tally.over(loop, t, moment, start, reached)
+        return Progress(moment, trial._replace(state=fired), tally, ~crossed.any())
+
     # The checkpoint keeps the steps without an event, nearly all, from storing the
     # residuals of those with one.
-    (_, step, finished), _ = jax.lax.scan(
-        jax.checkpoint(next_attempt),
-        (t0, start, jnp.array(False)),
-        length=MOST_EVENTS + 1,
+    @jax.checkpoint
+    def next_attempt(so_far: Progress, _: None) -> tuple[Progress, None]:
+        return jax.lax.cond(so_far.finished, lambda same: same, attempt, so_far), None
+
+    no_error = jax.tree.map(jnp.zeros_like, state.continuous())
+    begun = Progress(
+        t0, Step(state, no_error, jnp.array(True)), tally, jnp.array(False)
     )
-    return step, finished
+    return jax.lax.scan(next_attempt, begun, length=MOST_EVENTS + 1)[0]
+
+
+class _Bracket(NamedTuple):
+    guess: Scalar
+    early: Scalar  # a time at which the level is below zero
+    late: Scalar
+    below: Scalar  # the level at `early`
+    above: Scalar
 
 
 def _crossing(
@@ -87,29 +101,21 @@ def _crossing(
     before: Scalar,
     after: Scalar,
 ) -> Scalar:
-    """The time at which `level` reaches zero, differentiable by the implicit function
-    theorem.
-    """
+    """When `level` reaches zero, differentiable by the implicit function theorem."""
     # A trigger that a jump or a sample has already pushed well past zero fires at once.
     overdue = before > -_REACHED
 
     def search(function: Callable[[Scalar], Scalar], _: Scalar) -> Scalar:
-        def narrow(_: int, bracket: tuple) -> tuple:
-            _, low, high, below, above = bracket
-            guess = low + (high - low) * jnp.clip(
-                ratio(-below, above - below), 0.0, 1.0
-            )
+        def false_position(_: int, old: _Bracket) -> _Bracket:
+            share = jnp.clip(ratio(-old.below, old.above - old.below), 0.0, 1.0)
+            guess = old.early + (old.late - old.early) * share
             value = function(guess)
-            early = value < 0
-            return guess, *jnp.where(
-                early,
-                jnp.stack([guess, high, value, above]),
-                jnp.stack([low, guess, below, value]),
-            )
+            later = jnp.stack([guess, old.late, value, old.above])
+            earlier = jnp.stack([old.early, guess, old.below, value])
+            return _Bracket(guess, *jnp.where(value < 0, later, earlier))
 
-        return jax.lax.fori_loop(
-            0, _SEARCHES, narrow, jax.lax.stop_gradient((t0, t0, t1, before, after))
-        )[0]
+        whole = jax.lax.stop_gradient(_Bracket(t0, t0, t1, before, after))
+        return jax.lax.fori_loop(0, _SEARCHES, false_position, whole).guess
 
     def solve_tangent(linear: Callable[[Scalar], Scalar], change: Scalar) -> Scalar:
         return change * ratio(1.0, linear(jnp.ones_like(change)))

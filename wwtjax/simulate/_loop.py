@@ -190,6 +190,9 @@ class ClosedLoop(eqx.Module):
             else state
         )
 
+    def has_triggers(self, t: Scalar, state: State) -> bool:
+        return jax.eval_shape(lambda: self.triggers(t, state)) is not None
+
     def triggers(self, t: Scalar, state: State) -> Float[Array, " trigger"] | None:
         """The triggers of the controllers that have one."""
         levels = [

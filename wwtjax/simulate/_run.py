@@ -16,7 +16,9 @@ from ..control import Readings
 from ..influent import Stream
 from ..plants import AbstractPlant
 from . import _display
+from ._accounts import RIDDEN_OUT, rates, travel, true_values
 from ._clock import whole_multiple
+from ._ledger import Ledger, Page
 from ._loop import State
 from ._status import Status
 from ._steady import no_steady_state
@@ -25,16 +27,12 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-# ends the sentence of a fault that stops no run
-RIDDEN_OUT = (
-    " That was only while the influent was low. The pumping was slowed then, and"
-    " nothing ran over."
-)
-
 
 class Run(eqx.Module):
-    """A trajectory, sampled from its start to its end inclusive. If the run failed, its
-    values are NaN.
+    """A trajectory, sampled from its start to its end inclusive.
+
+    The samples are for drawing. Metrics read the accounts that the run kept with each
+    of its steps. If the run failed, all its values are NaN.
 
     `run["SO5"]` is the true value of a signal, `run["KLa5"]` an input as the plant got
     it, and `run["SO5_setpoint"]` or `run["log_x"]` another output. A sensor's reading
@@ -55,6 +53,7 @@ class Run(eqx.Module):
     _measured: dict[str, Float[Array, " time"]] = eqx.field(
         default_factory=dict, repr=False
     )
+    _ledger: Ledger | None = eqx.field(default=None, repr=False)
 
     @property
     def ok(self) -> Bool[Array, ""]:
@@ -172,11 +171,13 @@ class Run(eqx.Module):
 
     def last(self, days: float) -> "Run":
         """The end of the run, such as the days that are scored."""
-        return self._part(slice(-1 - self._samples(days), None))
+        count = self._samples(days)
+        return self._part(slice(-1 - count, None), slice(-count, None))
 
     def first(self, days: float) -> "Run":
         """The beginning of the run."""
-        return self._part(slice(self._samples(days) + 1))
+        count = self._samples(days)
+        return self._part(slice(count + 1), slice(count))
 
     def _samples(self, days: float) -> int:
         count, available = whole_multiple(days, self.sample), self.times.shape[-1] - 1
@@ -186,18 +187,61 @@ class Run(eqx.Module):
             )
         return count
 
-    def _part(self, samples: slice) -> "Run":
-        index = (*[slice(None)] * self.status.ndim, samples)
-        series = {
-            "times": self.times,
-            "states": self.states,
-            "feed": self.feed,
-            "outputs": self.outputs,
-        }
-        series["_measured"] = self._measured
+    def _part(self, samples: slice, intervals: slice) -> "Run":
+        def cut(tree: PyTree, rows: slice) -> PyTree:
+            index = (*[slice(None)] * self.status.ndim, rows)
+            return jax.tree.map(lambda values: values[index], tree)
+
         return dataclasses.replace(
-            self, **jax.tree.map(lambda values: values[index], series)
+            self,
+            times=cut(self.times, samples),
+            states=cut(self.states, samples),
+            feed=cut(self.feed, samples),
+            outputs=cut(self.outputs, samples),
+            _measured=cut(self._measured, samples),
+            _ledger=cut(self._ledger, intervals),
         )
+
+
+def ledger_of(run: Run) -> Ledger:
+    """The run's accounts. One that was put together by hand has only its samples."""
+    return _ledger_of_samples(run) if run._ledger is None else run._ledger
+
+
+def as_sampled(run: Run) -> Run:
+    """The run with the accounts that the benchmarks' own code would keep of it.
+
+    Each sample stands for the interval that it starts, even for the final stocks.
+    """
+
+    def last_but_one(values: Array) -> Array:
+        return jnp.concatenate([values[:-1], values[-2:-1]])
+
+    states = jax.tree.map(last_but_one, run.states)
+    ledger = _ledger_of_samples(run)
+    return dataclasses.replace(run, states=states, _measured={}, _ledger=ledger)
+
+
+def at_ends(run: Run, names: Iterable[str]) -> dict[str, Float[Array, "*run 2"]]:
+    """Signals at the run's first and last sample."""
+    names = tuple(names)
+    ends = slice(None, None, run.times.shape[-1] - 1)
+    return dataclasses.replace(run, _ledger=None)._part(ends, ends).signals(names)
+
+
+@eqx.filter_jit
+def _ledger_of_samples(run: Run) -> Ledger:
+    if run.status.ndim:
+        return eqx.filter_vmap(_ledger_of_samples)(run)
+    samples = run.states, run.feed, run.outputs
+    sampled = jax.lax.map(lambda sample: rates(Readings(run.plant, *sample)), samples)
+    lengths = jnp.diff(run.times)[:, None]
+    pages = jax.tree.map(lambda values: lengths * values[:-1], sampled)
+    inputs = sampled["inputs"]
+    before = Page(inputs.names, inputs.values[:-1])
+    pages["travel"] = travel(before, Page(inputs.names, inputs.values[1:]))
+    spoilt = jnp.where(run.ok, 1.0, jnp.nan)
+    return Ledger(jax.tree.map(lambda values: spoilt * values[:, None], pages))
 
 
 @eqx.filter_jit
@@ -213,14 +257,9 @@ def _signals(run: Run, names: tuple[str, ...]) -> dict[str, Array]:
     def at_one_time(
         sample: tuple[PyTree, Stream, dict[str, Array]],
     ) -> dict[str, Array]:
-        state, feed, outputs = sample
-        inputs = Readings(run.plant, state, feed, outputs).inputs()
-        given = inputs | {
-            name: value for name, value in outputs.items() if name not in known
-        }
-        values = given | run.plant.measure_all(
-            [name for name in names if name not in given], state, feed, inputs
-        )
+        readings = Readings(run.plant, *sample)
+        true = true_values(readings, [name for name in names if name in known])
+        values = {**readings.outputs, **true}
         return {name: values[name] * jnp.where(run.ok, 1.0, jnp.nan) for name in names}
 
     # A loop compiles as one kernel, where `vmap` makes a hundred, each with an array as

@@ -1,24 +1,24 @@
 """The one function that runs a plant."""
 
-import dataclasses
 import warnings
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from .._arrays import MINUTE, Numbers, as_floats, is_concrete
 from .._errors import InputError
-from ..control import Controllers, Readings
-from ..influent import AbstractInfluent, Stream
+from ..control import Controllers
+from ..influent import AbstractInfluent
 from ..plants import AbstractPlant
+from ._accounts import RIDDEN_OUT, is_finite
 from ._clock import Clock, whole_multiple
 from ._integrator import Integrator, plan
 from ._loop import ClosedLoop, State, in_order
 from ._plausibility import doubts_of_run
-from ._run import RIDDEN_OUT, Run
+from ._run import Run
 from ._status import Status
 from ._steady import SteadyState, find_steady_state
 from ._stepping import integrate
@@ -95,70 +95,40 @@ def _simulate(
         state = loop.init(times[0], state)
 
     assert isinstance(state, State)
-    final, states, outputs, health = integrate(loop, times, state, clock, integrator)
-    feed = jax.vmap(loop.influent)(times)
+    path = integrate(loop, times, state, clock, integrator)
 
-    usual_flow = jax.lax.stop_gradient(loop.influent.mean().flow)
-    finite, faults = _inspect(loop.plant, (states, feed, outputs), usual_flow)
-    fatal = [found for text, found in faults.items() if not text.endswith(RIDDEN_OUT)]
+    finite = is_finite((path.final.continuous(), path.outputs))
+    fatal = [
+        occurred
+        for sentence, occurred in path.faults.items()
+        if not sentence.endswith(RIDDEN_OUT)
+    ]
     first, last = loop.influent.span()
+    uncovered = (times[0] < first - 1e-6) | (times[-1] > last + 1e-6)
     failures = {
-        Status.influent_too_short: (
-            (times[0] < first - 1e-6) | (times[-1] > last + 1e-6)
-        ),
+        Status.influent_too_short: uncovered,
         Status.no_steady_state: ~converged,
-        Status.solver_failed: ~health.solved,
+        Status.solver_failed: ~path.solved,
         Status.unphysical: jnp.array([False, *fatal]).any(),
-        Status.unstable: ~(health.stable & finite & _is_finite(final.continuous()[1])),
-        Status.too_many_events: ~health.events_fitted,
+        Status.unstable: ~(path.stable & finite),
+        Status.too_many_events: ~path.events_fitted,
     }
-    status = jnp.select(
-        list(failures.values()), [int(status) for status in failures], int(Status.ok)
-    )
+    codes = [int(status) for status in failures]
+    status = jnp.select(list(failures.values()), codes, int(Status.ok))
+
     # A product, unlike a `where`, makes the gradient of a failed run NaN too.
     spoilt = jnp.where(status == Status.ok, 1.0, jnp.nan)
-    states, outputs, end = jax.tree.map(
-        lambda values: values * spoilt, (states, outputs, final.continuous())
-    )
+    results = path.states, path.outputs, path.ledger, path.final.continuous()
+    states, outputs, ledger, end = jax.tree.map(lambda x: x * spoilt, results)
     return Run(
         given.plant,
         times,
         states,
-        feed,
+        jax.vmap(loop.influent)(times),
         outputs,
-        final.moved_to(end),
+        path.final.moved_to(end),
         status,
         sample,
-        faults,
+        path.faults,
+        _ledger=ledger,
     )
-
-
-def _is_finite(tree: PyTree) -> Bool[Array, ""]:
-    return jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)]).all()
-
-
-def _inspect(
-    plant: AbstractPlant, samples: tuple[PyTree, Stream, dict], usual_flow: Array
-) -> tuple[Bool[Array, ""], dict[str, Array]]:
-    """Whether all samples are finite, and whether each of the plant's faults occurred
-    in one.
-    """
-
-    def at_one_time(sample: tuple[PyTree, Stream, dict]) -> Bool[Array, " flag"]:
-        state, feed, outputs = sample
-        inputs = Readings(plant, state, feed, outputs).inputs()
-        faults = dict(plant.faults(state, feed, inputs))
-        usual = dataclasses.replace(feed, flow=usual_flow)
-        for sentence, lasting in plant.shortages(state, usual, inputs).items():
-            faults[sentence + RIDDEN_OUT] = faults[sentence] & ~lasting
-            faults[sentence] &= lasting
-        sentences[:], finite = faults, _is_finite((state, outputs))
-        # A NaN compares false with everything, so it counts as unstable and not as
-        # unphysical.
-        return jnp.stack([~finite, *(found & finite for found in faults.values())])
-
-    sentences: list[str] = []
-    spoilt, *occurred = jax.lax.map(at_one_time, jax.lax.stop_gradient(samples)).any(
-        axis=0
-    )
-    return ~spoilt, dict(zip(sentences, occurred, strict=True))

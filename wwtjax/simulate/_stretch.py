@@ -29,14 +29,15 @@ def stretch(
     clock, integrator = plan(integrator, loop, sample)
     times = start + np.linspace(0.0, days, whole_multiple(days, sample) + 1)
     ready = ClosedLoop(loop.plant.prepared(), loop.influent, loop.controllers)
-    final, states, outputs, _ = integrate(ready, times, state, clock, integrator)
+    path = integrate(ready, times, state, clock, integrator)
     return Run(
         loop.plant,
         times,
-        states,
+        path.states,
         jax.vmap(loop.influent)(times),
-        outputs,
-        final,
+        path.outputs,
+        path.final,
         jnp.array(Status.ok),
         sample,
+        _ledger=path.ledger,
     )

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from ..._arrays import MINUTE, Scalar, as_float_dict
 from ..._errors import InputError
 from ...control import Controllers, Profile
-from ...metrics import Economics, mean
+from ...metrics import Economics, by_slot, mean_of_slots
 from ...optimize import (
     SQP,
     AugmentedLagrangian,
@@ -239,17 +239,14 @@ class _Problem(eqx.Module):
 @eqx.filter_jit
 def _figures(problem: _Problem, whole: Run) -> dict[str, Array]:
     economics = problem.economics
-    run = economics.reading(whole.last(problem.scenario.scored_days))
+    run = whole.last(problem.scenario.scored_days)
     figures = {"spent": economics.spent(run), "EQI": economics.quality(run)}
     for name in problem.no_longer:
         # Far above a limit the time has no slope, so the excess counts too: it leads
         # the optimiser back.
-        excess = jnp.maximum(
-            run[f"{name}_eff"] / (economics.permit[name] + 1e-3) - 1, 0.0
-        )
-        figures[name] = economics.exposure(run, name) + _EXCESS_WEIGHT * mean(
-            run, excess
-        )
+        share = by_slot(run, f"{name}_eff") / (economics.permit[name] + 1e-3)
+        excess = mean_of_slots(run, jnp.maximum(share - 1, 0.0))
+        figures[name] = economics.exposure(run, name) + _EXCESS_WEIGHT * excess
     return figures | run.signals(f"{name}_eff" for name in problem.limits)
 
 
