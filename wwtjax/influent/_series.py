@@ -19,6 +19,9 @@ from .._errors import InputError, unknown
 if TYPE_CHECKING:
     import pandas as pd
 
+_USUAL_STEP = 300  # s, of a plant. Rows that fall on those steps need no shorter ones.
+_SHORTER_STEPS = (60, 30, 15, 10, 5)  # s
+
 
 class Stream(eqx.Module):
     """Water at one instant, or at many along leading axes. `stream["SNH"]`, `["Q"]` and
@@ -71,6 +74,10 @@ class AbstractInfluent(eqx.Module):
         """The first and last time for which the influent is known."""
         return -np.inf, np.inf
 
+    def longest_step(self) -> float:
+        """The longest step, in days, that resolves it. It bounds the default step."""
+        return np.inf
+
 
 class Influent(AbstractInfluent):
     """Samples of flow and concentrations, interpolated linearly. A single sample is a
@@ -90,6 +97,7 @@ class Influent(AbstractInfluent):
     components: tuple[str, ...] = eqx.field(static=True)
     evenly_sampled: bool = eqx.field(static=True)  # if so, a lookup needs no search
     temperature: Float[Array, " time"] | None  # °C, if known
+    _step: float = eqx.field(static=True, repr=False)
     # `start` and `first_day` as numbers: a static date would compile anew for each
     # file, and would not stack.
     _start: Float[Array, "4"] = eqx.field(repr=False)
@@ -125,6 +133,7 @@ class Influent(AbstractInfluent):
                 )
             self.temperature = as_floats(xp.broadcast_to(degrees, rows))
         self.evenly_sampled = False
+        self._step = np.inf
         if is_concrete(self.times):
             known = np.asarray(self.times)
             if not np.isfinite(known).all() or (np.diff(known) < 0).any():
@@ -133,6 +142,7 @@ class Influent(AbstractInfluent):
                 )
             even, spacing = np.linspace(known[0], known[-1], known.size, retstep=True)
             self.evenly_sampled = bool(np.abs(known - even).max() < 1e-4 * spacing)
+            self._step = _resolving_step(known)
 
     @classmethod
     def from_columns(
@@ -259,6 +269,24 @@ class Influent(AbstractInfluent):
         return (
             super().span() if self.times.size == 1 else (self.times[0], self.times[-1])
         )
+
+    def longest_step(self) -> float:
+        return self._step
+
+
+def _resolving_step(times: Float[np.ndarray, " time"]) -> float:
+    """A step, in days, that passes over no row.
+
+    It takes few values, since each is compiled anew.
+    """
+    seconds = times * 86400
+    off_grid = np.abs(seconds - _USUAL_STEP * np.round(seconds / _USUAL_STEP))
+    if times.size < 3 or off_grid.max() < 1 or np.diff(seconds).min() > _USUAL_STEP - 1:
+        return np.inf
+    # Two rows close together are a jump. It takes three to make a pulse.
+    spacing = (seconds[2:] - seconds[:-2]).min() / 2
+    fitting = (step for step in _SHORTER_STEPS if step < spacing + 0.5)
+    return next(fitting, _SHORTER_STEPS[-1]) / 86400
 
 
 def unchanging(stream: Stream) -> Influent:

@@ -63,6 +63,10 @@ class AfterWarmup(AbstractInfluent):
     def mean(self) -> Stream:
         return self._like_main(self.steady.mean())
 
+    def longest_step(self) -> float:
+        parts = (self.warmup, self.main) if self.warmup_days else (self.main,)
+        return min(part.longest_step() for part in parts)
+
     def span(self) -> tuple[ArrayLike, ArrayLike]:
         if not self.warmup_days:
             return self.main.span()
@@ -87,6 +91,9 @@ class _Repeated(AbstractInfluent):
 
     def mean(self) -> Stream:
         return self.once.mean()
+
+    def longest_step(self) -> float:
+        return self.once.longest_step()
 
 
 def run_protocol(

@@ -165,6 +165,9 @@ class _Disturbed(AbstractInfluent):
     def components(self) -> tuple[str, ...]:  # pyright: ignore[reportIncompatibleVariableOverride]
         return self.influent.components
 
+    def longest_step(self) -> float:
+        return self.influent.longest_step()
+
     def __call__(self, t: Any) -> Any:
         feed = self.influent(t)
         return dataclasses.replace(

@@ -86,6 +86,9 @@ class _Moved(AbstractInfluent):
     def components(self) -> tuple[str, ...]:  # pyright: ignore[reportIncompatibleVariableOverride]
         return self.whole.components
 
+    def longest_step(self) -> float:
+        return self.whole.longest_step()
+
     def __call__(self, t: ArrayLike) -> Stream:
         def moved(origin: Array, *onward: Array) -> Array:
             return origin + sum(
