@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, get_args, get_origin
 
 import equinox as eqx
+import numpy as np
 from pydantic import (
     BeforeValidator,
     ConfigDict,
@@ -23,6 +24,7 @@ from pydantic import (
 
 from .._errors import InputError, nearest
 from ..control import AbstractController, Controllers, ControllerState
+from ..influent import Influent, repeat
 from ..plants import AbstractPlant
 from ..results import Findings, Progress
 from ..simulate import Integrator, Run, in_order
@@ -94,6 +96,18 @@ class Context:
         return dataclasses.replace(
             self.scenario, plant=self.scenario.plant.regular(), integrator=Integrator()
         )
+
+    def training_influent(self, days: float) -> Influent:
+        """The warm-up's, repeated to cover these days: all that may be learned from."""
+        scenario = self.model("Training")
+        if days > scenario.unscored_days:
+            self.progress.caveat(
+                "Controllers learned from the days that are scored, so this is no test"
+                " of them. Leave at least 7 of protocol.days out of scored_days, or give"
+                " protocol.warmup an influent of other days."
+            )
+        covered = np.asarray(scenario.warmup.times)[-1] >= days
+        return scenario.warmup if covered else repeat(scenario.warmup, days)
 
     def signal(self, name: str) -> str:
         """The plant's spelling of something that a controller measures."""

@@ -1,6 +1,4 @@
-"""One controller through a scenario, compiled as a whole, checked, and tried again if
-it was unstable.
-"""
+"""One controller through a scenario: compiled as a whole, checked, and scored."""
 
 import dataclasses
 from collections.abc import Callable
@@ -18,8 +16,10 @@ from ..simulate import (
     Integrator,
     Run,
     Status,
+    doubts_of_balances,
     doubts_of_figures,
     doubts_of_run,
+    doubts_of_settling,
     doubts_of_start,
     error_estimate,
 )
@@ -64,12 +64,20 @@ def evaluate(
         metrics |= estimated_errors(rescored, scenario, progress)
     for message in doubts_of_figures(metrics):
         progress.warn(message)
+    for message in doubts_of_balances(metrics, scenario.scored_days):
+        progress.caveat(message)
     return Evaluation(scenario, run, metrics, dict(series))
 
 
 def doubts_of(found: Evaluation) -> list[str]:
     """What `evaluate` warns of, for an evaluation that was made in a batch."""
-    return _doubts(found.scenario, found.run) + doubts_of_figures(found.metrics)
+    scored_days = found.scenario.scored_days
+    return [
+        *_doubts(found.scenario, found.run),
+        *doubts_of_settling(found.run, scored_days),
+        *doubts_of_figures(found.metrics),
+        *doubts_of_balances(found.metrics, scored_days),
+    ]
 
 
 def _doubts(scenario: Scenario, run: Run) -> list[str]:
@@ -101,20 +109,23 @@ def estimated_errors(
 def until_stable(
     attempt: Callable[[Scenario], tuple[Run, T]], scenario: Scenario, progress: Progress
 ) -> tuple[Scenario, Run, T]:
-    """Call `attempt`, with halved steps while its run is unstable, unless the user
-    chose the step.
+    """Call `attempt`, with halved steps while its run is unstable.
+
+    A step that the user chose stays as it is.
     """
-    first, retries = scenario.integrator, _RETRIES * scenario.may_refine
+    first = scenario.integrator
+    retries = _RETRIES if scenario.may_refine else 0
     while True:
         run, found = jax.tree.map(to_host, attempt(scenario))
         if run.status != Status.unstable or not retries:
             break
-        scenario, retries = (
-            dataclasses.replace(scenario, integrator=scenario.integrator.refined(2)),
-            retries - 1,
-        )
+        halved = scenario.integrator.refined(2)
+        scenario = dataclasses.replace(scenario, integrator=halved)
+        retries -= 1
     for message in _doubts(scenario, run.check()):
         progress.warn(message)
+    for message in doubts_of_settling(run, scenario.scored_days):
+        progress.caveat(message)
     if scenario.integrator is not first:
         progress.warn(
             "The run was unstable at the usual step, so it was repeated with steps "
@@ -144,7 +155,5 @@ def scored(
     shown = run.last(scenario.days).having([*names, *scenario.stocks(run)])
     series = shown.signals(names)
     # Pairs, because JAX would sort a dictionary's keys.
-    return run, (
-        list(scenario.score(shown).items()),
-        [("time", shown.times), *series.items()],
-    )
+    figures = list(scenario.score(shown).items())
+    return run, (figures, [("time", shown.times), *series.items()])

@@ -186,6 +186,9 @@ class SourceConfig(ReaderConfig):
                 f"{error}{hint if names != ASM1.names() else ''}"
             ) from None
 
+    def is_file(self) -> bool:
+        return self.source not in (*_BUNDLED, *self.generated)
+
     def describe(self) -> str:
         """A phrase such as "dry weather"."""
         return (
@@ -228,6 +231,9 @@ class InfluentConfig(SourceConfig):
             strength=strength,
             temperature_shift=self.temperature_shift,
         )
+
+    def is_file(self) -> bool:
+        return self.generate is None and super().is_file()
 
     def _series(self, components: tuple[str, ...], days: float | None) -> Influent:
         if self.generate is None:

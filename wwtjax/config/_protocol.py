@@ -10,6 +10,7 @@ from .. import metrics
 from .._arrays import MINUTE
 from .._errors import InputError
 from ..influent import Influent, repeat
+from ..results import Progress
 from ._control import Context, Control, build_control
 from ._influent import InfluentConfig
 from ._integrator import IntegratorConfig
@@ -102,6 +103,10 @@ class ProtocolConfig(Schema):
     def scored(self) -> float:
         return self.scored_days or min(7.0, self.days)
 
+    def scope(self) -> str:
+        """A sentence for a headline."""
+        return f"Days {self.days - self.scored:g} to {self.days:g} are scored."
+
     @property
     def own_days(self) -> float:
         """The start of its influent on which a flowsheet warms up.
@@ -166,18 +171,19 @@ class ScenarioConfig(StudyConfig):
     @model_validator(mode="after")
     def _bsm1_protocol(self) -> Self:
         if isinstance(self.plant, PlantConfig):
-            self.protocol.warmup = self.protocol.warmup or InfluentConfig(source="dry")
-            self.protocol.steady = self.protocol.steady or InfluentConfig(
-                source="constant"
+            # A plant that gets more has been getting more.
+            load = self.influent.model_dump(include={"flow_factor", "strength_factor"})
+            protocol = self.protocol
+            protocol.warmup = protocol.warmup or InfluentConfig(source="dry", **load)
+            protocol.steady = protocol.steady or InfluentConfig(
+                source="constant", **load
             )
         return self
 
     @model_validator(mode="after")
     def _finite_work(self) -> Self:
-        minutes, step = (
-            (self.protocol.days + self.protocol.warmup_days) * 1440,
-            self.integrator.step_minutes,
-        )
+        minutes = (self.protocol.days + self.protocol.warmup_days) * 1440
+        step = self.integrator.step_minutes
         cells = self.plant.cells()
         if minutes / self.protocol.sample_minutes * cells > MAX_RECORDED:
             raise InputError(
@@ -193,39 +199,35 @@ class ScenarioConfig(StudyConfig):
         return self
 
     def scenario(self) -> Scenario:
-        plant, protocol = self.plant.build(), self.protocol
+        protocol = self.protocol
+        plant = self.plant.build()
         influent = self.influent.build(plant.kinetics, protocol.days)
 
         def built(table: InfluentConfig, days: float | None = None) -> Influent:
             # It is converted as the scored influent is, unless it says otherwise.
-            unset = (
-                key
+            inherited = {
+                key: getattr(self.influent, key)
                 for key in ("phosphate", "fermentable")
                 if getattr(table, key) is None
-            )
-            table = table.model_copy(
-                update={key: getattr(self.influent, key) for key in unset}
-            )
-            series = table.build(plant.kinetics, days)
-            return (
-                series
-                if isinstance(self.plant, PlantConfig)
-                else _as_warm_as(series, influent)
-            )
+            }
+            series = table.model_copy(update=inherited).build(plant.kinetics, days)
+            if isinstance(self.plant, PlantConfig):
+                return series
+            return _as_warm_as(series, influent)
 
+        if protocol.warmup:
+            warmup = built(protocol.warmup, protocol.warmup_days)
+        else:
+            warmup = self._own_warmup(influent)
+        if protocol.steady:
+            steady = built(protocol.steady)
+        else:
+            steady = repeat(influent, protocol.own_days)
         return Scenario(
             plant=plant,
             influent=influent,
-            warmup=(
-                built(protocol.warmup, protocol.warmup_days)
-                if protocol.warmup
-                else self._own_warmup(influent)
-            ),
-            steady=(
-                built(protocol.steady)
-                if protocol.steady
-                else repeat(influent, protocol.own_days)
-            ),
+            warmup=warmup,
+            steady=steady,
             integrator=self.integrator.build(),
             days=protocol.days,
             warmup_days=protocol.warmup_days,
@@ -239,10 +241,21 @@ class ScenarioConfig(StudyConfig):
             may_refine=self.integrator.step_minutes is None,
             estimate_error=self.integrator.error_estimate,
             open_loop_start=protocol.open_loop_start,
+            unscored_days=self._unscored_days(),
         )
 
+    def _unscored_days(self) -> float:
+        """How much of the warm-up's influent comes before any day that is scored."""
+        protocol = self.protocol
+        unscored = protocol.days - protocol.scored
+        if protocol.warmup is None:
+            return unscored if protocol.own_days > unscored + 1e-6 else math.inf
+        same_file = self.influent.is_file() and protocol.warmup == self.influent
+        return unscored if same_file else math.inf
+
     def _own_warmup(self, influent: Influent) -> Influent:
-        once, days = repeat(influent, self.protocol.own_days), self.protocol.warmup_days
+        once = repeat(influent, self.protocol.own_days)
+        days = self.protocol.warmup_days
         return repeat(once, days) if days > self.protocol.own_days else once
 
     def controls(self, case: str | None) -> Control:
@@ -256,55 +269,59 @@ class ScenarioConfig(StudyConfig):
 
     def describe(self, scenario: Scenario) -> list[str]:
         """Notes on the plant, the warm-up and the scoring window."""
-        protocol, plant = self.protocol, scenario.plant
-        celsius = (
-            plant.kinetics.reference_temperature
-            if plant.temperature is None
-            else float(plant.temperature)
-        )
-        has_temperature = scenario.influent.temperature is not None
-        heat = (
-            "the influent's temperature"
-            if plant.follows(has_temperature)
-            else f"{celsius:g} °C"
-        )
-        volumes, others = np.asarray(plant.tank_volumes()), plant.other_units()
-        beside = (
-            f", and {', '.join(others)}"
-            if list(others) != ["settler"] and others
-            else ""
-        )
-        part = f"days 0 to {protocol.own_days:g} of " * (
-            protocol.own_days < protocol.days
-        )
-        own = f"{part}{self.influent.describe()}"
-        source = protocol.warmup.describe() if protocol.warmup else own
-        warmup = (
-            f", then {protocol.warmup_days:g} d {'of' if protocol.warmup else 'on'}"
-            f" {source}"
-        )
-        steady = protocol.steady.describe() if protocol.steady else f"the mean of {own}"
-        notes = [
-            (
-                f"Plant: {volumes.size} tank{'s' * (volumes.size > 1)},"
-                f" {volumes.sum():g} m³ in all{beside}, with"
-                f" {type(plant.kinetics).__name__} at {heat}."
-            ),
-            (
-                f"Warm-up: the {'open-loop ' * protocol.open_loop_start}steady state"
-                f" under {steady}{warmup if protocol.warmup_days else ''}."
-            ),
-            (
-                f"Scored: days {protocol.days - protocol.scored:g} to {protocol.days:g}"
-                f" of {self.influent.describe()}, sampled every"
-                f" {protocol.sample_minutes:g} min."
-            ),
+        protocol = self.protocol
+        return [
+            _describe_plant(scenario),
+            self._describe_warmup(),
+            f"Scored: {scenario.window()} of {self.influent.describe()}, at every step"
+            f" of the solver. Series are recorded every {protocol.sample_minutes:g} min.",
         ]
-        if (length := np.asarray(scenario.influent.times)[-1]) > max(
-            protocol.days, 14
-        ) + 0.5:
-            notes.append(
-                f"The influent covers {length:.4g} d. Raise protocol.days to use all"
-                " of it."
+
+    def _describe_warmup(self) -> str:
+        protocol = self.protocol
+        own = self.influent.describe()
+        if protocol.own_days < protocol.days:
+            own = f"days 0 to {protocol.own_days:g} of {own}"
+        steady = protocol.steady.describe() if protocol.steady else f"the mean of {own}"
+        kind = "open-loop steady state" if protocol.open_loop_start else "steady state"
+        start = f"Warm-up: the {kind} under {steady}"
+        if not protocol.warmup_days:
+            return f"{start}."
+        source = f"of {protocol.warmup.describe()}" if protocol.warmup else f"on {own}"
+        return f"{start}, then {protocol.warmup_days:g} d {source}."
+
+    def warn_of_unscored(self, scenario: Scenario, progress: Progress) -> None:
+        """Say so if part of a user's file is left out, unless they asked for that."""
+        if not self.influent.is_file():
+            return
+        protocol = self.protocol
+        name = self.influent.describe()
+        length = np.asarray(scenario.influent.times)[-1]
+        if length > protocol.days + 0.5:
+            progress.warn(
+                f"{name} covers {length:.4g} d, and only the first {protocol.days:g} are"
+                " run. Raise protocol.days to use all of it."
             )
-        return notes
+        if protocol.scored_days is None and protocol.scored < protocol.days:
+            progress.warn(
+                f"Only {scenario.window()} of {name} are scored. Set"
+                f" protocol.scored_days = {protocol.days:g} to score all that is run."
+            )
+
+
+def _describe_plant(scenario: Scenario) -> str:
+    plant = scenario.plant
+    if plant.follows(scenario.influent.temperature is not None):
+        heat = "the influent's temperature"
+    elif plant.temperature is None:
+        heat = f"{plant.kinetics.reference_temperature:g} °C"
+    else:
+        heat = f"{float(plant.temperature):g} °C"
+    volumes = np.asarray(plant.tank_volumes())
+    tanks = "1 tank" if volumes.size == 1 else f"{volumes.size} tanks"
+    others = list(plant.other_units())
+    beside = f", and {', '.join(others)}" if others not in ([], ["settler"]) else ""
+    return (
+        f"Plant: {tanks}, {volumes.sum():g} m³ in all{beside}, with"
+        f" {type(plant.kinetics).__name__} at {heat}."
+    )

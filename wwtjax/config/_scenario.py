@@ -1,6 +1,7 @@
 """A plant, its influent and the protocol, joined, and how a run of them is scored."""
 
 import dataclasses
+import math
 
 import equinox as eqx
 import numpy as np
@@ -9,7 +10,7 @@ from jaxtyping import Int, PyTree
 from .. import metrics
 from .._arrays import Scalar
 from ..control import Controllers
-from ..influent import Influent, repeat
+from ..influent import Influent
 from ..plants import AbstractFlowsheet
 from ..simulate import Integrator, Run, run_protocol, stocks_of
 
@@ -42,6 +43,8 @@ class Scenario(eqx.Module):
     state: PyTree | None = None
     # whether that is found without the controllers
     open_loop_start: bool = eqx.field(static=True, default=False)
+    # at the start of `warmup`, after which it holds days that are scored
+    unscored_days: float = eqx.field(static=True, default=math.inf)
 
     def simulate(self, controller: Controllers) -> Run:
         """The whole protocol, from `-warmup_days` to `days`.
@@ -83,19 +86,13 @@ class Scenario(eqx.Module):
             figures["handovers"] = run.outputs["log_handovers"][-1]
         return figures
 
+    def window(self) -> str:
+        """Such as "days 7 to 14"."""
+        return f"days {self.days - self.scored_days:g} to {self.days:g}"
+
     def watched(self) -> tuple[str, ...]:
         """The quantities of the effluent that a result shows."""
         return tuple(self.permit) or ("Ntot", "SNH", "TSS")
-
-    def training_influent(self, days: float) -> Influent:
-        """The warm-up's influent, repeated to cover these days: all that a controller
-        may learn from.
-        """
-        return (
-            self.warmup
-            if np.asarray(self.warmup.times)[-1] >= days
-            else repeat(self.warmup, days)
-        )
 
     def exact(self) -> "Scenario":
         """On the published model, with steps so short that they leave no error to

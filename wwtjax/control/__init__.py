@@ -28,6 +28,7 @@ from ._policy import Policy
 from ._recipe import Kind as Kind, Phase, Recipe, Until
 from ._replay import Replay
 from ._sequencer import Sequencer as Sequencer, Spacing as Spacing
+from ._switching import OnOff, Timer
 from ._wasting import (
     ConstantMass,
     ConstantMLSS,
@@ -56,6 +57,7 @@ __all__ = [
     "FixedQuantity",
     "IrregularWasting",
     "LoadResponsive",
+    "OnOff",
     "Phase",
     "Policy",
     "Profile",
@@ -67,6 +69,7 @@ __all__ = [
     "Schedule",
     "Sensor",
     "SludgeAge",
+    "Timer",
     "Until",
     "bsm1_actuators",
     "bsm1_pi",

@@ -158,6 +158,21 @@ class AbstractController(eqx.Module):
         """
         return math.inf
 
+    def averaged(self) -> "AbstractController":
+        """What stands in for it in the steady state from which a run starts.
+
+        For a timer that is its mean, and for a relay proportional control.
+        """
+        return self
+
+    def switches(self) -> bool:
+        """Whether it goes on switching under a constant influent.
+
+        If so, it runs for some weeks before a run starts. By default, it does if it has
+        a `trigger`.
+        """
+        return type(self).trigger is not AbstractController.trigger
+
     def coarse(self, period: float) -> "Controllers":
         """What stands in for it in a long training, where little that is quicker than
         `period` days matters.

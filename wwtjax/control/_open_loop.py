@@ -17,7 +17,7 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 
 # Oxygen runs out within minutes of a cut in the air, so inputs that may jump need short
 # steps.
-_STEP_AFTER_JUMPS = MINUTE
+STEP_AFTER_JUMPS = MINUTE
 # of a period, so that rounding cannot put a time on the wrong side of its end
 _SLACK = 1e-3
 
@@ -117,10 +117,16 @@ class Profile(AbstractController):
 
     def longest_step(self) -> float:
         return (
-            max(_STEP_AFTER_JUMPS, self.period / 12)
-            if self.linear
-            else _STEP_AFTER_JUMPS
+            max(STEP_AFTER_JUMPS, self.period / 12) if self.linear else STEP_AFTER_JUMPS
         )
+
+    def averaged(self) -> AbstractController:
+        if not self.repeat:
+            return self
+        return Constant({name: values.mean() for name, values in self.values.items()})
+
+    def switches(self) -> bool:
+        return self.repeat and not self.linear
 
 
 class RandomSteps(AbstractController):
@@ -164,7 +170,10 @@ class RandomSteps(AbstractController):
         }
 
     def longest_step(self) -> float:
-        return _STEP_AFTER_JUMPS
+        return STEP_AFTER_JUMPS
+
+    def averaged(self) -> Constant:
+        return Constant({name: ends.mean() for name, ends in self.ranges.items()})
 
 
 class Schedule(AbstractController):
@@ -232,4 +241,15 @@ class Schedule(AbstractController):
         return state.held + 1, {}
 
     def longest_step(self) -> float:
-        return _STEP_AFTER_JUMPS
+        return STEP_AFTER_JUMPS
+
+    def averaged(self) -> AbstractController:
+        if self.repeat is None:
+            return self
+        lengths = jnp.diff(self.times, append=self.times[0] + self.repeat)
+        shares = lengths / self.repeat
+        means = {name: (shares * values).sum() for name, values in self.values.items()}
+        return Constant(means)
+
+    def switches(self) -> bool:
+        return self.repeat is not None

@@ -29,8 +29,4 @@ def balances(run: Run) -> dict[str, Scalar]:
 
     Example: `balances(run)["N_emitted"]`.
     """
-    return {
-        f"{name}_{term}": value
-        for name, terms in balance_terms(run).items()
-        for term, value in terms.items()
-    }
+    return balance_terms(run)

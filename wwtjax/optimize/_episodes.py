@@ -18,7 +18,7 @@ from .._errors import InputError, NumericalError, unknown
 from ..control import Controllers, reseeded
 from ..influent import Influent, scaled
 from ..plants import AbstractFlowsheet
-from ..simulate import Run, batch as in_batch, simulate, steady_state
+from ..simulate import Run, batch as in_batch, simulate, starting_state
 
 Figures = dict[str, Scalar]
 
@@ -230,7 +230,7 @@ class Episodes(eqx.Module):
 def _with_baseline(
     episode: _Episode, episodes: Episodes, baseline: Controllers
 ) -> _Episode:
-    state = steady_state(
+    state = starting_state(
         *episodes._setting(episode), baseline, time=episode.start
     ).state.plant
     started = _Episode(episode.factors, episode.start, episode.seed, state)

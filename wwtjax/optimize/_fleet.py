@@ -25,7 +25,7 @@ from ..control import Controllers, Fault, Sensor
 from ..files import PathLike
 from ..influent import AbstractInfluent, Influent, Stream
 from ..plants import AbstractPlant
-from ..simulate import in_order, steady_state
+from ..simulate import in_order, starting_state
 from ._checkpoint import program_text
 from ._prices import PriceLaw
 from ._stretch import SAMPLE, Figures, Stock, Stretch, passed, slopes, started
@@ -130,7 +130,7 @@ class Fleet:
                 raise unknown("signal", signal, plant.signals())
         parts = [_stretches(influent, stretch_days) for _, influent in plants]
         if state is None:
-            state = steady_state(
+            state = starting_state(
                 *plants[0], baseline, time=parts[0][0].times[0]
             ).state.plant
         members = []

@@ -31,6 +31,7 @@ class Progress:
 
     def __init__(self, *, shown: bool = True) -> None:
         self.warnings: list[str] = []
+        self.caveats: list[str] = []  # sentences that the headline must carry
         self.timings: dict[str, float] = {}  # s, by task
         self.checkpoints: Path | None = None  # their folder
         # the fingerprint of the run's inputs, which alone its checkpoints serve
@@ -83,6 +84,13 @@ class Progress:
             self.warnings.append(message)
             if self._shown:
                 say(f"Warning: {message}")
+
+    def caveat(self, message: str) -> None:
+        """Warn of this, and put its first sentence in the result's headline."""
+        self.warn(message)
+        sentence = f"{message.partition('. ')[0].rstrip('.')}."
+        if sentence not in self.caveats:
+            self.caveats.append(sentence)
 
     @contextlib.contextmanager
     def catching_warnings(self) -> Iterator[None]:

@@ -1,7 +1,11 @@
 """Running a plant: the integrator, `simulate`, steady states and batches."""
 
 from ._accounts import OPERATION as OPERATION
-from ._balances import balance_terms as balance_terms, stocks_of as stocks_of
+from ._balances import (
+    balance_terms as balance_terms,
+    doubts_of_balances as doubts_of_balances,
+    stocks_of as stocks_of,
+)
 from ._batch import batch
 from ._chebyshev import Chebyshev
 from ._clock import whole_multiple as whole_multiple
@@ -31,7 +35,9 @@ from ._run import (
     ledger_of as ledger_of,
 )
 from ._runge_kutta import RungeKutta4
+from ._settling import doubts_of_settling as doubts_of_settling
 from ._simulate import simulate
+from ._start import starting_state as starting_state
 from ._status import Status
 from ._steady import SteadyState, steady_state
 from ._stretch import stretch as stretch

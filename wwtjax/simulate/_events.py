@@ -1,16 +1,20 @@
 """Steps that stop where a trigger reaches zero, at a moment that is differentiable."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+from equinox.internal import unvmap_any
 from jaxtyping import Array, Bool, Float
 
 from .._arrays import Scalar, ratio
 from ._accounts import Tally
 from ._integrator import Integrator, Step, advance
 from ._loop import ClosedLoop, State
+
+T = TypeVar("T")
 
 MOST_EVENTS = 4  # in one step
 # A trigger is nearly linear over a step, so false position gains digits quickly.
@@ -66,10 +70,8 @@ def advance_through_events(
             reached = until(moment)
             return moment, reached, loop.fire(moment, reached, first)
 
-        def to_end() -> tuple[Scalar, State, State]:
-            return t1, trial.state, trial.state
-
-        moment, reached, fired = jax.lax.cond(crossed.any(), through_event, to_end)
+        uneventful = t1, trial.state, trial.state
+        moment, reached, fired = _rarely(crossed.any(), through_event, uneventful)
         tally = so_far.tally.over(loop, t, moment, start, reached)
         return Progress(moment, trial._replace(state=fired), tally, ~crossed.any())
 
@@ -77,13 +79,25 @@ def advance_through_events(
     # residuals of those with one.
     @jax.checkpoint
     def next_attempt(so_far: Progress, _: None) -> tuple[Progress, None]:
-        return jax.lax.cond(so_far.finished, lambda same: same, attempt, so_far), None
+        return _rarely(~so_far.finished, lambda: attempt(so_far), so_far), None
 
     no_error = jax.tree.map(jnp.zeros_like, state.continuous())
     begun = Progress(
         t0, Step(state, no_error, jnp.array(True)), tally, jnp.array(False)
     )
     return jax.lax.scan(next_attempt, begun, length=MOST_EVENTS + 1)[0]
+
+
+def _rarely(needed: Bool[Array, ""], work: Callable[[], T], otherwise: T) -> T:
+    """`work()` if it is needed. A batch skips it too, unless a member needs it.
+
+    Under `vmap`, a plain `cond` takes both its branches.
+    """
+
+    def where_needed() -> T:
+        return jax.tree.map(partial(jnp.where, needed), work(), otherwise)
+
+    return jax.lax.cond(unvmap_any(needed), where_needed, lambda: otherwise)
 
 
 class _Bracket(NamedTuple):

@@ -18,8 +18,11 @@ from ..plants import AbstractPlant, Flowsheet
 from ._integrator import Integrator
 from ._plausibility import doubts_of_start
 from ._run import Run
+from ._settling import doubts_of_settling
 from ._simulate import simulate
 from ._steady import steady_state
+
+_SCORED_DAYS = 7.0  # by BSM1
 
 
 class AfterWarmup(AbstractInfluent):
@@ -138,6 +141,7 @@ def run_protocol(
         throw=throw,
     )
     if throw and is_concrete(run):
-        for message in doubts_of_start(run, joined.mean() if state is None else None):
+        doubts = doubts_of_start(run, joined.mean() if state is None else None)
+        for message in doubts or doubts_of_settling(run, min(days, _SCORED_DAYS)):
             warnings.warn(message, stacklevel=2)
     return run

@@ -14,13 +14,15 @@ from ..control import Controllers
 from ..influent import AbstractInfluent
 from ..plants import AbstractPlant
 from ._accounts import RIDDEN_OUT, is_finite
+from ._balances import doubts_of_balances_of
 from ._clock import Clock, whole_multiple
 from ._integrator import Integrator, plan
 from ._loop import ClosedLoop, State, in_order
 from ._plausibility import doubts_of_run
 from ._run import Run
+from ._start import Plan, find_start, plan_spin_up
 from ._status import Status
-from ._steady import SteadyState, find_steady_state
+from ._steady import SteadyState
 from ._stepping import integrate
 
 
@@ -44,8 +46,8 @@ def simulate(
     counts each interval as that long.
 
     `state` is an earlier run's `final`, or a state of the plant alone, with which the
-    controllers start afresh. By default the run starts from the steady state under the
-    influent's mean.
+    controllers start afresh. By default the run starts where its controllers would have
+    brought the plant under the influent's mean.
 
     A failed run has NaN for values and a `status` that says why. Outside `jit`, `grad`
     and `vmap` it raises an error instead, unless `throw` is false.
@@ -55,7 +57,8 @@ def simulate(
     if (days is None) == (times is None):
         raise InputError("Give `simulate` either `days` or `times`.")
     loop = ClosedLoop(plant, influent, in_order(controller))
-    clock, integrator = plan(integrator or Integrator(), loop, sample)
+    settings = integrator or Integrator()
+    clock, integrator = plan(settings, loop, sample)
     if days is not None:
         times = start + np.linspace(0.0, days, whole_multiple(days, sample) + 1)
     times = as_floats([] if times is None else times)
@@ -66,9 +69,10 @@ def simulate(
             "`state` comes from a run with other controllers. Pass `state.plant` to"
             " start them afresh."
         )
-    run = _simulate(loop, times, state, sample, clock, integrator)
+    spin_up = plan_spin_up(settings, loop) if state is None else None
+    run = _simulate(loop, times, state, sample, clock, integrator, spin_up)
     if throw and is_concrete(run):
-        for message in doubts_of_run(run.check()):
+        for message in doubts_of_run(run.check()) + doubts_of_balances_of(run):
             warnings.warn(message, stacklevel=2)
     return run
 
@@ -81,11 +85,12 @@ def _simulate(
     sample: float,
     clock: Clock,
     integrator: Integrator,
+    spin_up: Plan,
 ) -> Run:
     loop = ClosedLoop(given.plant.prepared(), given.influent, given.controllers)
     converged = jnp.array(True)
     if state is None:
-        state = find_steady_state(loop, times[0])
+        state = find_start(loop, times[0], spin_up)
     if isinstance(state, SteadyState):  # of this loop, or of the plant alone
         steady, converged = state.state, state.converged
         state = (

@@ -50,22 +50,28 @@ def steady_state(
     Example: `steady_state(plant, influent).state.plant.tanks`.
     """
     loop = ClosedLoop(plant, influent, in_order(controller))
-    result = find_steady_state(loop, as_floats(time))
-    if throw and is_concrete(result.converged) and not result.converged:
+    time = as_floats(time)
+    result = find_steady_state(loop, time)
+    return checked(result, loop, time) if throw else result
+
+
+def checked(result: SteadyState, loop: ClosedLoop, t: Scalar) -> SteadyState:
+    """Raise an error for a failure, and warn of doubts, as far as they are known."""
+    if is_concrete(result.converged) and not result.converged:
         raise NumericalError(
-            f"{no_steady_state(plant, influent.mean())} The residual is"
+            f"{no_steady_state(loop.plant, loop.influent.mean())} The residual is"
             f" {float(result.residual):.2g} /d."
         )
-    if throw and is_concrete(result):
-        if faults := _occurred(_faults_at(loop, as_floats(time), result.state)):
-            raise NumericalError(
-                "The steady state is outside the range of the plant's equations."
-                f" {' '.join(faults)}"
-            )
-        for message in plant.cautions(
-            jax.tree.map(lambda x: np.asarray(x)[None], result.state.plant)
-        ):
-            warnings.warn(message, stacklevel=2)
+    if not is_concrete(result):
+        return result
+    if faults := _occurred(_faults_at(loop, t, result.state)):
+        raise NumericalError(
+            "The steady state is outside the range of the plant's equations."
+            f" {' '.join(faults)}"
+        )
+    states = jax.tree.map(lambda x: np.asarray(x)[None], result.state.plant)
+    for message in loop.plant.cautions(states):
+        warnings.warn(message, stacklevel=3)
     return result
 
 

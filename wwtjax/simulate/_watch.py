@@ -16,6 +16,7 @@ _MEAN_ERROR = 0.05
 # Over any `_SUSTAINED` samples in a row; a single one may hold a legitimate jump.
 _SUSTAINED_ERROR = 1.0
 _SUSTAINED = 8
+_JUMP_ERROR = 1.0
 # Of an entry's size over the whole run, since a controller's states pass through zero.
 _CONTROLLER_ERROR = 0.5
 
@@ -59,9 +60,9 @@ class Watch(NamedTuple):
     def is_stable(self, samples: int) -> Bool[Array, ""]:
         # A run of a few samples may be all transient, so it is not held to a mean over
         # less than `_SUSTAINED`. A longer one may open with a jump, as of a set-point,
-        # whose error dies out where an instability's lasts. So its worst sample is free.
-        lasting = self.total - self.largest if samples >= _SUSTAINED else self.total
-        mean = lasting / max(samples, _SUSTAINED)
+        # whose error dies out where an instability's lasts. So one jump is forgiven.
+        jump = jnp.minimum(self.largest, _JUMP_ERROR) if samples >= _SUSTAINED else 0.0
+        mean = (self.total - jump) / max(samples, _SUSTAINED)
         of_controllers = _worst(self.controller_errors, self.controller_sizes)
         return (
             (mean < _MEAN_ERROR)

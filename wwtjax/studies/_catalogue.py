@@ -30,6 +30,6 @@ def run_study(config: StudyConfig, progress: Progress | None = None) -> Result:
         )
     except ConfigError as error:
         raise InputError(f"{config._source}: {error}") from None
-    return dataclasses.replace(
-        result, notes=list(dict.fromkeys([*result.notes, *progress.warnings]))
-    )
+    headline = " ".join([result.headline, *progress.caveats])
+    notes = list(dict.fromkeys([*result.notes, *progress.warnings]))
+    return dataclasses.replace(result, headline=headline, notes=notes)

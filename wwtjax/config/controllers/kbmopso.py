@@ -226,7 +226,7 @@ class Config(ControllerConfig):
             samples = Samples.collect(
                 fitness,
                 model.plant,
-                model.training_influent(days + fitness.horizon),
+                context.training_influent(days + fitness.horizon),
                 bounds,
                 key=jax.random.key(context.seed),
                 features=blank.features,

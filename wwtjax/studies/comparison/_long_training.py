@@ -9,7 +9,7 @@ from ...influent import repeat
 from ...metrics import Economics
 from ...optimize import Fleet, FleetTraining
 from ...results import Table
-from ...simulate import steady_state
+from ...simulate import starting_state
 from ._conditions import VariantConfig
 
 
@@ -54,7 +54,7 @@ class LongConfig(Schema):
         state = model.state
         if state is None:
             control = None if model.open_loop_start else context.baseline
-            state = steady_state(
+            state = starting_state(
                 model.plant, model.steady, control, time=-model.warmup_days
             ).state.plant
         return Fleet.of(

@@ -97,7 +97,7 @@ class TrainingConfig(SpendingConfig):
         with context.progress.task("Preparing episodes"):
             return Episodes.randomised(
                 model.plant,
-                model.training_influent(self.days + 7),
+                context.training_influent(self.days + 7),
                 context.baseline,
                 key=jax.random.key(context.seed),
                 goal=goal,

@@ -30,7 +30,7 @@ from ...config import (
 from ...control import Controllers, Fault, Policy, reseeded, with_faults
 from ...results import Findings, Progress, Result, Section
 from ...runtime import compiling_ahead
-from ...simulate import in_order, steady_state
+from ...simulate import in_order, starting_state
 from ..ipi import IPIConfig, ipi_section
 from . import _seeds as seeds, _views as views
 from ._conditions import ConditionConfig, sensed_by
@@ -117,6 +117,7 @@ def _untrained(control: Control) -> Control:
 def run(config: Config, progress: Progress) -> Result:
     model = config.scenario()
     cases = config.chosen()
+    config.warn_of_unscored(model, progress)
     conditions, faults = _conditions(config, model)
     context = Context.of(model, progress=progress, baseline=())
     findings = {case: Findings() for case in cases}
@@ -256,7 +257,7 @@ def _metric(config: Config, scenario: Scenario, baseline: Controllers) -> str:
 
 
 def _started(scenario: Scenario, baseline: Controllers) -> Scenario:
-    steady = steady_state(
+    steady = starting_state(
         scenario.plant, scenario.steady, baseline, time=-scenario.warmup_days
     )
     return dataclasses.replace(scenario, state=steady.state.plant)
@@ -295,7 +296,7 @@ def _result(
         figures[case] |= findings[case].metrics
     nominal = {case: figures[case] for case in cases}
 
-    sentences = [headline(nominal, metric)]
+    sentences = [headline(nominal, metric), config.protocol.scope()]
     if config.seeds > 1:
         winner = contenders(nominal, metric)[0]
         sentences.append(seeds.of_several_seeds(runs, winner, metric))

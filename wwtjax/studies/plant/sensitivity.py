@@ -57,6 +57,7 @@ class _Row(NamedTuple):
 
 def run(config: Config, progress: Progress) -> Result:
     scenario = config.scenario()
+    config.warn_of_unscored(scenario, progress)
     controllers = build_control(config.control, Context.of(scenario, progress=progress))
     if scenario.integrator.stepsize_controller is not None:
         progress.warn(

@@ -29,6 +29,7 @@ class Config(ScenarioConfig):
 
 def run(config: Config, progress: Progress) -> Result:
     scenario = config.scenario()
+    config.warn_of_unscored(scenario, progress)
     context = Context.of(scenario, progress=progress)
     built = build_control(config.control, context)
     controllers, findings = tuple(built.values()), context.findings
@@ -115,7 +116,10 @@ def _subject(config: Config, official: Official | None) -> str:
 
 def _headline(found: Evaluation, official: Official | None) -> str:
     figures = found.metrics
-    answer = f"EQI is {figures['EQI']:.1f} kg/d and OCI is {figures['OCI']:.0f}"
+    answer = (
+        f"Over {found.scenario.window()}, EQI is {figures['EQI']:.1f} kg/d and OCI is"
+        f" {figures['OCI']:.0f}"
+    )
     if official and "EQI" in official.figures:
         answer += (
             f", against the official {official.figures['EQI']:.1f} and"
@@ -127,7 +131,7 @@ def _headline(found: Evaluation, official: Official | None) -> str:
         listed = " and ".join(filter(None, [", ".join(broken[:-1]), broken[-1]]))
         return f"{answer}. The effluent exceeds the permit for {listed} of the time."
     return (
-        f"{answer}. The effluent meets the permit throughout."
+        f"{answer}. The effluent meets the permit throughout those days."
         if shares
         else f"{answer}."
     )
