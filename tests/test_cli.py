@@ -90,9 +90,8 @@ def test_a_failed_run_exits_1_and_keeps_the_earlier_result():
     wwtjax("run", "bsm1-pi", "--out", "out")
     before = summary("out")
     assert "Official" in Path("out/report.html").read_text("utf-8")
-    outcome = wwtjax(
-        "run", "bsm1-pi", "--out", "out", "--set", "influent.flow_factor=0.001", code=1
-    )
+    unstable = ["--set=integrator.stiffness=1", "--set=integrator.step_minutes=15"]
+    outcome = wwtjax("run", "bsm1-pi", "--out", "out", *unstable, code=1)
     assert outcome.stderr.startswith("Error: ") and outcome.stderr.count("\n") == 1
     assert summary("out") == before
 

@@ -30,7 +30,7 @@ assert jax.numpy.zeros(()).dtype == "float64"
 # It has lost a flag, a private function, an experimental module and a hook.
 NEWER_JAX = """
 import os, sys, jax, jaxlib, pytest
-jaxlib.__version__ = "99.0.0"
+jaxlib.version.__version__ = "99.0.0"
 del jax._src.compilation_cache.decompress_executable
 del jax.monitoring.register_scalar_listener
 sys.modules["jax.experimental.compilation_cache"] = None

@@ -149,7 +149,7 @@ class Plots:
             }
         else:
             marker = {"size": 6 if kept.size < 1000 else 3, "opacity": 0.85}
-        with_text = kept[kept < len(points.texts)].tolist()
+        with_text = [int(place) for place in kept if place < len(points.texts)]
         return {
             **self._kept(x, y, kept),
             "mode": "markers+text",

@@ -128,7 +128,7 @@ def _warnings_made_errors() -> list[type[Warning]]:
     """The kinds of `UserWarning` that the user's plain filters turn into errors."""
     kinds = []
     for action, text, kind, module, _ in warnings.filters:
-        is_plain = text is None and module is None and isinstance(kind, type)
-        if action == "error" and is_plain and issubclass(kind, UserWarning):
+        is_plain_error = action == "error" and text is None and module is None
+        if is_plain_error and isinstance(kind, type) and issubclass(kind, UserWarning):
             kinds.append(kind)
     return kinds

@@ -11,7 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jaxlib
+import jaxlib.version
 
 # XLA compiles a loop into one kernel only below a size limit; past it, every operation
 # is dispatched alone. Its older emitters compile the rest sooner.
@@ -48,7 +48,7 @@ def add_flags(folder: str | None) -> None:
     The outcome of a trial is kept in `folder`, if there is one.
     """
     wanted = [flag for flag in FLAGS if not is_set(flag)]
-    if wanted and jaxlib.__version__ != _TESTED_JAXLIB:
+    if wanted and jaxlib.version.__version__ != _TESTED_JAXLIB:
         wanted = _known(wanted, folder)
     given = os.environ.get("XLA_FLAGS", "")
     os.environ["XLA_FLAGS"] = " ".join([given, *wanted]).strip()
@@ -57,7 +57,7 @@ def add_flags(folder: str | None) -> None:
 def _known(flags: list[str], folder: str | None) -> list[str]:
     if folder is None:
         return _tried(flags)
-    key = hashlib.sha256(repr((jaxlib.__version__, flags)).encode()).hexdigest()
+    key = hashlib.sha256(repr((jaxlib.version.__version__, flags)).encode()).hexdigest()
     record = Path(folder) / f".wwtjax-flags-{key[:12]}"
     with contextlib.suppress(OSError, ValueError):
         recorded = record.read_text("utf-8").split()

@@ -81,7 +81,7 @@ class Task(eqx.Module):
             raise InputError("An episode must last at least one period.")
         span = self.influent.span()
         if is_concrete(span):
-            first, last = map(float, span)
+            first, last = np.asarray(span, float)
             if first > _SLACK or last < self.days - _SLACK:
                 raise InputError(
                     f"An episode lasts from day 0 to {self.days:g}, but the influent"
@@ -237,7 +237,7 @@ class _Episodes:
         return np.array(self._started().observation)
 
     def reset(
-        self, randoms: Sequence[np.random.Generator], mask: Bool[np.ndarray, " plant"]
+        self, randoms: list[np.random.Generator], mask: Bool[np.ndarray, " plant"]
     ) -> None:
         """Start the plants of the mask again, each with noise from its generator."""
         seeds = np.zeros(mask.size, np.int64)

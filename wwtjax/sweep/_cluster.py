@@ -6,7 +6,7 @@ import queue
 import time
 from collections.abc import Iterator
 from importlib import metadata
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 
@@ -115,7 +115,8 @@ class _Cluster:
         """Those of all workers. It says when there are none."""
         if self._client.status != "running":
             raise ConnectionError
-        threads = sum(self._client.nthreads().values())  # pyright: ignore
+        by_worker: Any = self._client.nthreads()
+        threads = sum(by_worker.values())
         if threads:
             self._empty_since = None
         elif self._empty_since is None:
