@@ -49,7 +49,7 @@ def test_files_whose_names_clash_are_all_stored():
 )
 def test_what_cannot_be_drawn_costs_neither_the_result_nor_another_chart(block):
     sound = s.Chart([s.Panel([s.Line([0, 1], [0, 1], "sound")])])
-    with pytest.warns(UserWarning, match="could not be drawn"):
+    with pytest.warns(RuntimeWarning, match="could not be drawn"):
         files = render(
             sections=[s.Section("S", [block, sound])], series={"a": {"x": [1]}}
         )
@@ -59,6 +59,19 @@ def test_what_cannot_be_drawn_costs_neither_the_result_nor_another_chart(block):
     assert page.count('<figure class="chart">') == 1
     (chart,) = charts_on(page)
     assert chart["legend"][0]["label"] == "sound"
+
+
+def test_a_view_that_fails_gives_an_empty_one_of_its_kind():
+    @s.dispensable
+    def chart() -> s.Chart:
+        return s.Chart([s.Panel([s.Limit(max([]))])])
+
+    @s.dispensable
+    def sections() -> list[s.Section]:
+        return [s.Section("S", [max([])])]
+
+    with pytest.warns(RuntimeWarning, match="could not be drawn.*ValueError"):
+        assert (chart(), sections()) == (s.Chart([]), [])
 
 
 def test_a_limit_that_is_not_finite_leaves_the_charts_data_valid():

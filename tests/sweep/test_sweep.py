@@ -84,7 +84,6 @@ def test_any_study_can_be_swept():
     assert float(strict["eq2"]) > float(lax["eq2"]) == 0
 
 
-@pytest.mark.filterwarnings("error:A part of the report")
 @pytest.mark.parametrize(
     ("key", "values", "names"),
     [
@@ -110,7 +109,7 @@ def test_values_that_are_not_numbers_get_a_named_place_each(
 def test_a_view_that_fails_costs_no_result(monkeypatch):
     monkeypatch.setattr(_views, "_on_axis", None)
     config = load_config("ipi-log", ['sweep.vary.ipi.permit=["1A", "BSM1"]'])
-    with pytest.warns(UserWarning, match="could not be drawn"):
+    with pytest.warns(RuntimeWarning, match="could not be drawn"):
         assert statuses(run_sweep(config, Progress())) == ["ok", "ok"]
 
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ParamSpec, SupportsFloat, TypeVar
+from typing import Any, ParamSpec, SupportsFloat, TypeVar, get_origin
 
 from ._charts import Chart
 from ._diagram import Diagram
@@ -30,11 +30,16 @@ class Table:
 Block = str | Table | Chart | Diagram  # a string is a paragraph of plain text
 
 
-def dispensable(draw: Callable[P, T]) -> Callable[P, T | str]:
-    """Make a failure of `draw` a warning and a paragraph, which cost no result."""
+def dispensable(draw: Callable[P, T]) -> Callable[P, T]:
+    """For a function that only draws: its failure is a warning, and costs no result.
+
+    It then gives an empty list or chart, if that is what it is annotated to return, and
+    else the warning as a paragraph.
+    """
+    returns = draw.__annotations__["return"]
 
     @functools.wraps(draw)
-    def guarded(*args: P.args, **kwargs: P.kwargs) -> T | str:
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> Any:
         try:
             return draw(*args, **kwargs)
         except Exception as error:
@@ -43,8 +48,10 @@ def dispensable(draw: Callable[P, T]) -> Callable[P, T | str]:
                 "A part of the report could not be drawn, which changes no figure"
                 f" ({type(error).__name__}: {cause})."
             )
-            warnings.warn(message, stacklevel=2)
-            return message
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        if get_origin(returns) is list:
+            return []
+        return Chart([]) if returns is Chart else message
 
     return guarded
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..config import StudyConfig
 from ..results import (
     Band,
+    Block,
     Chart,
     Limit,
     Line,
@@ -41,7 +42,7 @@ def sections(
     columns: Columns,
     shown: list[str],
 ) -> list[Section]:
-    spread: list[Any] = [_spread_table(columns, shown)]
+    spread = [_spread_table(columns, shown)]
     if any(map(breaches, columns.values())):
         spread.append(_permit_table(columns))
     if series := [outcome.series for outcome in outcomes if outcome.series]:
@@ -62,7 +63,7 @@ def _label(case: str, name: str) -> str:
 
 
 @dispensable
-def _spread_table(columns: Columns, shown: list[str]) -> Table:
+def _spread_table(columns: Columns, shown: list[str]) -> Block:
     rows = []
     for case, metrics in columns.items():
         for name in shown:
@@ -77,7 +78,7 @@ def _spread_table(columns: Columns, shown: list[str]) -> Table:
 
 
 @dispensable
-def _permit_table(columns: Columns) -> Table:
+def _permit_table(columns: Columns) -> Block:
     import scipy.stats
 
     rows = []

@@ -7,7 +7,17 @@ import numpy as np
 
 from ...control import Correction
 from ...optimize import Calibration
-from ...results import Band, Chart, Line, Panel, Points, Section, Span, Table
+from ...results import (
+    Band,
+    Chart,
+    Line,
+    Panel,
+    Points,
+    Section,
+    Span,
+    Table,
+    dispensable,
+)
 from ...simulate import Run, in_order
 from ._findings import BASELINES, MARGIN, Trial, decided_by, of_forecasts
 from ._forecasts import BAND, Forecast
@@ -202,6 +212,7 @@ def estimates(
     ]
 
 
+@dispensable
 def network(
     model: Model, run: Run, losses: np.ndarray | None, start: datetime.datetime | None
 ) -> list[Section]:
@@ -240,6 +251,7 @@ def network(
     return [Section("The learned part", blocks)] if names else []
 
 
+@dispensable
 def outlook(
     forecasts: Sequence[Forecast], trial: Trial, start: datetime.datetime | None
 ) -> list[Section]:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...control import Policy
-from ...results import Chart, Line, Panel, Table
+from ...results import Chart, Line, Panel, Table, dispensable
 from ...simulate import Run
 from ..plant import signal_name
 
@@ -17,6 +17,7 @@ _DRAWN = 2  # curves for each output
 _IDLE = 0.005  # of an output's range; one that moves less than this is as good as fixed
 
 
+@dispensable
 def learned(policy: Policy, run: Run) -> list[Table | Chart]:
     """The network's partial dependence on each reading.
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...config import Control, Evaluation
-from ...results import Chart, Line, Panel, Points, Section, Table
+from ...results import Chart, Line, Panel, Points, Section, Table, dispensable
 
 _PUMPING = 0.004  # kWh/m3 of Qa
 # Mean set-points of SO5 and SNO2, aeration and pumping energy, and the quality index
@@ -25,6 +25,7 @@ def _asks(control: Control) -> bool:
     return any(getattr(table, "beside_paper", False) for table in enabled)
 
 
+@dispensable
 def paper_sections(
     cases: Mapping[str, Control], shown: Mapping[str, Evaluation]
 ) -> list[Section]:

@@ -6,7 +6,17 @@ import numpy as np
 
 from ...config import Evaluation
 from ...metrics import prices
-from ...results import Bars, Chart, Limit, Line, Mark, Panel, Section, Table
+from ...results import (
+    Bars,
+    Chart,
+    Limit,
+    Line,
+    Mark,
+    Panel,
+    Section,
+    Table,
+    dispensable,
+)
 from ..plant import signal_name
 
 _PARTS = {
@@ -21,6 +31,7 @@ _PARTS = {
 _FEWEST_WEEKS = 8
 
 
+@dispensable
 def sources(
     figures: Mapping[str, Mapping[str, float]], shown: Mapping[str, Evaluation]
 ) -> list[Table | Chart]:
@@ -56,6 +67,7 @@ def sources(
     ]
 
 
+@dispensable
 def seasons(shown: Mapping[str, Evaluation]) -> list[Section]:
     """A long run week by week: the effluent's peaks, and the means of the inputs."""
     scenario = next(iter(shown.values())).scenario

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...config import Evaluation
-from ...results import Chart, Panel, Points, Section, Table
+from ...results import Chart, Panel, Points, Section, Table, dispensable
 from ..plant import control_chart, cost_chart, effluent_chart
 from ._ranking import Figures, change, ranked, rule, unit_of, worsened
 from ._seeds import Runs, worst_table
@@ -121,6 +121,7 @@ def _cells(
     return headings, rows
 
 
+@dispensable
 def _trade_off(figures: Figures, cases: Sequence[str], metric: str) -> Chart:
     all_have_it = all(metric in figures[case] for case in cases)
     across = metric if all_have_it and metric != "EQI" else "OCI"

@@ -15,7 +15,17 @@ from ..._errors import NumericalError
 from ...config import NonNegative, Positive, Schema, Whole
 from ...optimize import GradientComparison, compare_gradients, periodic, relative_error
 from ...optimize.periodic import Controls, Penalties, PeriodicProblem
-from ...results import Chart, Line, Panel, Points, Progress, Result, Section, Table
+from ...results import (
+    Chart,
+    Line,
+    Panel,
+    Points,
+    Progress,
+    Result,
+    Section,
+    Table,
+    dispensable,
+)
 from ._schema import PermitConfig, ProblemConfig
 
 _METHODS = {
@@ -284,6 +294,7 @@ def _error_table(cases: dict[str, dict[str, float]]) -> Table:
     return Table(columns, rows, "Relative differences from the analytic adjoint.")
 
 
+@dispensable
 def _gradient_chart(
     shown: list[str], comparisons: dict[str, GradientComparison], intervals: int
 ) -> Chart:
@@ -314,6 +325,7 @@ def _gradient_chart(
     )
 
 
+@dispensable
 def _costate_chart(costates: dict[str, tuple]) -> Chart:
     panels = []
     for case, pair in costates.items():
@@ -334,6 +346,7 @@ def _costate_chart(costates: dict[str, tuple]) -> Chart:
     )
 
 
+@dispensable
 def _scaling_chart(
     minutes: np.ndarray,
     convergence: dict[str, list[float]],

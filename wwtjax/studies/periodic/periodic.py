@@ -11,7 +11,17 @@ from pydantic import Field, field_validator, model_validator
 from ..._errors import InputError
 from ...config import NonNegative, Positive, Range, Schema, spelt_as
 from ...optimize import periodic
-from ...results import Chart, Limit, Line, Panel, Progress, Result, Section, Table
+from ...results import (
+    Chart,
+    Limit,
+    Line,
+    Panel,
+    Progress,
+    Result,
+    Section,
+    Table,
+    dispensable,
+)
 from ...simulate import Run
 from ._schema import LimitingPermit, ProblemConfig, default
 
@@ -197,6 +207,7 @@ def _headline(config: Config, figures: dict[str, float]) -> str:
     return f"{answer}."
 
 
+@dispensable
 def day_chart(
     days: dict[str, dict[str, np.ndarray]], limits: dict[str, float]
 ) -> Chart:

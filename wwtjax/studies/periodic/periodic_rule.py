@@ -7,7 +7,17 @@ from pydantic import Field
 
 from ...config import Whole
 from ...optimize import periodic
-from ...results import Chart, Line, Panel, Points, Progress, Result, Section, Table
+from ...results import (
+    Chart,
+    Line,
+    Panel,
+    Points,
+    Progress,
+    Result,
+    Section,
+    Table,
+    dispensable,
+)
 from ._schema import LimitingPermit, ProblemConfig
 from .periodic import BoundsConfig, day_chart, day_series
 
@@ -146,6 +156,7 @@ def _cost_table(cases: dict[str, dict[str, float]]) -> Table:
     return Table(columns, rows, "S, DO and X are in g/m³.")
 
 
+@dispensable
 def _rule_blocks(
     table: dict[str, np.ndarray], Qw: float, optimum: dict[str, np.ndarray]
 ) -> list[Table | Chart]:

@@ -7,7 +7,17 @@ import numpy as np
 from ...config import StudyConfig
 from ...optimize import periodic
 from ...optimize.periodic import CASES, Case
-from ...results import Chart, Line, Panel, Points, Progress, Result, Section, Table
+from ...results import (
+    Chart,
+    Line,
+    Panel,
+    Points,
+    Progress,
+    Result,
+    Section,
+    Table,
+    dispensable,
+)
 from .periodic import day_series
 
 _SHOWN = {"DO": "Oxygen", "S": "Effluent BOD", "X": "Biomass"}
@@ -135,6 +145,7 @@ def _replay_table(cases: dict[str, dict[str, float]]) -> Table:
     )
 
 
+@dispensable
 def _chart(days: dict[str, dict[str, np.ndarray]]) -> Chart:
     def panel(case: Case, name: str) -> Panel:
         ours = {case.name: "Our optimum"}

@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import on_host
 from ...config import Evaluation
 from ...plants import AbstractFlowsheet
-from ...results import Bars, Chart, Diagram, Panel, Pipe, Table
+from ...results import Bars, Chart, Diagram, Panel, Pipe, Table, dispensable
 from ._words import quantity_name
 
 _PROFILED = ("SNH", "SNO", "SPO4", "TSS")
@@ -87,6 +87,7 @@ def _size(unit: object) -> str:
     )
 
 
+@dispensable
 def profile_chart(found: Evaluation) -> Chart:
     """The mean of oxygen, nutrients and solids in each tank."""
     plant, contents = found.scenario.plant, _mean(found, found.run.states.tanks)

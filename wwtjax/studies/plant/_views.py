@@ -6,7 +6,7 @@ import numpy as np
 
 from ...config import Evaluation
 from ...metrics import prices
-from ...results import Bars, Chart, Limit, Line, Mark, Panel, Span, Table
+from ...results import Bars, Chart, Limit, Line, Mark, Panel, Span, Table, dispensable
 from ._words import quantity_name, signal_name
 
 Cases = Mapping[str, Evaluation]
@@ -58,6 +58,7 @@ def _chart(cases: Cases, panels: Sequence[Panel]) -> Chart:
     )
 
 
+@dispensable
 def signals_chart(cases: Cases, signals: Sequence[str]) -> Chart:
     plant = next(iter(cases.values())).scenario.plant
     return _chart(
@@ -65,6 +66,7 @@ def signals_chart(cases: Cases, signals: Sequence[str]) -> Chart:
     )
 
 
+@dispensable
 def effluent_chart(cases: Cases) -> Chart:
     """Each quantity of the permit against its limit, or the usual ones if there is no
     permit; and the flow.
@@ -107,6 +109,7 @@ def permit_table(found: Evaluation) -> Table:
     return Table(columns, rows, "Over the scored days. Means are weighted by flow.")
 
 
+@dispensable
 def control_chart(cases: Cases) -> Chart:
     """Each controlled signal with its set-point, and each input that a controller
     moves.
@@ -178,6 +181,7 @@ def _prices(found: Evaluation) -> dict[str, float]:
     }
 
 
+@dispensable
 def cost_chart(cases: Cases) -> Chart:
     """The operating cost index, split into its parts."""
     weights = _prices(next(iter(cases.values())))

@@ -25,7 +25,7 @@ from ...config import (
     spelt_as,
     until_stable,
 )
-from ...results import Bars, Chart, Panel, Progress, Result, Section, Table
+from ...results import Bars, Chart, Panel, Progress, Result, Section, Table, dispensable
 from ...simulate import Run
 
 _CHARTED = 15
@@ -253,6 +253,7 @@ def _answer(rows: list[_Row], index: int, metric: str) -> str:
     )
 
 
+@dispensable
 def _chart(rows: list[_Row], metrics: list[str]) -> Chart:
     panels = []
     for index, metric in enumerate(metrics):

@@ -14,7 +14,7 @@ from ...control import Controllers, Recipe
 from ...influent import Influent
 from ...optimize import phases
 from ...plants import SBR, SBRState
-from ...results import Chart, Limit, Line, Mark, Panel, Span, Table
+from ...results import Chart, Limit, Line, Mark, Panel, Span, Table, dispensable
 from ...runtime import KeptJit
 from ...simulate import Integrator, Run, as_run, run_cycle
 from ._schema import SBRConfig
@@ -241,6 +241,7 @@ def joined(cycles: Sequence[Cycle]) -> dict[str, np.ndarray]:
     }
 
 
+@dispensable
 def cycle_chart(cycles: Sequence[Cycle], config: SBRConfig, caption: str) -> Chart:
     """The concentrations in the tank over successive cycles, with the phases that react
     shaded.

@@ -14,7 +14,7 @@ from ...control import Recipe
 from ...influent import unchanging
 from ...optimize import phases
 from ...plants import SBRState
-from ...results import Chart, Limit, Line, Panel, Progress, Result, Section
+from ...results import Chart, Limit, Line, Panel, Progress, Result, Section, dispensable
 from ...simulate import cyclic_steady_state, run_cycle
 from ._cycles import (
     Cycle,
@@ -169,6 +169,7 @@ def _repeat(problem: phases.Problem, recipe: Recipe, cycles: int) -> dict[str, A
     return {"days": jnp.cumsum(course.pop("days"))} | course
 
 
+@dispensable
 def _course_chart(courses: dict[str, dict[str, Array]], config: Config) -> Chart:
     limits = {
         name: limit

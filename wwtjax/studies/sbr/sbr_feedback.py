@@ -15,7 +15,17 @@ from ...config import Number, Positive
 from ...influent import Influent, repeat
 from ...optimize import phases
 from ...plants import SBR, SBRState
-from ...results import Chart, Limit, Line, Panel, Progress, Result, Section, Table
+from ...results import (
+    Chart,
+    Limit,
+    Line,
+    Panel,
+    Progress,
+    Result,
+    Section,
+    Table,
+    dispensable,
+)
 from ._cycles import (
     REFINEMENT,
     cycle_chart,
@@ -345,6 +355,7 @@ def _table(
     return Table(["", *cases], rows, "Concentrations are in g/m³.")
 
 
+@dispensable
 def _chart(config: Config, fixed: _Course, feedback: _Course) -> Chart:
     limits, courses = (
         config.limits(),

@@ -20,6 +20,7 @@ from ...results import (
     Region,
     Result,
     Section,
+    dispensable,
 )
 from ...runtime import compiling_ahead
 from ._cycles import (
@@ -145,6 +146,7 @@ def _shortfall(config: Config, cycle: Cycle) -> tuple[float, float]:
     )
 
 
+@dispensable
 def _region_chart(
     problem: phases.Problem, optima: Mapping[str, phases.Optimum]
 ) -> list[Chart]:

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from ..._errors import InputError
 from ...config import Number, Schema, Whole, with_keys
 from ...optimize import phases
-from ...results import Chart, Limit, Line, Panel, Progress, Result, Section
+from ...results import Chart, Limit, Line, Panel, Progress, Result, Section, dispensable
 from ._cycles import (
     REFINEMENT,
     cycle_chart,
@@ -167,6 +167,7 @@ def run(config: Config, progress: Progress) -> Result:
     )
 
 
+@dispensable
 def _spread_chart(
     test: phases.Problem, samples: dict[str, dict[str, np.ndarray]]
 ) -> Chart:

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from ..._errors import InputError, NumericalError
 from ...config import ConfigError, Positive, Whole, spelt_as
-from ...results import Chart, Line, Panel, Progress, Result, Section, Table
+from ...results import Chart, Line, Panel, Progress, Result, Section, Table, dispensable
 from ..periodic import CompleteMixConfig
 from . import _strategies as rules
 from ._batch import Batches
@@ -212,6 +212,7 @@ def _headline(config: Config, cases: dict[str, dict[str, float]]) -> str:
     return f"{answer}{other * (best != worst)}.{unmet}"
 
 
+@dispensable
 def _chart(series: dict[str, dict[str, np.ndarray]]) -> Chart:
     first = {
         name: {key: x[found["time"] <= _SHOWN] for key, x in found.items()}
