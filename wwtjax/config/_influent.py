@@ -1,5 +1,6 @@
 """An influent's table: a bundled weather or a file, with the reader's options."""
 
+import inspect
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -10,7 +11,7 @@ from .. import influent
 from .._errors import InputError
 from ..files import warn
 from ..influent import Influent
-from ..kinetics import ASM1, ASM3, AbstractKinetics, ASM2d
+from ..kinetics import ASM1, AbstractKinetics
 from ._schema import (
     NonNegative,
     Number,
@@ -23,7 +24,7 @@ from ._schema import (
     with_keys,
 )
 
-_PHOSPHATE, _FERMENTABLE = 10.0, 0.6  # g P/m3, and the share of SS that is SF
+_PHOSPHATE = 10.0  # g P/m3
 _BUNDLED = {  # what makes each, and what a report calls it
     "constant": (influent.constant, "the constant influent"),
     "dry": (influent.dry, "dry weather"),
@@ -242,38 +243,16 @@ class InfluentConfig(SourceConfig):
         return influent.generate(days or 364, like=like, **self.generate.model_dump())
 
     def _converted(self, series: Influent, kinetics: AbstractKinetics) -> Influent:
-        """An ASM1 influent in the components of `kinetics`.
-
-        Every conversion between models belongs here.
-        """
-        names = kinetics.names()
-        if series.components == names:
+        """An ASM1 influent in the components of `kinetics`."""
+        if series.components == kinetics.names():
             return series
-        if isinstance(kinetics, ASM2d):
-            fermentable = _FERMENTABLE if self.fermentable is None else self.fermentable
-            return influent.to_asm2d(
-                series,
-                self._phosphate(series),
-                fermentable=fermentable,
-                kinetics=kinetics,
-            )
-        if isinstance(kinetics, ASM3):
-            return influent.to_asm3(series, kinetics=kinetics)
-        if set(series.components) <= set(names):
-            if added := [name for name in names if name not in series.components]:
-                warn(f"ASM1's influent has no {', '.join(added)}: taken as 0.")
-            columns = dict(
-                zip(series.components, np.asarray(series.concentrations).T, strict=True)
-            )
-            dates = {"start": series.start, "first_day": series.first_day}
-            return Influent.from_columns(
-                series.times, series.flow, columns, names, series.temperature, **dates
-            )
-        raise InputError(
-            f"ASM1's influent cannot be converted for {type(kinetics).__name__}. Give"
-            " files with its components as influent.source, protocol.warmup and"
-            " protocol.steady."
-        )
+        wanted = inspect.signature(kinetics.from_asm1).parameters
+        others = {}
+        if "phosphate" in wanted:
+            others["phosphate"] = self._phosphate(series)
+        if "fermentable" in wanted and self.fermentable is not None:
+            others["fermentable"] = self.fermentable
+        return influent.convert(series, kinetics, **others)
 
     def _phosphate(self, series: Influent) -> np.ndarray:
         """It follows ammonia, so that rain dilutes it, about the mean of the file or of

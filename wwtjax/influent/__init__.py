@@ -3,7 +3,7 @@ reader.
 """
 
 from ._benchmark import bsm2, bsm2_constant, constant, dry, official_weather, rain
-from ._convert import to_asm2d, to_asm3
+from ._convert import convert, to_asm2d, to_asm3
 from ._fractionation import FRACTIONS as FRACTIONS
 from ._generator import generate
 from ._read import read
@@ -19,6 +19,7 @@ __all__ = [
     "bsm2",
     "bsm2_constant",
     "constant",
+    "convert",
     "dry",
     "generate",
     "official_weather",

@@ -1,28 +1,50 @@
 """An ASM1 influent in the components of another model."""
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from .._arrays import Numbers, as_floats, is_concrete
 from .._errors import InputError
-from ..kinetics import ASM1, ASM3, AbstractKinetics, ASM2d, Row
+from ..files import warn
+from ..kinetics import ASM1, ASM3, AbstractKinetics, ASM2d
 from ._series import Influent
 
-_IN_ASM2D = {
-    "SO2": "SO",
-    "SI": "SI",
-    "SNO3": "SNO",
-    "SALK": "SALK",
-    "XS": "XS",
-    "XH": "XBH",
-    "XAUT": "XBA",
-}
-_IN_ASM3 = {name: name for name in ("SO", "SI", "SS", "SNO", "SALK", "XS")} | {
-    "XH": "XBH",
-    "XA": "XBA",
-}
+
+def convert(
+    influent: Influent, kinetics: AbstractKinetics, **others: Numbers
+) -> Influent:
+    """An ASM1 influent in the components of `kinetics`, by its `from_asm1`.
+
+    `others` go to that method, each as one number or one for each sample. An influent
+    that has those components already is returned as it is. Differentiable.
+
+    Example: `convert(dry(), ASM3())`.
+    """
+    if influent.components == kinetics.names():
+        return influent
+    _check_source(influent)
+    for name, value in others.items():
+        if np.shape(value) not in ((), influent.times.shape):  # pyright: ignore
+            raise InputError(
+                f"Give one {name} value, or one for each of {influent.times.size}"
+                " samples."
+            )
+    others = {name: as_floats(value) for name, value in others.items()}
+    concentrations, missing = _converted(influent, kinetics, others)
+    if missing:
+        warn(f"ASM1's influent has no {', '.join(missing)}: taken as 0.")
+    if is_concrete(concentrations):
+        _check_ammonia(influent, np.asarray(concentrations), kinetics)
+    return Influent(
+        influent.times,
+        influent.flow,
+        concentrations,
+        kinetics.names(),
+        influent.temperature,
+        start=influent.start,
+        first_day=influent.first_day,
+    )
 
 
 def to_asm2d(
@@ -42,24 +64,15 @@ def to_asm2d(
     Example: `to_asm2d(dry(), phosphate=7.0)`.
     """
     _check_source(influent)
-    if np.shape(phosphate) not in (
-        (),
-        influent.times.shape,
-    ):  # pyright: ignore[reportArgumentType]
-        raise InputError(
-            "Give one phosphate concentration, or one for each of"
-            f" {influent.times.size} samples."
-        )
+    if is_concrete((phosphate, fermentable)):
+        is_share = 0 <= np.asarray(fermentable) <= 1
+        if not (is_share and np.all(np.asarray(phosphate) >= 0)):
+            raise InputError(
+                "The phosphate must not be negative, and `fermentable` must be between"
+                " 0 and 1."
+            )
     model = kinetics or ASM2d()
-    converted = _as_asm2d(influent, as_floats(phosphate), as_floats(fermentable), model)
-    if is_concrete(converted) and not (
-        np.all(np.asarray(phosphate) >= 0) and 0 <= np.asarray(fermentable) <= 1
-    ):
-        raise InputError(
-            "The phosphate must not be negative, and `fermentable` must be between 0"
-            " and 1."
-        )
-    return _carrying(influent, converted, model, "SNH4", "iN_SF")
+    return convert(influent, model, phosphate=phosphate, fermentable=fermentable)
 
 
 def to_asm3(influent: Influent, *, kinetics: ASM3 | None = None) -> Influent:
@@ -72,8 +85,7 @@ def to_asm3(influent: Influent, *, kinetics: ASM3 | None = None) -> Influent:
     Example: `to_asm3(dry())`.
     """
     _check_source(influent)
-    model = kinetics or ASM3()
-    return _carrying(influent, _as_asm3(influent, model), model, "SNH", "iN_SS")
+    return convert(influent, kinetics or ASM3())
 
 
 def _check_source(influent: Influent) -> None:
@@ -84,73 +96,35 @@ def _check_source(influent: Influent) -> None:
         )
 
 
-def _carrying(
-    influent: Influent,
-    converted: Array,
-    model: AbstractKinetics,
-    ammonia: str,
-    in_solutes: str,
-) -> Influent:
-    if (
-        is_concrete(converted)
-        and (
-            short := np.asarray(converted)[:, model.names().index(ammonia)] < -1e-9
-        ).any()
-    ):
+@eqx.filter_jit
+def _converted(
+    influent: Influent, kinetics: AbstractKinetics, others: dict[str, Array]
+) -> tuple[Array, list[str]]:
+    """The concentrations, and the components of which the conversion says nothing."""
+    water = {name: influent[name] for name in influent.components}
+    row = kinetics.from_asm1(water, **others)
+    names = kinetics.names()
+    foreign = [name for name in row if name not in names]
+    if foreign:
         raise InputError(
-            f"At day {float(influent.times[short.argmax()]):g} the influent has less"
-            f" nitrogen than {type(model).__name__} binds in its organics. Lower the"
-            f" contents {in_solutes}, iN_XS and iN_XI of the kinetics."
+            f"ASM1's influent cannot be converted for {type(kinetics).__name__}, which"
+            f" has no {', '.join(foreign)}. Give the kinetics a `from_asm1`, or give"
+            " files with its components as influent.source, protocol.warmup and"
+            " protocol.steady."
         )
-    return Influent(
-        influent.times,
-        influent.flow,
-        converted,
-        model.names(),
-        influent.temperature,
-        start=influent.start,
-        first_day=influent.first_day,
-    )
+    missing = [name for name in names if name not in row]
+    return kinetics.stacked(row, influent.times.shape), missing
 
 
-@eqx.filter_jit
-def _as_asm2d(
-    influent: Influent, phosphate: Array, fermentable: Array, model: ASM2d
-) -> Array:
-    columns = {new: influent[old] for new, old in _IN_ASM2D.items()}
-    columns |= {
-        "SF": fermentable * influent["SS"],
-        "SA": (1 - fermentable) * influent["SS"],
-        "SPO4": phosphate,
-    }
-    return _completed(influent, columns, model, "SNH4")
-
-
-@eqx.filter_jit
-def _as_asm3(influent: Influent, model: ASM3) -> Array:
-    return _completed(
-        influent, {new: influent[old] for new, old in _IN_ASM3.items()}, model, "SNH"
-    )
-
-
-def _completed(
-    influent: Influent, columns: Row, model: AbstractKinetics, ammonia: str
-) -> Array:
-    """With the inert solids, the ammonia that keeps the nitrogen, and the suspended
-    solids.
-    """
-    columns = {**columns, "XI": influent["XI"] + influent["XP"]}
-    bound = sum(
-        share * columns.get(name, 0.0)
-        for name, share in model.composites()["TKN"].items()
-    )
-    row = model.with_solids(
-        {**columns, ammonia: ASM1().measure("TKN", influent.concentrations) - bound}
-    )
-    return jnp.stack(
-        [
-            jnp.broadcast_to(row.get(name, 0.0), influent.times.shape)
-            for name in model.names()
-        ],
-        1,
-    )
+def _check_ammonia(
+    influent: Influent, converted: np.ndarray, kinetics: AbstractKinetics
+) -> None:
+    is_short = (converted[:, kinetics.mask(kinetics.ammonia)] < -1e-9).any(axis=1)
+    if is_short.any():
+        day = float(influent.times[is_short.argmax()])
+        contents = [name for name in kinetics.parameter_units() if name[:3] == "iN_"]
+        raise InputError(
+            f"At day {day:g} the influent has less nitrogen than"
+            f" {type(kinetics).__name__} binds in its organics. Lower the kinetics'"
+            f" {', '.join(contents) or 'contents of nitrogen'}."
+        )

@@ -7,16 +7,20 @@ from ._asm3 import ASM3
 from ._digestion import (
     as_feed as as_feed,
     as_water as as_water,
+    check_digestible as check_digestible,
     denitrified as denitrified,
     inert_nitrogen as inert_nitrogen,
+    left_out as left_out,
     unmet_demand as unmet_demand,
 )
 from ._equilibrium import COD_OF_ACIDS as COD_OF_ACIDS, Chemistry as Chemistry
 from ._monod import AbstractBODKinetics, FirstOrder, Monod
 from ._petersen import (
+    RAW_BOD5 as RAW_BOD5,
     AbstractKinetics,
     Component,
     Concentrations,
+    Gas,
     Row as Row,
     Term,
     inhibition,
@@ -36,6 +40,7 @@ __all__ = [
     "Component",
     "Concentrations",
     "FirstOrder",
+    "Gas",
     "Monod",
     "Term",
     "inhibition",

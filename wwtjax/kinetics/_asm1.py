@@ -1,12 +1,14 @@
-"""Activated Sludge Model No. 1 (Henze et al., 1987), with the parameters of BSM1 (Alex
-et al., 2008).
+"""Activated Sludge Model No. 1 (Henze et al., 1987).
+
+The parameters are those of BSM1 (Alex et al., 2008).
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from jaxtyping import Array
 
 from .._arrays import Parameter, ratio
+from . import _petersen
 from ._petersen import (
     AbstractKinetics,
     Component,
@@ -127,7 +129,9 @@ class ASM1(AbstractKinetics):
         }
 
     def stoichiometry(self) -> dict[str, Row]:
-        YH, YA, fP, iXB = self.YH, self.YA, self.fP, self.iXB
+        YH, YA = self.YH, self.YA
+        fP = self.fP
+        iXB = self.iXB
         denitrified = (1 - YH) / (OXYGEN_IN_NITRATE * YH)
         growth = {"SS": -1 / YH, "XBH": 1.0, "SNH": -iXB}
         decay = {"XS": 1 - fP, "XP": fP, "XND": iXB - fP * self.iXP}
@@ -179,6 +183,16 @@ class ASM1(AbstractKinetics):
             "Ntot": {**kjeldahl, "SNO": 1.0},
         }
 
+    def to_digester(self, water: Any) -> Row:
+        kept = ("SI", "SS", "XS", "SND", "XND", "SNH", "SNO", "SALK")
+        return {name: water[name] for name in kept} | {
+            "XI": water["XI"] + water["XP"],
+            "XB": water["XBH"] + water["XBA"],
+            "iXB": self.iXB,
+            # BSM2 does not round this factor
+            "demand": water["SO"] + _petersen.OXYGEN_IN_NITRATE * water["SNO"],
+        }
+
     def seed_sludge(self) -> Row:
         solubles = {
             "SI": 30.0,
@@ -198,3 +212,8 @@ class ASM1(AbstractKinetics):
             "XP": 450.0,
             "XND": 5.0,
         }
+
+
+def kjeldahl_nitrogen(water: Row) -> Any:
+    """Of water in ASM1's components, with the benchmark's contents, in g/m3."""
+    return _petersen.weighted_sum(ASM1().composites()["TKN"], water)

@@ -1,11 +1,13 @@
 """Activated Sludge Model No. 2d (Henze et al., 1999), with its typical parameters."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from .._arrays import Parameter, Scalar, ratio
+from .._errors import InputError
+from ._asm1 import kjeldahl_nitrogen
 from ._petersen import (
     OXYGEN_IN_NITRATE,
     OXYGEN_TO_NITRIFY,
@@ -33,14 +35,12 @@ _CHARGE = {
     "XPP": -1 / 31,
     "SALK": -1.0,
 }
-# Grams of ferric hydroxide that a gram of phosphorus binds, and of the ferric phosphate
-# that they make.
-_HYDROXIDE, _METAL_PHOSPHATE = 3.45, 4.87
+_HYDROXIDE = 3.45  # g of ferric hydroxide that a g of phosphorus binds
+_METAL_PHOSPHATE = 4.87  # g of ferric phosphate that they make
 
 
 class ASM2d(AbstractKinetics):
-    """Removal of carbon, nitrogen and phosphorus, the last both by PAO and by
-    precipitation with a metal.
+    """Removal of carbon, nitrogen and phosphorus, the last by PAO and by a metal.
 
     Any parameter can be set. Where the groups share a name, a suffix tells hydrolysis
     (`_HYD`), heterotrophs (`_H`), PAO, nitrifiers (`_AUT`) and precipitation (`_PRE`)
@@ -71,6 +71,7 @@ class ASM2d(AbstractKinetics):
         solid("XMeP", "g TSS/m3", "Metal phosphate"),
     )
     oxygen: ClassVar[str] = "SO2"
+    ammonia: ClassVar[str] = "SNH4"
     substrate: ClassVar[str] = "SA"
     stiffness: ClassVar[float] = 12000.0
 
@@ -226,12 +227,10 @@ class ASM2d(AbstractKinetics):
             KO2: Scalar, KNO3: Scalar, etaNO3: Scalar
         ) -> tuple[Array, Array, Array]:
             """The aerobic, anoxic and anaerobic switches of one group."""
-            air, nitrate = saturation(c.SO2, KO2), saturation(c.SNO3, KNO3)
-            return (
-                air,
-                etaNO3 * inhibition(c.SO2, KO2) * nitrate,
-                inhibition(c.SO2, KO2) * (1 - nitrate),
-            )
+            air = saturation(c.SO2, KO2)
+            no_air = inhibition(c.SO2, KO2)
+            nitrate = saturation(c.SNO3, KNO3)
+            return air, etaNO3 * no_air * nitrate, no_air * (1 - nitrate)
 
         aerobic_HYD, anoxic_HYD, anaerobic_HYD = conditions(
             self.KO2_HYD, self.KNO3_HYD, self.etaNO3_HYD
@@ -260,9 +259,8 @@ class ASM2d(AbstractKinetics):
         buffered = saturation(c.SALK, self.KALK_PAO)
         with_PP = ratio_saturation(c.XPP, c.XPAO, self.KPP) * c.XPAO
         with_PHA = ratio_saturation(c.XPHA, c.XPAO, self.KPHA) * c.XPAO
-        room = ratio_saturation(
-            jnp.maximum(self.KMAX * c.XPAO - c.XPP, 0.0), c.XPAO, self.KIPP
-        )
+        unfilled = jnp.maximum(self.KMAX * c.XPAO - c.XPP, 0.0)
+        room = ratio_saturation(unfilled, c.XPAO, self.KIPP)
         storage = self.qPP * saturation(c.SPO4, self.KPS) * buffered * room * with_PHA
         PAO_growth = (
             self.muPAO * nutrients(self.KNH4_PAO, self.KP_PAO, self.KALK_PAO) * with_PHA
@@ -310,9 +308,9 @@ class ASM2d(AbstractKinetics):
 
         hydrolysis = {"XS": -1.0, "SF": 1 - self.fSI, "SI": self.fSI}
         remains = {"XI": self.fXI, "XS": 1 - self.fXI}
-        on_SF, on_SA = (
-            ({"XH": 1.0, food: -1 / self.YH}, 1 / self.YH - 1) for food in ("SF", "SA")
-        )
+        # Each is a row, and the COD that it burns with oxygen or nitrate.
+        on_SF = {"XH": 1.0, "SF": -1 / self.YH}, 1 / self.YH - 1
+        on_SA = {"XH": 1.0, "SA": -1 / self.YH}, 1 / self.YH - 1
         storage = {"XPP": 1.0, "XPHA": -self.YPHA}, self.YPHA
         PAO_growth = {"XPAO": 1.0, "XPHA": -1 / self.YPAO}, 1 / self.YPAO - 1
         rows = {
@@ -371,9 +369,7 @@ class ASM2d(AbstractKinetics):
         }
 
     def composites(self) -> dict[str, Row]:
-        """`Porg` is the phosphorus in organics: `TP` less phosphate, polyphosphate and
-        metal phosphate.
-        """
+        """`Porg` is `TP` less phosphate, polyphosphate and metal phosphate."""
         nitrogen = {
             "SI": self.iN_SI,
             "SF": self.iN_SF,
@@ -401,6 +397,38 @@ class ASM2d(AbstractKinetics):
             "SNH": {"SNH4": 1.0},
             "SNO": {"SNO3": 1.0},
         }
+
+    def from_asm1(
+        self,
+        water: Any,
+        phosphate: ArrayLike | None = None,
+        fermentable: ArrayLike = 0.6,
+    ) -> Row:
+        """It keeps the COD, and ammonia takes up the difference in organic nitrogen.
+
+        `phosphate` is in g P/m3. The share `fermentable` of SS becomes SF, the rest SA.
+        """
+        if phosphate is None:
+            raise InputError(
+                "ASM1's influent has no phosphate. Give it, as in"
+                " `influent.to_asm2d(series, phosphate=7.0)`."
+            )
+        absent = ("SN2", "XPAO", "XPP", "XPHA", "XMeOH", "XMeP")
+        row = {
+            "SO2": water["SO"],
+            "SF": fermentable * water["SS"],
+            "SA": (1 - fermentable) * water["SS"],
+            "SI": water["SI"],
+            "SNO3": water["SNO"],
+            "SPO4": phosphate,
+            "SALK": water["SALK"],
+            "XI": water["XI"] + water["XP"],
+            "XS": water["XS"],
+            "XH": water["XBH"],
+            "XAUT": water["XBA"],
+            **dict.fromkeys(absent, 0.0),
+        }
+        return self.with_solids(self.with_kjeldahl(row, kjeldahl_nitrogen(water)))
 
     def seed_sludge(self) -> Row:
         solubles = {

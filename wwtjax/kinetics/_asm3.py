@@ -1,10 +1,11 @@
 """Activated Sludge Model No. 3 (Gujer et al., 1999), with its typical parameters."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from jaxtyping import Array
 
 from .._arrays import Parameter, Scalar
+from ._asm1 import kjeldahl_nitrogen
 from ._petersen import (
     OXYGEN_IN_NITRATE,
     OXYGEN_TO_NITRIFY,
@@ -26,8 +27,7 @@ _BIOMASS = ("XH", "XA")
 
 
 class ASM3(AbstractKinetics):
-    """Carbon and nitrogen removal in which heterotrophs store their substrate first,
-    and biomass respires itself.
+    """Carbon and nitrogen removal, with storage before growth and endogenous decay.
 
     Any parameter can be set. Oxygen, ammonia and nitrate have ASM1's names, so its
     controllers work unchanged.
@@ -141,11 +141,10 @@ class ASM3(AbstractKinetics):
 
     def rates(self, c: Concentrations) -> dict[str, Array]:
         nitrate = saturation(c.SNO, self.KNO)
-        aerobic, anoxic = saturation(c.SO, self.KO), inhibition(c.SO, self.KO) * nitrate
-        aerobic_A, anoxic_A = (
-            saturation(c.SO, self.KA_O),
-            inhibition(c.SO, self.KA_O) * nitrate,
-        )
+        aerobic = saturation(c.SO, self.KO)
+        anoxic = inhibition(c.SO, self.KO) * nitrate
+        aerobic_A = saturation(c.SO, self.KA_O)
+        anoxic_A = inhibition(c.SO, self.KA_O) * nitrate
         storage = self.kSTO * saturation(c.SS, self.KS) * c.XH
         nourished = saturation(c.SNH, self.KNH) * saturation(c.SALK, self.KALK)
         growth = self.muH * nourished * ratio_saturation(c.XSTO, c.XH, self.KSTO) * c.XH
@@ -176,9 +175,9 @@ class ASM3(AbstractKinetics):
                 "SN2": burnt / OXYGEN_IN_NITRATE,
             }
 
-        of_XH, of_XA = (
-            ({name: -1.0, "XI": self.fXI}, 1 - self.fXI) for name in _BIOMASS
-        )
+        of_XH = {"XH": -1.0, "XI": self.fXI}
+        of_XA = {"XA": -1.0, "XI": self.fXI}
+        respired = 1 - self.fXI
         rows = {
             "hydrolysis": {"XS": -1.0, "SS": 1 - self.fSI, "SI": self.fSI},
             "aerobic storage": aerobic(
@@ -193,15 +192,15 @@ class ASM3(AbstractKinetics):
             "anoxic growth": anoxic(
                 {"XH": 1.0, "XSTO": -1 / self.YH_NO}, 1 / self.YH_NO - 1
             ),
-            "aerobic respiration of XH": aerobic(*of_XH),
-            "anoxic respiration of XH": anoxic(*of_XH),
+            "aerobic respiration of XH": aerobic(of_XH, respired),
+            "anoxic respiration of XH": anoxic(of_XH, respired),
             "aerobic respiration of XSTO": aerobic({"XSTO": -1.0}, 1.0),
             "anoxic respiration of XSTO": anoxic({"XSTO": -1.0}, 1.0),
             "nitrification": aerobic(
                 {"XA": 1.0, "SNO": 1 / self.YA}, OXYGEN_TO_NITRIFY / self.YA - 1
             ),
-            "aerobic respiration of XA": aerobic(*of_XA),
-            "anoxic respiration of XA": anoxic(*of_XA),
+            "aerobic respiration of XA": aerobic(of_XA, respired),
+            "anoxic respiration of XA": anoxic(of_XA, respired),
         }
         return closed(
             rows, self.conserved(), {"N": "SNH", "charge": "SALK", "solids": "XTSS"}
@@ -238,6 +237,33 @@ class ASM3(AbstractKinetics):
             "TKN": kjeldahl,
             "Ntot": {**kjeldahl, "SNO": 1.0},
         }
+
+    def from_asm1(self, water: Any) -> Row:
+        """It keeps the COD, and ammonia takes up the difference in organic nitrogen."""
+        kept = ("SO", "SI", "SS", "SNO", "SALK", "XS")
+        row = {name: water[name] for name in kept} | {
+            "XI": water["XI"] + water["XP"],
+            "XH": water["XBH"],
+            "XA": water["XBA"],
+            "XSTO": 0.0,
+            "SN2": 0.0,
+        }
+        return self.with_solids(self.with_kjeldahl(row, kjeldahl_nitrogen(water)))
+
+    def to_digester(self, water: Any) -> Row:
+        kept = ("SI", "SS", "XI", "SNH", "SNO", "SALK")
+        return {name: water[name] for name in kept} | {
+            "XS": water["XS"] + water["XSTO"],
+            "SND": self.iN_SS * water["SS"],
+            "XND": self.iN_XS * water["XS"],
+            "XB": water["XH"] + water["XA"],
+            "iXB": self.iN_BM,
+            "demand": water["SO"] + OXYGEN_IN_NITRATE * water["SNO"],
+        }
+
+    def from_digester(self, organics: Any) -> Row:
+        row = {name: organics[name] for name in ("SI", "SS", "XS")}
+        return row | {"XI": organics["XI"] + organics["XP"]}
 
     def seed_sludge(self) -> Row:
         solubles = {

@@ -1,5 +1,4 @@
-"""Activated sludge as a digester's feed, and digestate as wastewater, after Nopens et
-al. (2009).
+"""Sludge as a digester's feed, and digestate as wastewater (Nopens et al., 2009).
 
 Both conversions keep COD and nitrogen for any parameters, since ammonium takes up what
 the organics do not hold. Inert solids keep the nitrogen content that the plant's
@@ -8,80 +7,66 @@ kinetics give them, which in BSM2 is also ADM1's.
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .._arrays import Scalar, clip
-from .._errors import InputError
+from .._arrays import Scalar, clip, ratio
+from .._errors import unknown
 from ._adm1 import BIOMASS, NITROGEN
-from ._asm1 import ASM1
-from ._asm3 import ASM3
 from ._equilibrium import COD_OF_ACIDS, Chemistry
-from ._petersen import OXYGEN_IN_NITRATE, AbstractKinetics, Concentrations, Row
+from ._petersen import AbstractKinetics, Concentrations, Row, weighted_sum
 
 Water = Float[Array, " component"]
 
 _N = {name: 14 * content for name, content in NITROGEN.items()}  # g N/g COD
-_INERT_IN_SLUDGE, _INERT_IN_DIGESTATE = 0.32, 0.21  # shares of the biomass
+_INERT_IN_SLUDGE = 0.32  # of the biomass
+_INERT_IN_DIGESTATE = 0.21  # likewise
+_ORGANICS = ("SI", "SS", "XI", "XS", "XP", "SND", "XND")  # of digestate, as in ASM1
 _NEUTRAL = 1e-7  # kmol/m3 of protons
 
 
-def _checked(kinetics: AbstractKinetics) -> ASM1 | ASM3:
-    if not isinstance(kinetics, ASM1 | ASM3):
-        raise InputError(
-            "A digester takes the sludge of ASM1 or ASM3, not of"
-            f" {type(kinetics).__name__}. Lead the sludge to 'waste', or choose other"
-            " kinetics."
-        )
-    return kinetics
-
-
 def _sludge(kinetics: AbstractKinetics, water: Water) -> Concentrations:
-    """In ASM1's terms, with all biomass as XB, the nitrogen in a gram of it as iXB, and
-    XP within XI.
-    """
-    model = _checked(kinetics)
-    named = dict(zip(model.names(), jnp.unstack(water), strict=True))
-    c = Concentrations(named)
-    if isinstance(model, ASM1):
-        return Concentrations(
-            named | {"XB": c.XBH + c.XBA, "iXB": model.iXB, "XI": c.XI + c.XP}
-        )
-    bound = {"SND": model.iN_SS * c.SS, "XND": model.iN_XS * c.XS}
-    return Concentrations(
-        named | bound | {"XB": c.XH + c.XA, "iXB": model.iN_BM, "XS": c.XS + c.XSTO}
-    )
+    row: Any = kinetics.to_digester(kinetics.by_name(water))
+    return Concentrations(row)
 
 
 def inert_nitrogen(kinetics: AbstractKinetics) -> ArrayLike:
     """In the plant's inert solids, in kmol/kg COD."""
-    return _checked(kinetics).composites()["TKN"]["XI"] / 14
+    inerts = kinetics.from_digester(dict.fromkeys(_ORGANICS, 0.0) | {"XI": 1.0})
+    return weighted_sum(kinetics.composites()["TKN"], inerts) / 14
 
 
 def _bound(kinetics: AbstractKinetics, organics: Row) -> Any:
     """The nitrogen in ADM1's organics, in g for each g of COD."""
-    contents = _N | {"X_I": 14 * inert_nitrogen(kinetics)}
-    return sum(
-        contents[name] * amount for name, amount in organics.items() if name in contents
-    )
+    return weighted_sum(_N | {"X_I": 14 * inert_nitrogen(kinetics)}, organics)
 
 
 def unmet_demand(kinetics: AbstractKinetics, water: Water) -> Scalar:
     """By how much the feed's oxygen and nitrate exceed its degradable COD, in g/m3."""
     c = _sludge(kinetics, water)
-    return c.SO + OXYGEN_IN_NITRATE * c.SNO - (c.SS + c.XS + c.XB)
+    return c.demand - (c.SS + c.XS + c.XB)
+
+
+def left_out(kinetics: AbstractKinetics, water: Water) -> Scalar:
+    """The share of the feed's COD that the kinetics' `to_digester` overlooks."""
+    c = _sludge(kinetics, water)
+    whole = kinetics.measure("COD", water)
+    return ratio(whole - (c.SI + c.SS + c.XI + c.XS + c.XB), whole)
 
 
 def denitrified(kinetics: AbstractKinetics, water: Water) -> dict[str, Scalar]:
-    """The COD and N of the nitrogen gas that the feed holds, or that its nitrate
-    becomes, in g/m3.
-    """
-    content, nitrate = kinetics.conserved()["COD"], kinetics.measure("SNO", water)
-    gas = kinetics.measure("SN2", water) if "SN2" in kinetics.names() else 0.0
-    demand = (OXYGEN_IN_NITRATE + content["SNO"]) * nitrate + content.get(
-        "SN2", 0.0
-    ) * gas
-    return {"COD": jnp.asarray(demand), "N": jnp.asarray(nitrate + gas)}
+    """The COD and N of the gas that the feed holds or its nitrate becomes, in g/m3."""
+    conserved = kinetics.conserved()
+    sums = kinetics.composites()
+    named = kinetics.by_name(water)
+
+    def beyond(quantity: str, composite: str) -> Scalar:
+        others = {name: named[name] for name in named if name not in sums[composite]}
+        return jnp.asarray(weighted_sum(conserved[quantity], others))
+
+    cod = beyond("COD", "COD") + _sludge(kinetics, water).demand
+    return {"COD": cod, "N": beyond("N", "TKN")}
 
 
 def as_feed(
@@ -97,15 +82,17 @@ def as_feed(
     reversed.
     """
     c = _sludge(kinetics, water)
-    owed, left = c.SO + OXYGEN_IN_NITRATE * c.SNO, []
-    for stock in (c.SS, c.XS):
-        left.append(jnp.maximum(stock - owed, 0.0))
-        owed -= stock - left[-1]
-    (readily, slowly), biomass = left, c.XB - owed
+    # The demand takes the readily degradable COD first, and biomass last.
+    readily = jnp.maximum(c.SS - c.demand, 0.0)
+    owed = c.demand - (c.SS - readily)
+    slowly = jnp.maximum(c.XS - owed, 0.0)
+    owed -= c.XS - slowly
+    biomass = c.XB - owed
 
     amino_acids = jnp.minimum(readily, c.SND / _N["S_aa"])
     protein = jnp.minimum(slowly, c.XND / _N["X_pr"])
-    inert, degradable = _INERT_IN_SLUDGE * biomass, (1 - _INERT_IN_SLUDGE) * biomass
+    inert = _INERT_IN_SLUDGE * biomass
+    degradable = (1 - _INERT_IN_SLUDGE) * biomass
     spare = c.XND + c.iXB * biomass - _bound(kinetics, {"X_pr": protein, "X_I": inert})
     cell_protein = clip(spare / _N["X_pr"], 0.0, degradable)
     organics = {
@@ -121,10 +108,8 @@ def as_feed(
         "S_I": soluble_inert,
         "S_su": readily - amino_acids + c.SI - soluble_inert,
     }
-    nitrogen, charge = (
-        (free - _N["S_I"] * soluble_inert) / 14000,
-        (c.SNH - c.SNO) / 14000 - c.SALK / 1000,
-    )
+    nitrogen = (free - _N["S_I"] * soluble_inert) / 14000
+    charge = (c.SNH - c.SNO) / 14000 - c.SALK / 1000
     feed = {name: amount / 1000 for name, amount in organics.items()}
     return {**feed, "S_IN": nitrogen, **_ions(chemistry, nitrogen, charge, protons)}
 
@@ -132,17 +117,12 @@ def as_feed(
 def _ions(
     chemistry: Chemistry, nitrogen: Scalar, charge: Scalar, protons: Scalar | None
 ) -> Row:
-    """Inorganic carbon that keeps the `charge` of ammonium, nitrate and bicarbonate,
-    and the strong ions.
-    """
+    """Strong ions, and the carbon that keeps the `charge` of the plant's own ions."""
     acidity: ArrayLike = _NEUTRAL if protons is None else protons
     ammonium = nitrogen * (1 - chemistry.ammonia_share(acidity))
     bicarbonate = jnp.maximum(ammonium - charge, 0.0)
-    strong = (
-        (bicarbonate - ammonium if protons is None else charge)
-        + chemistry.water / acidity
-        - acidity
-    )
+    to_balance = bicarbonate - ammonium if protons is None else charge
+    strong = to_balance + chemistry.water / acidity - acidity
     carbon = bicarbonate / chemistry.bicarbonate_share(acidity)
     return {
         "S_IC": carbon,
@@ -158,29 +138,31 @@ def as_water(
 
     `alkalinity` is in kmol/m3.
     """
-    model = _checked(kinetics)
     biomass = sum(getattr(c, name) for name in BIOMASS)
-    inert, degradable = (
-        _INERT_IN_DIGESTATE * biomass,
-        (1 - _INERT_IN_DIGESTATE) * biomass,
-    )
-    organics = {
+    degradable = (1 - _INERT_IN_DIGESTATE) * biomass
+    in_asm1 = {
         "SI": c.S_I,
         "SS": sum(getattr(c, name) for name in ("S_su", "S_aa", "S_fa", *COD_OF_ACIDS)),
+        "XI": c.X_I,
         "XS": c.X_c + c.X_ch + c.X_pr + c.X_li + degradable,
+        "XP": _INERT_IN_DIGESTATE * biomass,
+        "SND": _N["S_aa"] * c.S_aa,
+        "XND": _N["X_pr"] * c.X_pr + _N["X_c"] * (c.X_c + degradable),
     }
-    if isinstance(model, ASM1):
-        bound = {
-            "SND": _N["S_aa"] * c.S_aa,
-            "XND": _N["X_pr"] * c.X_pr + _N["X_c"] * (c.X_c + degradable),
-        }
-        organics |= {"XI": c.X_I, "XP": inert, **bound}
-    else:
-        organics["XI"] = c.X_I + inert
-    content = model.composites()["TKN"]
-    kept = sum(
-        content[name] * amount for name, amount in organics.items() if name in content
-    )
-    released = _bound(model, {name: getattr(c, name) for name in _N}) - kept
-    ions = {"SNH": 14 * c.S_IN + released, "SALK": alkalinity + released / 14}
-    return 1000 * model.vector(model.with_solids(organics | ions))
+    organics = kinetics.from_digester(in_asm1)
+    for name in organics:
+        if name not in kinetics.names():
+            raise unknown("component in `from_digester`:", name, kinetics.names())
+
+    kept = weighted_sum(kinetics.composites()["TKN"], organics)
+    released = _bound(kinetics, {name: getattr(c, name) for name in _N}) - kept
+    ions = {
+        kinetics.ammonia: 14 * c.S_IN + released,
+        kinetics.alkalinity: alkalinity + released / 14,
+    }
+    return 1000 * kinetics.vector(kinetics.with_solids({**organics, **ions}))
+
+
+def check_digestible(kinetics: AbstractKinetics) -> None:
+    """Raise the kinetics' own error if it has no conversion for a digester."""
+    jax.eval_shape(lambda: kinetics.to_digester(dict.fromkeys(kinetics.names(), 0.0)))

@@ -34,6 +34,7 @@ class AbstractBODKinetics(AbstractKinetics):
     )
     oxygen: ClassVar[str] = "DO"
     substrate: ClassVar[str] = "S"
+    raw_bod5: ClassVar[float] = 1.0  # since it counts in BOD
 
     Ko: Parameter = parameter(0.19697, "g O2/m3", "Half-saturation for oxygen")
     Y: Parameter = parameter(0.53304, "g/g BOD", "Yield of biomass")
@@ -43,7 +44,7 @@ class AbstractBODKinetics(AbstractKinetics):
 
     @abc.abstractmethod
     def uptake(self, substrate: Array) -> Array:
-        """q, the BOD that a unit of biomass takes up in a day when oxygen is plentiful."""
+        """q, the BOD that a unit of biomass takes up a day, with plenty of oxygen."""
 
     def rates(self, c: Concentrations) -> dict[str, Array]:
         return {

@@ -1,17 +1,17 @@
 """Plants: what is simulated."""
 
+from ..kinetics import RAW_BOD5 as RAW_BOD5
 from ..units import Settler
 from ._base import AbstractPlant
 from ._bsm1 import bsm1
 from ._bsm2 import bsm2
 from ._complete_mix import CompleteMix
 from ._flowsheet import Flowsheet
-from ._instant import FlowsheetState
 from ._layout import Flow, inputs_of as inputs_of
 from ._network import AbstractFlowsheet as AbstractFlowsheet
+from ._parts import FlowsheetState
 from ._sbr import SBR, SBRState
 from ._tanks import TanksInSeries, TanksState
-from ._totals import RAW_BOD5 as RAW_BOD5
 
 __all__ = [
     "SBR",

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from .._arrays import MINUTE, Scalar
-from .._errors import InputError, unknown
+from .._errors import InputError
 from ..influent import Stream
 from ..kinetics import AbstractKinetics
 
@@ -131,14 +131,7 @@ class AbstractPlant(eqx.Module):
                 f"{type(self).__name__} has no `kinetics`, so {', '.join(factors)}"
                 " cannot be scaled."
             )
-        for name in factors.keys() - kinetics.parameter_units().keys():
-            raise unknown("kinetic parameter", name, kinetics.parameter_units())
-        values = [getattr(kinetics, name) * factor for name, factor in factors.items()]
-        return eqx.tree_at(
-            lambda plant: [getattr(plant.kinetics, name) for name in factors],
-            self,
-            values,
-        )
+        return eqx.tree_at(lambda own: own.kinetics, self, kinetics.scaled(factors))
 
     def exact(self) -> Self:
         """The plant as published, without any change that was made for the sake of
@@ -157,3 +150,12 @@ class AbstractPlant(eqx.Module):
         the time loop.
         """
         return self
+
+
+def check_components(feed: Stream, kinetics: AbstractKinetics) -> None:
+    if feed.components != kinetics.names():
+        raise InputError(
+            f"The influent has the components {', '.join(feed.components)}, but"
+            f" {type(kinetics).__name__} needs {', '.join(kinetics.names())}."
+            " `influent.convert(series, kinetics)` converts from ASM1."
+        )

@@ -6,7 +6,7 @@ from typing import Any
 from jaxtyping import ArrayLike
 
 from .._arrays import Numbers, as_floats
-from ._network import within
+from ._settings import within
 from ._tanks import TanksInSeries
 
 _AERATION = {"KLa3": 240.0, "KLa4": 240.0, "KLa5": 84.0}

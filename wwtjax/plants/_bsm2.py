@@ -17,7 +17,7 @@ from ..units import (
 )
 from ._flowsheet import Flowsheet
 from ._layout import Flow
-from ._network import within
+from ._settings import within
 from ._tanks import PUMPING
 
 _VOLUMES = (1500.0, 1500.0, 3000.0, 3000.0, 3000.0)

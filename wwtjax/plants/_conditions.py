@@ -1,16 +1,16 @@
-"""What a log or a model's correction may set, though no operator can: temperature, and
-factors on rates and load.
+"""What a log or a model's correction may set, though no operator can.
+
+That is the temperature, and factors on the rates and on the load.
 """
 
 import dataclasses
 
-import equinox as eqx
 import jax.numpy as jnp
 
 from ..influent import Stream
 from ..kinetics import AbstractKinetics
+from ..units import Reactor
 from ._base import Inputs
-from ._instant import Parts
 
 
 def conditions(kinetics: AbstractKinetics) -> dict[str, str]:
@@ -33,43 +33,27 @@ def _is_kinetic(name: str, unit: str) -> bool:
 
 
 def under_conditions(
-    parts: Parts, feed: Stream, inputs: Inputs, follows: bool
-) -> tuple[Parts, Stream]:
-    """The parts and the feed as the conditions among the inputs leave them.
+    reactor: Reactor, feed: Stream, inputs: Inputs, follows_feed: bool
+) -> tuple[Reactor, Stream]:
+    """The reactor and the feed as the conditions among the inputs leave them.
 
     Only rates change, and never the stoichiometry, so every balance stays closed.
     """
-    kinetics = parts.kinetics
-    if factors := {
-        name: inputs[key]
-        for name in kinetics.parameter_units()
-        if (key := f"{name}_factor") in inputs
-    }:
-        scaled = [getattr(kinetics, name) * factor for name, factor in factors.items()]
-        kinetics = eqx.tree_at(
-            lambda own: [getattr(own, name) for name in factors], kinetics, scaled
-        )
-    if any(f"{name}_in_factor" in inputs for name in feed.components):
-        load = jnp.stack(
-            [
-                jnp.asarray(inputs.get(f"{name}_in_factor", 1.0))
-                for name in feed.components
-            ]
-        )
-        feed = dataclasses.replace(feed, concentrations=feed.concentrations * load)
-    if (celsius := inputs.get("temperature")) is None:
-        return dataclasses.replace(parts, kinetics=kinetics), feed
-    if follows:
-        return dataclasses.replace(parts, kinetics=kinetics), dataclasses.replace(
-            feed, temperature=celsius
-        )
-    kinetics = kinetics.at_temperature(
-        kinetics.reference_temperature + celsius - parts.temperature
-    )
-    tempered = parts.tempered if parts.fixed_aeration else None
-    return (
-        dataclasses.replace(
-            parts, kinetics=kinetics, temperature=celsius, tempered=tempered
-        ),
-        feed,
-    )
+    on_rates = {
+        name: inputs[f"{name}_factor"]
+        for name in reactor.kinetics.parameter_units()
+        if f"{name}_factor" in inputs
+    }
+    if on_rates:
+        reactor = reactor.scaled(on_rates)
+
+    on_load = [f"{name}_in_factor" for name in feed.components]
+    if any(name in inputs for name in on_load):
+        factors = jnp.stack([jnp.asarray(inputs.get(name, 1.0)) for name in on_load])
+        feed = dataclasses.replace(feed, concentrations=feed.concentrations * factors)
+
+    if "temperature" in inputs and follows_feed:
+        feed = dataclasses.replace(feed, temperature=inputs["temperature"])
+    elif "temperature" in inputs:
+        reactor = reactor.at(inputs["temperature"])
+    return reactor, feed

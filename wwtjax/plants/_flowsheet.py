@@ -2,28 +2,27 @@
 
 import math
 from collections.abc import Mapping
-from typing import Self
+from typing import Self, cast
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._arrays import Numbers, Scalar, as_float_dict, as_floats, is_concrete
 from .._errors import InputError
 from ..kinetics import ASM1, AbstractKinetics
-from ..units import AbstractUnit, Tank, Tanks
-from ._instant import Parts, dosed
+from ..units import AbstractUnit, Tank
 from ._layout import CHEMICALS, Flow, Layout, resolve
-from ._network import AbstractFlowsheet, settings
+from ._network import AbstractFlowsheet
+from ._parts import Parts
+from ._settings import settings
 
 # 1/d; above it, a value has probably been converted from hours once too often
 _PLAUSIBLE_KLA = 2000.0
 
 
 class Flowsheet(AbstractFlowsheet):
-    """Units through which water runs, each `to` the next, and the named flows that
-    pump, split and dose it.
+    """Units, each running `to` the next, and named flows that pump, split and dose.
 
     The influent enters at `influent_to`, by default the first unit. The inputs are the
     flows, by their names, and `<tank>.KLa` or `<tank>.air`. Their values move from the
@@ -66,122 +65,84 @@ class Flowsheet(AbstractFlowsheet):
         numbered: bool = False,
     ) -> None:
         flows = flows or {}
-        self.layout = layout = resolve(
-            units, flows, influent_to or next(iter(units), "effluent"), numbered
-        )
+        influent_to = influent_to or next(iter(units), "effluent")
+        self.layout = layout = resolve(units, flows, influent_to, numbered)
         self.units = {name: _without_inputs(unit) for name, unit in units.items()}
         self.kinetics = ASM1() if kinetics is None else kinetics
-        self.energies = as_float_dict(
-            {name: flow.energy for name, flow in flows.items()}
-        )
-        doses = {name: flow for name, flow in flows.items() if flow.source in CHEMICALS}
-        self.strengths = as_float_dict(
-            {
-                name: CHEMICALS[dose.source] if dose.strength is None else dose.strength
-                for name, dose in doses.items()
-            }
-        )
         self.temperature = None if temperature is None else as_floats(temperature)
-        self.sludge_price, self._parts = as_floats(sludge_price), None
+        self.sludge_price = as_floats(sludge_price)
+        self._parts = None
 
-        given = {
-            name: getattr(units[unit], field) for name, unit, field in layout.inputs
-        }
-        given |= {
-            name: flow.settings()[layout.named[name].kind]
-            for name, flow in flows.items()
-        }
-        ranges = {
-            name: (
-                0.0,
-                1.0 if name in flows and flows[name].share is not None else math.inf,
-            )
-            for name in given
-        }
-        stated = {
-            name: value for name, value in given.items() if value is not None
-        } | dict(inputs or {})
+        ranges = {}
+        stated = {}
+        for name, unit, field in layout.inputs:
+            ranges[name] = 0.0, math.inf
+            if getattr(units[unit], field) is not None:
+                stated[name] = getattr(units[unit], field)
+        energies = {}
+        strengths = {}
+        for name, flow in flows.items():
+            ranges[name] = 0.0, (math.inf if flow.share is None else 1.0)
+            (stated[name],) = flow.settings().values()
+            energies[name] = flow.energy
+            if flow.source in CHEMICALS:
+                usual = CHEMICALS[flow.source]
+                strengths[name] = usual if flow.strength is None else flow.strength
+        self.energies = as_float_dict(energies)
+        self.strengths = as_float_dict(strengths)
+        stated |= inputs or {}
         self.inputs, self.limits = settings(ranges, stated, limits or {})
 
     def __check_init__(self) -> None:
-        for name in (name for name, _, field in self.layout.inputs if field == "KLa"):
-            value, limits = self.inputs[name], self.limits[name]
-            if (
-                is_concrete((value, limits))
-                and float(value) > _PLAUSIBLE_KLA
-                and np.asarray(limits)[1] == math.inf
-            ):
+        self._check_aeration()
+        self._check_doses()
+        self._check_shares()
+
+    def _check_aeration(self) -> None:
+        for name, _, field in self.layout.inputs:
+            value = self.inputs[name]
+            if field != "KLa" or not is_concrete((value, self.limits[name])):
+                continue
+            is_unlimited = np.asarray(self.limits[name])[1] == math.inf
+            if is_unlimited and float(value) > _PLAUSIBLE_KLA:
                 raise InputError(
                     f"{name} = {float(value):g} is implausible. It is per day, not per"
                     " hour. If the value is right, give it limits."
                 )
-        for name, pipe in self.layout.named.items():
-            chemical = pipe.source.place
-            if (
-                chemical in CHEMICALS
-                and dosed(self.kinetics, chemical)[0] not in self.kinetics.names()
-            ):
+
+    def _check_doses(self) -> None:
+        kinetics = self.kinetics
+        for name in self.strengths:
+            chemical = self.layout.named[name].source.place
+            if kinetics.dosed(chemical)[0] not in kinetics.names():
                 raise InputError(
-                    f"'{name}' doses {chemical}, which {type(self.kinetics).__name__}"
-                    " lacks."
+                    f"'{name}' doses {chemical}, which {type(kinetics).__name__} lacks."
                 )
+
+    def _check_shares(self) -> None:
         for port, pipes in self.layout.out_of.items():
-            shares = {
-                pipe.name: self.inputs[pipe.name]
-                for pipe in pipes
-                if pipe.kind == "share"
-            }
-            if is_concrete(shares) and sum(map(float, shares.values())) > 1 + 1e-9:
+            names = [pipe.name for pipe in pipes if pipe.kind == "share"]
+            shares = [self.inputs[name] for name in names]
+            if is_concrete(shares) and sum(map(float, shares)) > 1 + 1e-9:
                 raise InputError(
-                    f"The shares {' and '.join(shares)} add up to more than all that"
+                    f"The shares {' and '.join(names)} add up to more than all that"
                     f" leaves '{port}'."
                 )
 
-    def other_units(self) -> dict[str, AbstractUnit]:
-        return {
-            name: self.units[name]
-            for name in self.layout.units
-            if name not in self.layout.tanks
-        }
-
     def _tanks(self) -> list[Tank]:
-        return [
-            tank
-            for name in self.layout.tanks
-            if isinstance(tank := self.units[name], Tank)
-        ]
+        return [cast(Tank, self.units[name]) for name in self.layout.tanks]
 
-    def _assemble(self) -> Parts:
-        kinetics, tanks, celsius = (
-            self.kinetics,
-            Tanks.of(self._tanks()),
-            self.temperature,
-        )
-        if celsius is None:
-            celsius = jnp.asarray(kinetics.reference_temperature, float)
-        else:
-            kinetics = kinetics.at_temperature(celsius)
-        return Parts(
-            kinetics, tanks, self.other_units(), self.energies, self.strengths, celsius
-        )
+    def other_units(self) -> dict[str, AbstractUnit]:
+        names = [name for name in self.layout.units if name not in self.layout.tanks]
+        return {name: self.units[name] for name in names}
 
-    def tank_volumes(self) -> list[Scalar]:
-        return [tank.volume for tank in self._tanks()]
+    def _single_units(self) -> dict[str, AbstractUnit]:
+        units = {name: self.units[name] for name in self.layout.units}
+        return {name: unit for name, unit in units.items() if type(unit) is not Tank}
 
     def _with_exact(self, exact: bool) -> Self:
         units = {name: unit.with_exact(exact) for name, unit in self.units.items()}
-        return eqx.tree_at(
-            lambda plant: (plant.units, plant._parts),
-            self,
-            (units, None),
-            is_leaf=lambda x: x is None,
-        )
-
-    def exact(self) -> Self:
-        return self._with_exact(True)
-
-    def regular(self) -> Self:
-        return self._with_exact(False)
+        return eqx.tree_at(lambda plant: plant.units, self, units)
 
 
 def _without_inputs(unit: AbstractUnit) -> AbstractUnit:

@@ -1,4 +1,4 @@
-"""A flowsheet at one instant: its flows, and what each pipe carries.
+"""A flowsheet at one instant: what each pipe carries, and what each unit says.
 
 Each value is worked out when it is first read. So a unit need not declare whether an
 outlet follows from its state or from its feed, and a controller's reading traces only
@@ -8,80 +8,34 @@ what it needs.
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Literal
 
-import equinox as eqx
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PyTree
+from jaxtyping import Array, Float, PyTree
 
 from .._arrays import Scalar, ratio
 from .._errors import InputError
 from ..influent import Stream
 from ..kinetics import AbstractKinetics
-from ..units import (
-    AbstractUnit,
-    Amounts,
-    Outlet,
-    Tanks,
-    Water,
-    only,
-    with_trace_of_oxygen,
-)
+from ..units import Amounts, Outlet, Reactor, Water, contents
 from ._base import Inputs
+from ._hydraulics import Hydraulics, first_guess, one_pass
 from ._layout import CHEMICALS, Layout, Pipe, Port
-from ._linear import Linear, solve
+from ._linear import Linear
+from ._parts import FlowsheetState, Parts
 from ._service import Flag, in_service
 
+ByTank = Float[Array, " tank"]
+Account = Literal["holds", "emits", "costs"]
+
 # Flows are linear in each other unless a split depends on a flow, as a weir's does, or
-# on a mixture of several.
+# on a mixture of several. Then they are found by fixed-point iteration.
 _PASSES = 5
-# the most that the last pass may move a flow, as a share of the influent's
-_SETTLED = 1e-6
-_ROUNDING = 1e-6  # m3/d
-
-
-class FlowsheetState(eqx.Module):
-    """The state of a `Flowsheet`. The tanks are in the order of `plant.layout.tanks`.
-
-    Example: `steady_state(bsm2(), influent).state.plant.units["digester"]`.
-    """
-
-    tanks: Float[Array, "tank component"]  # g/m3
-    temperatures: Float[Array, " tank"] | None  # °C, if they vary
-    units: dict[str, PyTree]  # of each other unit
-
-
-class Parts(eqx.Module):
-    """A plant's numbers in the form in which its equations use them."""
-
-    kinetics: AbstractKinetics  # at the plant's temperature if that is fixed
-    tanks: Tanks  # at 15 °C
-    units: dict[str, AbstractUnit]  # all but the tanks
-    energies: dict[str, Any]  # kWh/m3 of each named flow
-    strengths: dict[str, Scalar]  # g/m3 of each dose
-    temperature: Scalar  # °C, unless it varies
-    # Once `prepared`: the kinetics' matrix, and the tanks at that temperature
-    matrix: Float[Array, "process component"] | None = None
-    tempered: Tanks | None = None
-    # whether `tempered` holds at any temperature
-    fixed_aeration: bool = eqx.field(static=True, default=False)
-
-    def tanks_at(self, degrees: Float[Array, " tank"] | None) -> Tanks:
-        if degrees is not None:
-            return self.tanks.at_temperature(degrees)
-        return self.tempered or self.tanks.at_temperature(self.temperature)
-
-
-def dosed(kinetics: AbstractKinetics, chemical: str) -> tuple[str, ...]:
-    """The components to which a dose adds."""
-    return (kinetics.substrate,) if chemical == "carbon" else ("XMeOH", "XTSS")
 
 
 def total(terms: Iterable[Any]) -> Scalar:
-    return jnp.asarray(
-        functools.reduce(lambda a, b: a + b, terms, Linear()).known, float
-    )
+    """A sum that traces no addition of a plain zero."""
+    return jnp.asarray(sum(terms, Linear()).known, float)
 
 
 class Instant:
@@ -94,377 +48,254 @@ class Instant:
         inputs: Inputs,
         own_inputs: Inputs,
     ) -> None:
+        self.layout = layout
+        self.parts = parts
+        self.state = state
+        self.feed = feed
+        self.inputs = inputs
         self.own_inputs = own_inputs  # as they are without controllers
-        self._spare: dict[Pipe, Scalar] = {}
-        self.layout, self.parts, self.state, self.feed, self.inputs = (
-            layout,
-            parts,
-            state,
-            feed,
-            inputs,
-        )
+        self.model = parts.reactor.kinetics
         self.carries_heat = state.temperatures is not None
         self._known: dict[tuple, Any] = {}
         self._pending: list[tuple] = []
-        self._flows: dict[Pipe, Scalar] | None = None
-        self._read_flows = False
-        # the last pass but one, if one was not enough
-        self._previous: dict[Pipe, Scalar] | None = None
+        self._hydraulics: Hydraulics | None = None
+        self._flows_were_read = False
+
+    def once(self, key: tuple, work: Callable[[], Any]) -> Any:
+        """`work()`, or what it gave before under this key."""
+        if key in self._known:
+            return self._known[key]
+        if key in self._pending:
+            ports = [each[1] for each in self._pending if isinstance(each[1], Port)]
+            circle = ", ".join(dict.fromkeys(f"'{port.place}'" for port in ports))
+            raise InputError(
+                f"What leaves {circle} follows at once from itself. Lead that loop"
+                " through a tank."
+            )
+        self._pending.append(key)
+        value = work()
+        self._pending.pop()
+        self._known[key] = value
+        return value
+
+    # Units
+
+    def state_of(self, name: str) -> PyTree:
+        if name not in self.layout.tanks:
+            return self.state.units[name]
+        row = self.layout.tanks.index(name)
+        return self.once(("row", name), lambda: self.state.tanks[row])
 
     def site(self, name: str) -> "_Site":
         return _Site(self, name)
 
-    def ask(self, name: str, method: Callable[..., Any], *arguments: Any) -> Any:
+    def ask(self, name: str, method: str, *arguments: Any) -> Any:
         """Call a method of a unit with its state and its site."""
-        return method(self.state.units[name], self.site(name), *arguments)
+        call = getattr(self.parts.units[name], method)
+        return call(self.state_of(name), self.site(name), *arguments)
 
-    def says(self, name: str, method: str) -> Amounts:
-        """What a unit `holds`, `emits` or `costs`."""
-        return self.once(
-            (method, name),
-            lambda: self.ask(name, getattr(self.parts.units[name], method)),
-        )
+    def says(self, name: str, account: Account) -> Amounts:
+        """What a unit holds, emits or costs."""
+        return self.once((account, name), lambda: self.ask(name, account))
 
     @functools.cached_property
     def in_service(self) -> dict[str, Flag]:
         return in_service(self.layout, self.own_inputs, self.inputs)
 
+    # Tanks, all at once
+
     @functools.cached_property
-    def working(self) -> Float[Array, " tank"] | float:
+    def air(self) -> ByTank:
+        return jnp.stack([self.inputs[name] for name in self.layout.air])
+
+    @functools.cached_property
+    def reactor(self) -> Reactor:
+        """At each tank's own temperature."""
+        degrees = self.state.temperatures
+        return self.parts.reactor if degrees is None else self.parts.reactor.at(degrees)
+
+    @functools.cached_property
+    def working(self) -> ByTank | float:
         """1 for each tank in service, and 0 for the others."""
         flags = [self.in_service[tank] for tank in self.layout.tanks]
         return 1.0 if all(flag is True for flag in flags) else jnp.array(flags, float)
 
     @functools.cached_property
-    def air(self) -> Float[Array, " tank"]:
-        return jnp.stack([self.inputs[name] for name in self.layout.air])
+    def subclassed(self) -> dict[str, int]:
+        """The row of each tank that has methods of its own."""
+        rows = enumerate(self.layout.tanks)
+        return {tank: row for row, tank in rows if tank in self.parts.units}
 
-    @functools.cached_property
-    def kinetics(self) -> AbstractKinetics:
-        """With each tank's own parameters, if the temperature varies."""
-        degrees = self.state.temperatures
-        return (
-            self.parts.kinetics
-            if degrees is None
-            else self.parts.kinetics.at_temperature(degrees)
-        )
+    def tanks_say(self, account: Account) -> dict[str, ByTank]:
+        """What each tank holds, emits or costs."""
+        return self.once((account, ""), lambda: self._tanks_say(account))
 
-    @functools.cached_property
-    def tanks(self) -> Tanks:
-        return self.parts.tanks_at(self.state.temperatures)
+    def _tanks_say(self, account: Account) -> dict[str, ByTank]:
+        vessels = self.parts.vessels
+        if account == "holds":
+            amounts = contents(self.model, vessels.volume, self.state.tanks)
+        elif account == "emits":
+            amounts = vessels.emits(self.reactor, self.state.tanks, self.air)
+        else:
+            amounts = vessels.costs(self.air)
+        for tank, row in self.subclassed.items():
+            own = self.says(tank, account)
+            for key in (*amounts, *own):
+                others = amounts.get(key, jnp.zeros_like(vessels.volume))
+                amounts[key] = others.at[row].set(own.get(key, 0.0))
+        return amounts
 
-    @functools.cached_property
-    def tank_costs(self) -> dict[str, Float[Array, " tank"]]:
-        costs = self.parts.tanks.costs(self.air)
-        return costs | {"ME": costs["ME"] * self.working}
+    # Flows
 
-    @functools.cached_property
-    def conversion(self) -> Float[Array, "tank component"]:
-        matrix = (
-            self.parts.kinetics.matrix()
-            if self.parts.matrix is None
-            else self.parts.matrix
-        )
-        contents = with_trace_of_oxygen(self.kinetics, self.state.tanks)
-        return self.kinetics.conversion(contents, matrix)
+    @property
+    def hydraulics(self) -> Hydraulics:
+        found = self._hydraulics or self._solve()
+        self._flows_were_read = True
+        return found
 
     def flow(self, *pipes: Pipe) -> Scalar:
         """Through these pipes together, in m3/d."""
-        flows = self._flows or self._settle()
-        self._read_flows = True
+        flows = self.hydraulics.flows
         return total(flows[pipe] for pipe in pipes)
 
-    def _settle(self) -> dict[Pipe, Scalar]:
+    def _solve(self) -> Hydraulics:
         """Solve for the flows. If that reads any, repeat it with the last pass's."""
-        waiting, self._pending = self._pending, []
-        flows = {
-            pipe: self.inputs[pipe.name] if pipe.kind == "flow" else self.feed.flow
-            for pipe in self.layout.pipes
-        }
+        waiting = self._pending
+        self._pending = []
+        found = first_guess(self)
         for _ in range(_PASSES):
-            self._flows, self._read_flows = flows, False
-            flows = self._rationed()
-            if not self._read_flows:
+            self._hydraulics = found
+            self._flows_were_read = False
+            found = one_pass(self)
+            if not self._flows_were_read:
                 break
-            self._previous, self._known = self._flows, {}
-        self._flows, self._pending = flows, waiting
-        return flows
+            found = found._replace(previous=self._hydraulics.flows)
+            self._known = {}  # it came from flows that have moved
+        self._hydraulics = found
+        self._pending = waiting
+        return found
 
-    def _rationed(self) -> dict[Pipe, Scalar]:
-        """The flows, with all withdrawals slowed alike as far as water is short."""
-        layout = self.layout
-        asked = self._solve(self.inputs)
-        rests = dict.fromkeys(self._rest_of(pump) for pump in layout.withdrawals)
-        self._spare = {rest: asked[rest] for rest in rests}
-        if not rests:
-            return asked
-
-        def slowed(speed: Scalar | float) -> Inputs:
-            names = [pump.name for pump in layout.withdrawals]
-            return {
-                **self.inputs,
-                **{name: speed * self.inputs[name] for name in names},
-            }
-
-        # Flows are linear in the pumps' speed, so two speeds show where one ends.
-        stopped = self._solve(slowed(0.0))
-        speeds = []
-        for rest in rests:
-            there = jnp.maximum(stopped[rest], 0.0)
-            speed = ratio(there, there - asked[rest])
-            speeds.append(jnp.where(asked[rest] < -_ROUNDING, speed, 1.0))
-        return self._solve(slowed(functools.reduce(jnp.minimum, speeds)))
-
-    def _rest_of(self, pipe: Pipe) -> Pipe:
-        """The pipe that takes what this one leaves."""
-        pipes = self.layout.out_of[pipe.source]
-        if all(each.kind == "flow" for each in pipes):  # a pumped underflow
-            pipes = self.layout.out_of[Port(pipe.source.place)]
-        return next(each for each in pipes if each.kind == "rest")
-
-    def _solve(self, inputs: Inputs) -> dict[Pipe, Scalar]:
-        layout, flows = self.layout, {}
-        leaving = {Port("influent"): Linear(self.feed.flow)}
-        for name in layout.units:
-            fed, unit = Linear(0.0, {name: 1.0}), self.parts.units.get(name)
-            if unit is None:
-                leaving[Port(name)] = fed
-                continue
-            pumps = (
-                layout.out_of[Port(name, "under")] if unit.underflow == "pumped" else ()
-            )
-            running = unit.pumps_running(self.state.units[name])
-            flows |= {pipe: Linear(inputs[pipe.name]) * running for pipe in pumps}
-            out, under = self.ask(
-                name,
-                unit.flows,
-                fed,
-                sum((flows[pipe] for pipe in pumps), Linear()).known,
-            )
-            leaving[Port(name)] = Linear() + out
-            if unit.underflow == "own":
-                leaving[Port(name, "under")] = Linear() + under
-        for port, flow in leaving.items():
-            flows |= self._divided(layout.out_of[port], flow, inputs)
-        flows |= {
-            pipe: Linear(self.inputs[pipe.name])
-            for pipe in layout.pipes
-            if pipe.source.place in CHEMICALS
-        }
-        feeds = {
-            name: sum((flows[pipe] for pipe in layout.into[name]), Linear())
-            for name in layout.units
-        }
-        # XLA repeats cheap arithmetic wherever its result is used, but no division; and
-        # it cannot see that this is 1.
-        one = jax.lax.stop_gradient(0 * self.feed.flow + 1)
-        fed = solve(feeds, lambda flow: flow / one)
-        return {pipe: flow.given(fed).known for pipe, flow in flows.items()}
-
-    def _divided(
-        self, pipes: tuple[Pipe, ...], left: Linear, inputs: Inputs
-    ) -> dict[Pipe, Linear]:
-        """Pumps take first, then weirs, then splits."""
-        flows = {
-            pipe: Linear(inputs[pipe.name]) for pipe in pipes if pipe.kind == "flow"
-        }
-        for flow in flows.values():
-            left -= flow
-        for weir in (pipe for pipe in pipes if pipe.kind == "above"):
-            arriving = (
-                self.flow(*(pipe for pipe in pipes if pipe not in flows))
-                if left.factors
-                else left.known
-            )
-            flows[weir] = (left - self.inputs[weir.name]) * jnp.where(
-                arriving > self.inputs[weir.name], 1.0, 0.0
-            )
-            left -= flows[weir]
-        shares = {
-            pipe: self.inputs[pipe.name] for pipe in pipes if pipe.kind == "share"
-        }
-        rest = {
-            pipe: left * (1 - sum(shares.values()))
-            for pipe in pipes
-            if pipe.kind == "rest"
-        }
-        return flows | {pipe: left * share for pipe, share in shares.items()} | rest
-
-    def once(self, key: tuple, work: Callable[[], Any]) -> Any:
-        """`work()`, or what it gave before under this key."""
-        if key not in self._known:
-            if key in self._pending:
-                circle = ", ".join(
-                    dict.fromkeys(
-                        f"'{k[1].place}'"
-                        for k in self._pending
-                        if isinstance(k[1], Port)
-                    )
-                )
-                raise InputError(
-                    f"What leaves {circle} follows at once from itself. Lead that loop"
-                    " through a tank."
-                )
-            self._pending.append(key)
-            value = work()
-            self._pending.pop()
-            self._known[key] = value
-        return self._known[key]
+    # Water
 
     def water(self, port: Port) -> Water:
         """The concentrations at an outlet."""
         place, outlet = port
         if place == "influent":
             return self.feed.concentrations
-        if place in self.layout.tanks:
-            return self.once(
-                ("water", port),
-                lambda: self.state.tanks[self.layout.tanks.index(place)],
-            )
-        return self.once(
-            ("water", port),
-            lambda: self.ask(place, self.parts.units[place].outflow, outlet),
-        )
+        if place not in self.parts.units:  # a plain tank
+            return self.state_of(place)
+        return self.once(("water", port), lambda: self.ask(place, "outflow", outlet))
 
     def temperature(self, port: Port) -> Scalar:
         place, outlet = port
         if self.state.temperatures is None or place in CHEMICALS:
-            return self.parts.temperature
+            return self.parts.reactor.temperature
         if place == "influent":
             return self.feed["T"]
         if place in self.layout.tanks:
             return self.state.temperatures[self.layout.tanks.index(place)]
         return self.once(
-            ("T", port),
-            lambda: self.ask(
-                place, self.parts.units[place].outflow_temperature, outlet
-            ),
+            ("T", port), lambda: self.ask(place, "outflow_temperature", outlet)
         )
 
     def carried(self, pipe: Pipe) -> Water:
         if pipe.source.place not in CHEMICALS:
             return self.water(pipe.source)
-        kinetics = self.parts.kinetics
-        return self.parts.strengths[pipe.name] * only(
-            kinetics, *dosed(kinetics, pipe.source.place)
-        )
+        dosed = self.model.mask(*self.model.dosed(pipe.source.place))
+        return self.parts.strengths[pipe.name] * dosed
 
     def mixed(self, pipes: Iterable[Pipe], value: Callable[[Pipe], Array]) -> Array:
-        """The mean of a value over these pipes, by flow.
-
-        Pipes from one outlet need no flows.
-        """
+        """The mean of a value over these pipes, weighted by their flows."""
         pipes = tuple(pipes)
-        if (
-            len({pipe.source for pipe in pipes}) == 1
-            and pipes[0].source.place not in CHEMICALS
-        ):
-            return value(pipes[0])
-        return ratio(
-            total(self.flow(pipe) * value(pipe) for pipe in pipes), self.flow(*pipes)
-        )
+        sources = {pipe.source for pipe in pipes}
+        if len(sources) == 1 and pipes[0].source.place not in CHEMICALS:
+            return value(pipes[0])  # which needs no flows
+        load = total(self.flow(pipe) * value(pipe) for pipe in pipes)
+        return ratio(load, self.flow(*pipes))
 
     def water_into(self, place: str) -> Water:
-        return self.once(
-            ("feed", place), lambda: self.mixed(self.layout.into[place], self.carried)
-        )
+        pipes = self.layout.into[place]
+        return self.once(("feed", place), lambda: self.mixed(pipes, self.carried))
 
     def temperature_into(self, place: str) -> Scalar:
         """Doses take the temperature of the water that they join."""
         if not self.carries_heat:
-            return self.parts.temperature
-        pipes = (
-            pipe
-            for pipe in self.layout.into[place]
-            if pipe.source.place not in CHEMICALS
-        )
+            return self.parts.reactor.temperature
+        pipes = [p for p in self.layout.into[place] if p.source.place not in CHEMICALS]
         return self.once(
             ("feed T", place),
             lambda: self.mixed(pipes, lambda pipe: self.temperature(pipe.source)),
         )
 
-    def shortages(self) -> dict[str, Bool[Array, ""]]:
-        self.flow()  # solves for the flows, if nothing has yet
-        found = {}
-        for rest, spare in self._spare.items():
-            pumps = [p for p in self.layout.withdrawals if self._rest_of(p) == rest]
-            names = " and ".join(pump.name for pump in pumps)
-            sentence = f"{names} took more water from '{rest.source}' than there was."
-            found[sentence] = spare < -_ROUNDING
-        return found
-
-    def faults(self) -> dict[str, Bool[Array, ""]]:
-        layout, found = self.layout, self.shortages()
-        for rest in (pipe for pipe in layout.pipes if pipe.kind == "rest"):
-            port, unit = rest.source, self.parts.units.get(rest.source.place)
-            ports = (
-                [port, Port(port.place, "under")]
-                if unit and unit.underflow == "pumped"
-                else [port]
-            )
-            takers = [
-                pipe
-                for each in ports
-                for pipe in layout.out_of[each]
-                if pipe.kind in ("flow", "share")
-            ]
-            if takers:
-                names = " and ".join(pipe.name for pipe in takers)
-                found[f"{names} reversed the flow from '{port}'."] = (
-                    self.flow(rest) < -_ROUNDING
-                )
-        for name, unit in self.parts.units.items():
-            found |= {
-                f"'{name}': {sentence}": now
-                for sentence, now in self.ask(name, unit.faults).items()
-            }
-        if self._previous is not None:
-            moves = jnp.stack(
-                [jnp.abs(self.flow(pipe) - was) for pipe, was in self._previous.items()]
-            )
-            sentence = (
-                "The flows through a loop of weirs or thickeners did not settle. Feed"
-                " each from one tank."
-            )
-            found[sentence] = moves.max() > _SETTLED * self.feed.flow + _ROUNDING
-        return found
+    def reactor_in(self, place: str) -> Reactor:
+        """At a tank's own temperature, or at that of another unit's feed."""
+        if not self.carries_heat:
+            return self.parts.reactor
+        own = place in self.layout.tanks
+        celsius = self.temperature(Port(place)) if own else self.temperature_into(place)
+        return self.once(("reactor", place), lambda: self.parts.reactor.at(celsius))
 
 
 @dataclasses.dataclass(frozen=True)
 class _Site:
-    instant: Instant
+    now: Instant
     name: str
 
     @property
+    def reactor(self) -> Reactor:
+        return self.now.reactor_in(self.name)
+
+    @property
     def kinetics(self) -> AbstractKinetics:
-        return self.instant.parts.kinetics
+        return self.reactor.kinetics
+
+    @property
+    def model(self) -> AbstractKinetics:
+        return self.now.model
 
     @property
     def flow(self) -> Scalar:
-        return self.instant.flow(*self.instant.layout.into[self.name])
+        return self.now.flow(*self.now.layout.into[self.name])
 
     @property
     def concentrations(self) -> Water:
-        return self.instant.water_into(self.name)
+        return self.now.water_into(self.name)
 
     @property
     def temperature(self) -> Scalar:
-        return self.instant.temperature_into(self.name)
+        return self.now.temperature_into(self.name)
 
     @property
     def carries_heat(self) -> bool:
-        return self.instant.carries_heat
+        return self.now.carries_heat
 
     @property
     def inputs(self) -> dict[str, Scalar]:
-        instant = self.instant
-        return {
-            field: instant.inputs[name]
-            for name, unit, field in instant.layout.inputs
-            if unit == self.name
-        }
+        return self.now.layout.inputs_to(self.name, self.now.inputs)
 
     def leaving(self, outlet: Outlet) -> Scalar:
-        return self.instant.flow(
-            *self.instant.layout.out_of.get(Port(self.name, outlet), ())
-        )
+        pipes = self.now.layout.out_of.get(Port(self.name, outlet), ())
+        return self.now.flow(*pipes)
+
+
+@dataclasses.dataclass(frozen=True)
+class InfluentSite:
+    """The site of a unit that has no state yet: it is fed the plant's influent."""
+
+    reactor: Reactor
+    model: AbstractKinetics
+    flow: Scalar
+    concentrations: Water
+    carries_heat: bool
+    inputs: Inputs
+
+    @property
+    def kinetics(self) -> AbstractKinetics:
+        return self.reactor.kinetics
+
+    @property
+    def temperature(self) -> Scalar:
+        return self.reactor.temperature
+
+    def leaving(self, outlet: Outlet) -> Scalar:
+        return self.flow * (outlet == "out")

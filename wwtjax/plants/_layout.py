@@ -6,7 +6,7 @@ A layout is checked and ordered once, when the plant is built, and holds no numb
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from jaxtyping import ArrayLike
 
@@ -100,8 +100,20 @@ class Layout:
     @functools.cached_property
     def air(self) -> tuple[str, ...]:
         """The input of each tank."""
-        names = {unit: name for name, unit, _ in self.inputs}
+        names = {
+            unit: name for name, unit, field in self.inputs if field in ("KLa", "air")
+        }
         return tuple(names[tank] for tank in self.tanks)
+
+    def inputs_to(self, unit: str, values: Mapping[str, Any]) -> dict[str, Any]:
+        """A unit's own among the plant's inputs, by the names of its fields."""
+        return {field: values[name] for name, to, field in self.inputs if to == unit}
+
+    def rest_after(self, pipe: Pipe) -> Pipe:
+        """The pipe that takes what this one leaves."""
+        # What is not pumped from an underflow runs over.
+        pipes = (*self.out_of[pipe.source], *self.out_of[Port(pipe.source.place)])
+        return next(each for each in pipes if each.kind == "rest")
 
     @functools.cached_property
     def supplies(self) -> dict[str, tuple[Pipe, ...]]:

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import equinox as eqx
 import jax
@@ -11,50 +11,53 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, PyTree
 
-from .._arrays import Numbers, Scalar, as_float_dict, is_concrete
+from .._arrays import Numbers, Scalar, is_concrete
 from .._errors import InputError, unknown
 from ..influent import Stream
 from ..kinetics import AbstractKinetics, warn_of_imbalances
-from ..units import AbstractUnit, Outlet, Water, oxygen_decay, tank_cautions
-from ._base import AbstractPlant, Inputs
+from ..units import AbstractUnit, Reactor, Tank, Vessel, tank_cautions
+from . import _hydraulics
+from ._base import AbstractPlant, Inputs, check_components
 from ._conditions import conditions, under_conditions
-from ._instant import FlowsheetState, Instant, Parts
+from ._instant import InfluentSite, Instant
 from ._layout import Layout
-from ._mixing import tank_rates
+from ._mixing import warming, washing
+from ._parts import FlowsheetState, Parts
 from ._service import in_service
 from ._signals import catalogue
 
 
 class AbstractFlowsheet(AbstractPlant):
-    """What `Flowsheet` and `TanksInSeries` share: all but the form of their fields and
-    of their states.
-    """
+    """A flowsheet, whatever the form of its fields and of its state."""
 
     kinetics: eqx.AbstractVar[AbstractKinetics]
     layout: eqx.AbstractVar[Layout]
+    energies: eqx.AbstractVar[dict[str, Any]]  # kWh/m3 of each named flow
+    strengths: eqx.AbstractVar[dict[str, Scalar]]  # g/m3 of each dose
     temperature: eqx.AbstractVar[Scalar | None]  # °C, if it is fixed
     sludge_price: eqx.AbstractVar[Scalar]  # of 1 kg/d in the OCI
     _parts: eqx.AbstractVar[Parts | None]  # once `prepared`
+
+    # As in BSM1: one temperature, whatever the influent's, for the kinetics alone.
+    _isothermal: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
         warn_of_imbalances(self.kinetics)
 
     @abc.abstractmethod
-    def other_units(self) -> Mapping[str, AbstractUnit]:
+    def _tanks(self) -> list[Tank]:
+        """In the order of the layout's."""
+
+    @abc.abstractmethod
+    def other_units(self) -> dict[str, AbstractUnit]:
         """The units that are no tanks."""
 
     @abc.abstractmethod
-    def _assemble(self) -> Parts: ...
+    def _with_exact(self, exact: bool) -> Self: ...
 
-    @abc.abstractmethod
-    def tank_volumes(self) -> Numbers:
-        """Of the tanks, in m3."""
-
-    def follows(self, has_temperature: bool) -> bool:
-        """Whether the plant takes its temperature from an influent that has one, or has
-        none.
-        """
-        return self.temperature is None and has_temperature
+    def _single_units(self) -> dict[str, AbstractUnit]:
+        """The units that are worked out one by one: all but the plain tanks."""
+        return self.other_units()
 
     def _unpacked(self, state: PyTree) -> FlowsheetState:
         return state
@@ -62,108 +65,127 @@ class AbstractFlowsheet(AbstractPlant):
     def _packed(self, state: FlowsheetState) -> PyTree:
         return state
 
+    def tank_volumes(self) -> Numbers:
+        """Of the tanks, in m3."""
+        return [tank.volume for tank in self._tanks()]
+
+    def follows(self, has_temperature: bool) -> bool:
+        """Whether the plant takes its temperature from the influent."""
+        return has_temperature and self.temperature is None and not self._isothermal
+
     def parts(self) -> Parts:
-        return self._assemble() if self._parts is None else self._parts
+        if self._parts is not None:
+            return self._parts
+        return Parts(
+            Reactor(self.kinetics, self.temperature, fixed_aeration=self._isothermal),
+            Vessel.side_by_side([tank.vessel() for tank in self._tanks()]),
+            self._single_units(),
+            self.energies,
+            self.strengths,
+        )
+
+    def _with_parts(self, parts: Parts | None) -> Self:
+        return eqx.tree_at(
+            lambda plant: plant._parts, self, parts, is_leaf=lambda leaf: leaf is None
+        )
+
+    def prepared(self) -> Self:
+        if self._parts is not None:
+            return self
+        parts = self.parts()
+        units = {name: unit.prepared() for name, unit in parts.units.items()}
+        reactor = parts.reactor.prepared()
+        return self._with_parts(
+            dataclasses.replace(parts, reactor=reactor, units=units)
+        )
+
+    def scaled(self, factors: Mapping[str, ArrayLike]) -> Self:
+        if not factors:
+            return self
+        return cast(Self, AbstractPlant.scaled(self._with_parts(None), factors))
+
+    def exact(self) -> Self:
+        return self._with_parts(None)._with_exact(True)
+
+    def regular(self) -> Self:
+        return self._with_parts(None)._with_exact(False)
 
     def _at(self, state: PyTree, feed: Stream, inputs: Inputs) -> Instant:
-        self._check(feed)
+        check_components(feed, self.kinetics)
         state = self._unpacked(state)
-        if self.follows(feed.temperature is not None) != (
-            state.temperatures is not None
-        ):
+        carries_heat = state.temperatures is not None
+        if carries_heat != self.follows(feed.temperature is not None):
             raise InputError(
                 "The state and the influent must both have temperatures, or neither."
                 " Start from a steady state under this influent, or fix the plant's"
                 " temperature."
             )
-        parts, feed = under_conditions(
-            self.parts(), feed, inputs, state.temperatures is not None
-        )
+        parts = self.parts()
+        reactor, feed = under_conditions(parts.reactor, feed, inputs, carries_heat)
+        parts = dataclasses.replace(parts, reactor=reactor)
         return Instant(self.layout, parts, state, feed, inputs, self.inputs)
 
     def conditions(self) -> dict[str, str]:
         return conditions(self.kinetics)
 
-    def _check(self, feed: Stream) -> None:
-        if feed.components != self.kinetics.names():
-            raise InputError(
-                f"The influent has the components {', '.join(feed.components)}, but"
-                f" {type(self.kinetics).__name__} needs"
-                f" {', '.join(self.kinetics.names())}."
-            )
-
     def initial_state(self, feed: Stream) -> PyTree:
-        self._check(feed)
-        parts, count, heat = (
-            self.parts(),
-            len(self.layout.tanks),
-            self.follows(feed.temperature is not None),
-        )
-        celsius = feed["T"] if heat else parts.temperature
+        check_components(feed, self.kinetics)
+        parts = self.parts()
+        model = parts.reactor.kinetics
+        carries_heat = self.follows(feed.temperature is not None)
+        reactor = parts.reactor.at(feed["T"]) if carries_heat else parts.reactor
 
-        def site(name: str) -> _Influent:
-            inputs = {
-                field: self.inputs[each]
-                for each, unit, field in self.layout.inputs
-                if unit == name
-            }
-            return _Influent(
-                self.kinetics, feed.flow, feed.concentrations, celsius, heat, inputs
+        units = {}
+        for name, unit in parts.units.items():
+            inputs = self.layout.inputs_to(name, self.inputs)
+            site = InfluentSite(
+                reactor, model, feed.flow, feed.concentrations, carries_heat, inputs
             )
+            units[name] = unit.initial_state(site)
 
-        tanks = jnp.tile(self.kinetics.vector(self.kinetics.seed_sludge()), (count, 1))
-        units = {
-            name: unit.initial_state(site(name)) for name, unit in parts.units.items()
-        }
-        return self._packed(
-            FlowsheetState(tanks, jnp.full(count, celsius) if heat else None, units)
-        )
+        sludge = model.vector(model.seed_sludge())
+        rows = [units.pop(tank, sludge) for tank in self.layout.tanks]
+        for tank, row in zip(self.layout.tanks, rows, strict=True):
+            if getattr(row, "shape", None) != sludge.shape:
+                raise InputError(
+                    f"The state of the tank '{tank}' must be its concentrations. For"
+                    " any other state, subclass AbstractUnit and use `site.reactor`."
+                )
+        degrees = jnp.full(len(rows), feed["T"]) if carries_heat else None
+        return self._packed(FlowsheetState(jnp.stack(rows), degrees, units))
 
     def derivative(self, state: PyTree, feed: Stream, inputs: Inputs) -> PyTree:
         now = self._at(state, feed, inputs)
-        units = {
-            name: now.ask(name, unit.derivative)
-            for name, unit in now.parts.units.items()
-        }
-        for name, rate in units.items():
-            if jax.tree.structure(rate) != jax.tree.structure(now.state.units[name]):
-                raise InputError(
-                    f"The `derivative` of '{name}' must have the structure of its"
-                    " `initial_state`."
-                )
-        return self._packed(FlowsheetState(*tank_rates(now), units))
+        reactions = now.parts.vessels.change(now.reactor, now.state.tanks, now.air)
+        plain = FlowsheetState(washing(now) + reactions, warming(now), {})
+        own = {name: now.ask(name, "derivative") for name in now.parts.units}
+        return self._packed(_joined(now, plain, own, "derivative"))
 
     def decay_rates(self, state: PyTree, feed: Stream, inputs: Inputs) -> PyTree:
         now = self._at(state, feed, inputs)
-        rates = oxygen_decay(self.kinetics, now.state.tanks, now.conversion)
-        return self._packed(
-            dataclasses.replace(jax.tree.map(lambda _: 0.0, now.state), tanks=rates)
-        )
+        slow = jax.tree.map(lambda _: 0.0, now.state)  # the solver skips a plain 0.0
+        rates = now.reactor.decay_rates(now.state.tanks)
+        plain = FlowsheetState(rates, slow.temperatures, {})
+        own = {}
+        for name in now.parts.units:
+            declared = now.ask(name, "decay_rates")
+            own[name] = slow.units.get(name, 0.0) if declared is None else declared
+        return self._packed(_joined(now, plain, own, "decay_rates"))
 
     def signals(self) -> dict[str, str]:
-        named = {
-            name: "-" if pipe.kind == "share" else "m3/d"
-            for name, pipe in self.layout.named.items()
-        }
-        others, layout = self.other_units(), self.layout
-        own = {
-            name: (
-                others[unit].input_units()[field]
-                if unit in others
-                else "1/d"
-                if field == "KLa"
-                else "m3/d"
-            )
-            for name, unit, field in layout.inputs
-        }
-        return (
-            own
-            | named
-            | {
-                name: unit
-                for name, (unit, _) in catalogue(layout, self.kinetics, others).items()
-            }
-        )
+        layout = self.layout
+        single = self._single_units()
+        found = {}
+        for name, unit, field in layout.inputs:
+            if unit in single:
+                found[name] = single[unit].input_units()[field]
+            else:
+                found[name] = "1/d" if field == "KLa" else "m3/d"
+        for name, pipe in layout.named.items():
+            found[name] = "-" if pipe.kind == "share" else "m3/d"
+        for name, signal in catalogue(layout, self.kinetics, single).items():
+            found[name] = signal.unit
+        return found
 
     def measure(self, name: str, state: PyTree, feed: Stream, inputs: Inputs) -> Scalar:
         return self.measure_all([name], state, feed, inputs)[name]
@@ -171,27 +193,30 @@ class AbstractFlowsheet(AbstractPlant):
     def measure_all(
         self, names: Iterable[str], state: PyTree, feed: Stream, inputs: Inputs
     ) -> dict[str, Scalar]:
-        known, now = (
-            catalogue(self.layout, self.kinetics, self.other_units()),
-            self._at(state, feed, inputs),
-        )
-
-        def value(name: str) -> Scalar:
+        known = catalogue(self.layout, self.kinetics, self._single_units())
+        now = self._at(state, feed, inputs)
+        values = {}
+        for name in names:
             if name not in known:
                 raise unknown("signal", name, known)
-            return jnp.asarray(known[name][1](now), float)
-
-        return {name: value(name) for name in names}
+            values[name] = jnp.asarray(known[name].read(now), float)
+        return values
 
     def faults(
         self, state: PyTree, feed: Stream, inputs: Inputs
     ) -> dict[str, Bool[Array, ""]]:
-        return self._at(state, feed, inputs).faults()
+        now = self._at(state, feed, inputs)
+        found = _hydraulics.faults(now.layout, now.hydraulics, now.feed.flow)
+        for name in now.parts.units:
+            for sentence, is_so in now.ask(name, "faults").items():
+                found[f"'{name}': {sentence}"] = is_so
+        return found
 
     def shortages(
         self, state: PyTree, feed: Stream, inputs: Inputs
     ) -> dict[str, Bool[Array, ""]]:
-        return self._at(state, feed, inputs).shortages()
+        now = self._at(state, feed, inputs)
+        return _hydraulics.shortages(now.layout, now.hydraulics)
 
     def is_physical(
         self, state: PyTree, feed: Stream, inputs: Inputs
@@ -200,13 +225,14 @@ class AbstractFlowsheet(AbstractPlant):
 
     def cautions(self, states: PyTree) -> list[str]:
         states = self._unpacked(states)
-        of_units = (
-            f"'{name}': {sentence}"
-            for name, unit in self.other_units().items()
-            for sentence in unit.cautions(states.units[name])
-        )
-        of_tanks = tank_cautions(self.kinetics, states.tanks)
-        return [*of_tanks, *of_units, *self._out_of_service()]
+        sentences = tank_cautions(self.kinetics, states.tanks)
+        for name, unit in self._single_units().items():
+            if name in self.layout.tanks:
+                own = np.asarray(states.tanks)[..., self.layout.tanks.index(name), :]
+            else:
+                own = states.units[name]
+            sentences += [f"'{name}': {sentence}" for sentence in unit.cautions(own)]
+        return sentences + self._out_of_service()
 
     def _out_of_service(self) -> list[str]:
         working = in_service(self.layout, jax.tree.map(np.asarray, self.inputs))
@@ -220,125 +246,46 @@ class AbstractFlowsheet(AbstractPlant):
         ]
 
     def _washout(self) -> float:
-        """A bound on how fast the flows empty a tank, in 1/d; 0 if they are not known
-        yet.
-        """
+        """A bound on how fast the flows empty a tank, in 1/d; 0 if they are traced."""
         layout = self.layout
-        returns = [
-            p
-            for p in layout.pipes
-            if p.kind == "flow" and p.source.place in layout.units
-        ]
-        flows, volumes = (
-            {p: self.inputs[p.name] for p in returns if p.target in layout.tanks},
-            self.tank_volumes(),
-        )
-        if not is_concrete((list(flows.values()), volumes)):
+        returns = {}
+        for name, pipe in layout.named.items():
+            within_plant = pipe.source.place in layout.units
+            if pipe.kind == "flow" and within_plant and pipe.target in layout.tanks:
+                returns[pipe] = self.inputs[name]
+        volumes = self.tank_volumes()
+        if not is_concrete((list(returns.values()), volumes)):
             return 0.0
-        # The influent is taken to be as large as the return, and doubling covers the
-        # spectrum of a chain of tanks.
-        through = sum(
-            float(flow) * (2 if pipe.source.outlet == "under" else 1)
-            for pipe, flow in flows.items()
-        )
+        through = 0.0
+        for pipe, flow in returns.items():
+            # The influent is taken to be as large as the return of sludge.
+            through += float(flow) * (2 if pipe.source.outlet == "under" else 1)
+        # Doubling covers the spectrum of a chain of tanks.
         return 2 * through / float(np.min(np.asarray(volumes)))
 
     def stiffness(self) -> float:
-        return max(
-            self.kinetics.stiffness,
-            self._washout(),
-            *(u.stiffness() for u in self.other_units().values()),
-        )
+        of_units = [unit.stiffness() for unit in self._single_units().values()]
+        return max(self.kinetics.stiffness, self._washout(), *of_units)
 
     def longest_step(self) -> float:
-        return min(
-            [
-                super().longest_step(),
-                *(unit.longest_step() for unit in self.other_units().values()),
-            ]
-        )
-
-    def _unprepared(self) -> Self:
-        return eqx.tree_at(
-            lambda plant: plant._parts, self, None, is_leaf=lambda leaf: leaf is None
-        )
-
-    def scaled(self, factors: Mapping[str, ArrayLike]) -> Self:
-        return (
-            cast(Self, AbstractPlant.scaled(self._unprepared(), factors))
-            if factors
-            else self
-        )
-
-    def prepared(self) -> Self:
-        if self._parts is not None:
-            return self
-        parts = self._assemble()
-        units = {name: unit.prepared() for name, unit in parts.units.items()}
-        ready = dataclasses.replace(
-            parts,
-            units=units,
-            matrix=parts.kinetics.matrix(),
-            tempered=parts.tanks_at(None),
-        )
-        return eqx.tree_at(
-            lambda plant: plant._parts, self, ready, is_leaf=lambda leaf: leaf is None
-        )
+        of_units = [unit.longest_step() for unit in self._single_units().values()]
+        return min([super().longest_step(), *of_units])
 
 
-@dataclasses.dataclass(frozen=True)
-class _Influent:
-    """The site of a unit that has no state yet."""
-
-    kinetics: AbstractKinetics
-    flow: Scalar
-    concentrations: Water
-    temperature: Scalar
-    carries_heat: bool
-    inputs: Mapping[str, Scalar]
-
-    def leaving(self, outlet: Outlet) -> Scalar:
-        return self.flow * (outlet == "out")
-
-
-def within(
-    usual: Mapping[str, ArrayLike], limits: Mapping[str, Numbers]
-) -> dict[str, ArrayLike]:
-    """Values that the user did not choose give way to limits that the user did."""
-    moved = {
-        name: limits[name]
-        for name in usual
-        if name in limits and is_concrete((usual[name], limits[name]))
-    }
-    return dict(usual) | {
-        name: np.clip(usual[name], *np.asarray(pair)) for name, pair in moved.items()
-    }
-
-
-def settings(
-    ranges: Mapping[str, Numbers],
-    inputs: Mapping[str, ArrayLike],
-    limits: Mapping[str, Numbers],
-) -> tuple[dict[str, Scalar], dict[str, Array]]:
-    """A plant's inputs and limits.
-
-    An input that is not given is 0, or its lower limit.
-    """
-    for name in (*inputs, *limits):
-        if name not in ranges:
-            raise unknown("input", name, ranges)
-    values = as_float_dict(within(dict.fromkeys(ranges, 0.0), limits) | dict(inputs))
-    bounds = as_float_dict(dict(ranges) | dict(limits))
-    for name in (name for name in values if is_concrete((values[name], bounds[name]))):
-        value, (low, high) = float(values[name]), np.asarray(bounds[name])
-        if not low <= value <= high:
-            hint = (
-                " It is per day, not per hour."
-                if "KLa" in name and value > high
-                else ""
-            )
+def _joined(
+    now: Instant, plain: FlowsheetState, own: dict[str, PyTree], method: str
+) -> FlowsheetState:
+    """What holds for plain tanks, with the single units' own answers in their places."""
+    tanks = plain.tanks
+    units = {}
+    for name, answer in own.items():
+        if jax.tree.structure(answer) != jax.tree.structure(now.state_of(name)):
             raise InputError(
-                f"{name} = {value:g} is outside its limits, {low:g} to {high:g}.{hint} "
-                "If the value is right, widen the plant's limits."
+                f"The `{method}` of '{name}' must have the structure of its"
+                " `initial_state`."
             )
-    return values, bounds
+        if name in now.subclassed:
+            tanks = tanks.at[now.subclassed[name]].set(answer)
+        else:
+            units[name] = answer
+    return FlowsheetState(tanks, plain.temperatures, units)

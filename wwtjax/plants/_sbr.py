@@ -1,7 +1,7 @@
 """A sequencing batch reactor: one tank whose volume changes, with ideal settling."""
 
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -20,10 +20,9 @@ from .._arrays import (
 )
 from .._errors import InputError, unknown
 from ..influent import Stream
-from ..kinetics import AbstractKinetics, ASM2d, warn_of_imbalances
-from ..units import low_alkalinity, only, particulate
-from ._base import AbstractPlant, Inputs
-from ._instant import dosed
+from ..kinetics import AbstractKinetics, ASM2d, Row, warn_of_imbalances
+from ..units import Reactor, low_alkalinity, particulate
+from ._base import AbstractPlant, Inputs, check_components
 
 _UNITS = {
     "Qfill": "m3/d",
@@ -33,6 +32,13 @@ _UNITS = {
     "metal": "kg/d",
     "mixing": "-",
 }
+_TOTALS = {
+    "Q_in": "m3/d",
+    "Q_eff": "m3/d",
+    "V": "m3",
+    "sludge_mass": "kg",
+    "oxygen_supplied": "kg",
+}
 _LIMITS = dict.fromkeys(_UNITS, (0.0, np.inf)) | {
     "KLa": (0.0, 360.0),
     "mixing": (0.0, 1.0),
@@ -40,8 +46,7 @@ _LIMITS = dict.fromkeys(_UNITS, (0.0, np.inf)) | {
 
 
 class SBRState(eqx.Module):
-    """Masses, not concentrations: any Runge-Kutta step then keeps the balances while
-    the volume changes.
+    """It holds masses, so any Runge-Kutta step keeps the balances as the tank fills.
 
     Example: `SBR(1000.0).holding({"XH": 2500.0, "SNH4": 1.0}, 500.0).level` is 0.5.
     """
@@ -52,8 +57,7 @@ class SBRState(eqx.Module):
 
 
 class SBR(AbstractPlant):
-    """One tank that is filled, mixed, aerated and decanted in turn. `run_cycle` runs it
-    through a `Recipe`.
+    """One tank that `run_cycle` fills, mixes, aerates and decants by a `Recipe`.
 
     It draws the influent's concentrations from a buffer, so the influent's flow plays
     no part. Nothing reacts while `mixing` is 0. The decant holds `decant_solids` of the
@@ -63,8 +67,8 @@ class SBR(AbstractPlant):
     and `mixing`.
 
     Signals: any component or composite, bare for the tank or with `_in` or `_eff`; the
-    flows `Q_in` and `Q_eff`; the water's volume `V`; `sludge_mass`; and
-    `oxygen_supplied`.
+    flows `Q_in` and `Q_eff`; the water's volume `V`; `sludge_mass`;
+    `oxygen_supplied`; and `<gas>_emitted` for each of the kinetics' gases.
 
     Example: `SBR(1000.0, decant_solids=25.0)` is a tank of 1000 m3 on ASM2d.
     """
@@ -76,8 +80,7 @@ class SBR(AbstractPlant):
     decant_solids: Scalar  # g TSS/m3
     temperature: Scalar | None  # °C; None for the kinetics' reference temperature
     oxygen_saturation: Scalar  # g/m3
-    # of the kinetics, once `prepared`
-    _matrix: Float[Array, "process component"] | None
+    _reactor: Reactor | None = eqx.field(repr=False)  # once `prepared`
 
     def __init__(
         self,
@@ -92,12 +95,14 @@ class SBR(AbstractPlant):
         for name in limits or {}:
             if name not in _UNITS:
                 raise unknown("input", name, _UNITS)
-        self.volume, self.decant_solids = as_floats(volume), as_floats(decant_solids)
+        self.volume = as_floats(volume)
+        self.decant_solids = as_floats(decant_solids)
         self.kinetics = ASM2d() if kinetics is None else kinetics
         self.inputs = as_float_dict(dict.fromkeys(_UNITS, 0.0) | {"mixing": 1.0})
         self.limits = as_float_dict(_LIMITS | dict(limits or {}))
         self.temperature = None if temperature is None else as_floats(temperature)
-        self.oxygen_saturation, self._matrix = as_floats(oxygen_saturation), None
+        self.oxygen_saturation = as_floats(oxygen_saturation)
+        self._reactor = None
 
     def __check_init__(self) -> None:
         known = is_concrete((self.volume, self.decant_solids))
@@ -117,95 +122,73 @@ class SBR(AbstractPlant):
         """
         for name in concentrations:
             if name not in self.kinetics.names():
-                raise unknown(
-                    f"{type(self.kinetics).__name__} component",
-                    name,
-                    self.kinetics.names(),
-                )
+                kind = f"{type(self.kinetics).__name__} component"
+                raise unknown(kind, name, self.kinetics.names())
         kinetics = jax.tree.map(to_host, self.kinetics)
         if "XTSS" not in concentrations:
             concentrations = kinetics.with_solids(concentrations)
         level = to_host(as_floats(volume)) / to_host(self.volume)
-        return SBRState(
-            as_floats(level),
-            as_floats(level * to_host(kinetics.vector(concentrations))),
-            as_floats(0.0),
-        )
+        content = level * to_host(kinetics.vector(concentrations))
+        return SBRState(as_floats(level), as_floats(content), as_floats(0.0))
 
     def initial_state(self, feed: Stream) -> SBRState:
         """Half full, as after decanting."""
-        thickened = self.kinetics.vector(self.kinetics.seed_sludge()) * np.where(
-            particulate(self.kinetics), 1.0, 0.5
-        )
+        sludge = self.kinetics.vector(self.kinetics.seed_sludge())
+        thickened = sludge * np.where(particulate(self.kinetics), 1.0, 0.5)
         return SBRState(jnp.array(0.5), thickened, jnp.array(0.0))
 
     def decant(
         self, mixed: Float[Array, "... component"]
     ) -> Float[Array, "... component"]:
-        """The concentrations in the decant of a tank that has these when it is mixed,
-        in g/m3.
-        """
-        escaping = jnp.minimum(
-            ratio(self.decant_solids, self.kinetics.measure("TSS", mixed)), 1.0
-        )
+        """The concentrations in the decant, given those of the mixed tank, in g/m3."""
+        solids = self.kinetics.measure("TSS", mixed)
+        escaping = jnp.minimum(ratio(self.decant_solids, solids), 1.0)
         return mixed * jnp.where(particulate(self.kinetics), escaping[..., None], 1.0)
 
     def derivative(self, state: SBRState, feed: Stream, inputs: Inputs) -> SBRState:
-        plant, mixed = self.prepared(), state.content / state.level
-        kinetics = plant.kinetics
-        if feed.components != kinetics.names():
-            raise InputError(
-                f"The influent has the components {', '.join(feed.components)}, but"
-                f" {type(kinetics).__name__} needs {', '.join(kinetics.names())}."
-                " `influent.to_asm2d` and `to_asm3` convert from ASM1."
-            )
-        fill, decant, waste = (
-            inputs[flow] / self.volume for flow in ("Qfill", "Qdecant", "Qw")
-        )
-        deficit = self.oxygen_saturation - kinetics.measure(kinetics.oxygen, mixed)
-        aeration = state.level * inputs["KLa"] * deficit
+        kinetics = self.kinetics
+        check_components(feed, kinetics)
+        mixed = state.content / state.level
+        fill = inputs["Qfill"] / self.volume
+        decant = inputs["Qdecant"] / self.volume
+        waste = inputs["Qw"] / self.volume
+        flows = fill * feed.concentrations - decant * self.decant(mixed) - waste * mixed
+        metal = 1000 * inputs["metal"] / self.volume * kinetics.mask(*kinetics.metal)
+
+        reactor = self._reacting()
+        reactions = inputs["mixing"] * _conversion(reactor, mixed)
+        dissolving = reactor.transfer(mixed, inputs["KLa"], self.oxygen_saturation)
+        gases = sum(rate * kinetics.mask(name) for name, rate in dissolving.items())
         return SBRState(
             level=fill - decant - waste,
-            content=fill * feed.concentrations
-            - decant * self.decant(mixed)
-            - waste * mixed
-            + state.level
-            * inputs["mixing"]
-            * _conversion(kinetics, mixed, plant._matrix)
-            + aeration * only(kinetics, kinetics.oxygen)
-            + 1000
-            * inputs["metal"]
-            / self.volume
-            * only(kinetics, *dosed(kinetics, "metal")),
-            oxygen=aeration,
+            content=flows + metal + state.level * (reactions + gases),
+            oxygen=state.level * dissolving[kinetics.oxygen],
         )
 
+    def decay_rates(
+        self, state: SBRState, feed: Stream, inputs: Inputs
+    ) -> SBRState | None:
+        """Not oxygen's: phases end on it, so `stiffness` has the solver resolve it."""
+        if not self.kinetics.fast:
+            return None
+        mixed = state.content / state.level
+        rates = self._reacting().decay_rates(mixed, of=self.kinetics.fast)
+        slow: Any = 0.0  # which the solver skips
+        return SBRState(slow, inputs["mixing"] * rates, slow)
+
     def stiffness(self) -> float:
-        """That of oxygen when the air starts on a full charge of substrate, with 5
-        kg/m3 of sludge.
-        """
+        """Oxygen's, when air starts on a full charge of substrate in 5 kg/m3 of sludge."""
         return max(30000.0, self.kinetics.stiffness)
 
     def signals(self) -> dict[str, str]:
-        units = {
-            component.name: component.unit for component in self.kinetics.components
-        }
-        units |= dict.fromkeys(self.kinetics.composites(), "g/m3")
-        return {
-            **_UNITS,
-            **{
-                f"{name}{place}": unit
-                for name, unit in units.items()
-                for place in ("", "_in", "_eff")
-            },
-            **{
-                "Q_in": "m3/d",
-                "Q_eff": "m3/d",
-                "V": "m3",
-                "sludge_mass": "kg",
-                "oxygen_supplied": "kg",
-            },
-        }
+        kinetics = jax.tree.map(to_host, self.kinetics)  # so that nothing is compiled
+        quantities = {each.name: each.unit for each in kinetics.components}
+        quantities |= dict.fromkeys(kinetics.composites(), "g/m3")
+        found = dict(_UNITS)
+        for name, unit in quantities.items():
+            found |= dict.fromkeys((name, f"{name}_in", f"{name}_eff"), unit)
+        found |= _TOTALS
+        return found | {f"{gas}_emitted": "kg/d" for gas in kinetics.gases()}
 
     def measure(
         self, name: str, state: SBRState, feed: Stream, inputs: Inputs
@@ -217,14 +200,17 @@ class SBR(AbstractPlant):
                 return self.volume * state.level
             case "sludge", _, "mass":
                 return self.volume * self.kinetics.measure("TSS", state.content) / 1000
+            case gas, _, "emitted":
+                volume = self.volume * state.level
+                mixed = state.content / state.level
+                return self._reacting().emits(volume, mixed, inputs["KLa"])[gas]
             case "oxygen", _, "supplied":
                 return self.volume * state.oxygen / 1000
             case quantity, _, "in":
                 return self.kinetics.measure(quantity, feed.concentrations)
             case quantity, _, "eff":
-                return self.kinetics.measure(
-                    quantity, self.decant(state.content / state.level)
-                )
+                decant = self.decant(state.content / state.level)
+                return self.kinetics.measure(quantity, decant)
         return self.kinetics.measure(name, state.content) / state.level
 
     def is_physical(
@@ -236,46 +222,32 @@ class SBR(AbstractPlant):
         mixed = np.asarray(states.content) / np.asarray(states.level)[..., None]
         return low_alkalinity(self.kinetics, mixed)
 
-    def prepared(self) -> Self:
-        if self._matrix is not None:
-            return self
-        kinetics = (
-            self.kinetics
-            if self.temperature is None
-            else self.kinetics.at_temperature(self.temperature)
+    def _reacting(self, rows: dict[str, Row] | None = None) -> Reactor:
+        """The prepared reactor, or a new one if there is none or `rows` are given."""
+        if self._reactor is not None and rows is None:
+            return self._reactor
+        return Reactor(self.kinetics, self.temperature, fixed_aeration=True, rows=rows)
+
+    def _with(self, reactor: Reactor | None) -> Self:
+        return eqx.tree_at(
+            lambda own: own._reactor, self, reactor, is_leaf=lambda leaf: leaf is None
         )
-        # Known parameters give their matrix on the host, with nothing to compile.
-        return self._with(kinetics, jax.tree.map(to_host, kinetics).matrix())
+
+    def prepared(self) -> Self:
+        if self._reactor is not None:
+            return self
+        return self._with(self._reacting().prepared())
 
     def scaled(self, factors: Mapping[str, ArrayLike]) -> Self:
         plant = super().scaled(factors)
-        stale = factors and self._matrix is not None and self._matrix.size
-        return plant._with(plant.kinetics, plant.kinetics.matrix()) if stale else plant
+        if factors and self._reactor is not None and self._reactor.reacts:
+            return plant._with(None).prepared()
+        return plant
 
     def inert(self) -> Self:
-        """The plant without any process, which is exact and far quicker where `mixing`
-        is 0 throughout.
-        """
-        return self._with(self.kinetics, jnp.zeros((0, len(self.kinetics.names()))))
-
-    def _with(
-        self, kinetics: AbstractKinetics, matrix: Float[Array, "process component"]
-    ) -> Self:
-        return eqx.tree_at(
-            lambda plant: (plant.kinetics, plant._matrix),
-            self,
-            (kinetics, matrix),
-            is_leaf=lambda leaf: leaf is None,
-        )
+        """Without any process, which is exact and far quicker while `mixing` is 0."""
+        return self._with(self._reacting(rows={}))
 
 
 # A compiled function is traced once, and not again in each program that runs a cycle.
-@eqx.filter_jit
-def _conversion(
-    kinetics: AbstractKinetics, mixed: Float[Array, " component"], matrix: Array | None
-) -> Array:
-    return (
-        jnp.zeros_like(mixed)
-        if matrix is not None and not matrix.size
-        else kinetics.conversion(mixed, matrix)
-    )
+_conversion = eqx.filter_jit(Reactor.conversion)

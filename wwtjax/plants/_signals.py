@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Container, Mapping
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from ..kinetics import AbstractKinetics
 from ..units import AbstractUnit, Water
 from ._instant import Instant
 from ._layout import SINKS, Layout, Pipe, Port
-from ._totals import Total, bod5, totals
+from ._totals import Signal, bod5, of_tanks, totals
 
 Reader = Callable[..., Scalar]
 """`read(now, quantity)` at one place."""
@@ -22,12 +23,12 @@ Reader = Callable[..., Scalar]
 def _reader(
     pipes: tuple[Pipe, ...],
     water: Callable[[Instant], Water],
-    heat: Callable[[Instant], Scalar],
+    temperature: Callable[[Instant], Scalar],
 ) -> Reader:
     def read(now: Instant, quantity: str) -> Scalar:
-        if quantity in now.parts.kinetics.names() or quantity not in ("Q", "T"):
-            return now.parts.kinetics.measure(quantity, water(now))
-        return now.flow(*pipes) if quantity == "Q" else heat(now)
+        if quantity in now.model.names() or quantity not in ("Q", "T"):
+            return now.model.measure(quantity, water(now))
+        return now.flow(*pipes) if quantity == "Q" else temperature(now)
 
     return read
 
@@ -42,81 +43,87 @@ def _outlet(layout: Layout, port: Port) -> Reader:
 
 def _pipe(pipe: Pipe) -> Reader:
     return _reader(
-        (pipe,), lambda now: now.carried(pipe), lambda now: now.temperature(pipe.source)
+        (pipe,),
+        lambda now: now.carried(pipe),
+        lambda now: now.temperature(pipe.source),
     )
 
 
 def _sink(layout: Layout, sink: str) -> Reader:
     pipes = layout.into[sink]
-    plain = _reader(
-        pipes, lambda now: now.water_into(sink), lambda now: now.temperature_into(sink)
+    of_mixture = _reader(
+        pipes,
+        lambda now: now.water_into(sink),
+        lambda now: now.temperature_into(sink),
     )
 
     def read(now: Instant, quantity: str) -> Scalar:
-        return (
-            now.mixed(pipes, functools.partial(bod5, now))
-            if quantity == "BOD5"
-            else plain(now, quantity)
-        )
+        if quantity == "BOD5":  # whose factor depends on where the water comes from
+            return now.mixed(pipes, partial(bod5, now))
+        return of_mixture(now, quantity)
 
     return read
 
 
 def _places(layout: Layout) -> dict[str, Reader]:
-    ports = (
-        port for port in layout.out_of if port.place in ("influent", *layout.units)
-    )
-    return {
-        **{str(port): _outlet(layout, port) for port in ports},
-        **{name: _pipe(pipe) for name, pipe in layout.named.items()},
-        **{sink: _sink(layout, sink) for sink in SINKS if layout.into[sink]},
-    }
+    places = {}
+    for port in layout.out_of:
+        if port.place in ("influent", *layout.units):
+            places[str(port)] = _outlet(layout, port)
+    for name, pipe in layout.named.items():
+        places[name] = _pipe(pipe)
+    for sink in SINKS:
+        if layout.into[sink]:
+            places[sink] = _sink(layout, sink)
+    return places
 
 
-def _of_tank(index: int, air: str) -> dict[str, Total]:
+def _of_tank(row: int, has_blower: bool) -> dict[str, Signal]:
     def uptake(now: Instant) -> Scalar:
-        return -now.parts.kinetics.measure(now.parts.kinetics.oxygen, now.conversion)[
-            index
-        ]
+        made = now.once(("made", ""), lambda: now.reactor.conversion(now.state.tanks))
+        return -now.model.measure(now.model.oxygen, made)[row]
 
-    own: dict[str, Total] = {
-        "OUR": ("g O2/m3/d", uptake),
-        "power": ("kW", lambda now: now.tank_costs["AE"][index] / 24),
-    }
-    if air == "air":
-        own["KLa"] = (
-            "1/d",
-            lambda now: (now.parts.tanks.nominal_transfer * now.air)[index],
-        )
+    def power(now: Instant) -> Scalar:
+        return of_tanks(now, "costs", "AE")[row] / 24
+
+    def transfer(now: Instant) -> Scalar:
+        return (now.parts.vessels.transfer * now.air)[row]
+
+    own = {"OUR": Signal("g O2/m3/d", uptake), "power": Signal("kW", power)}
+    if has_blower:
+        own["KLa"] = Signal("1/d", transfer)
     return own
 
 
-def _of_unit(name: str, unit: AbstractUnit) -> dict[str, Total]:
-    def measure(signal: str, now: Instant) -> Scalar:
-        return now.ask(name, functools.partial(now.parts.units[name].measure, signal))
+def _of_unit(name: str, unit: AbstractUnit) -> dict[str, Signal]:
+    def solids(now: Instant) -> Scalar:
+        return jnp.asarray(now.says(name, "holds").get("TSS", 0.0))
 
-    held: Total = (
-        "kg",
-        lambda now: jnp.asarray(now.says(name, "holds").get("TSS", 0.0)),
-    )
-    own = {
-        signal: (measure_in, functools.partial(measure, signal))
-        for signal, measure_in in unit.signals().items()
-    }
-    return {"TSS_held": held, **own}
+    def measure(signal: str, now: Instant) -> Scalar:
+        return now.parts.units[name].measure(signal, now.state_of(name), now.site(name))
+
+    own = {"TSS_held": Signal("kg", solids)}
+    for signal, unit_of_measure in unit.signals().items():
+        own[signal] = Signal(unit_of_measure, partial(measure, signal))
+    return own
+
+
+def _emitted(name: str, gas: str, now: Instant) -> Scalar:
+    if name in now.layout.tanks:
+        return of_tanks(now, "emits", gas)[now.layout.tanks.index(name)]
+    return jnp.asarray(now.says(name, "emits").get(gas, 0.0))
 
 
 def _numbered(
-    quantity: str, number: str, read: Total, taken: Container[str]
-) -> dict[str, Total]:
-    """`SO5`; or `SO2_5` if the quantity ends in a digit, or the short name would be
-    another quantity's.
-    """
-    short, long = f"{quantity}{number}", f"{quantity}_{number}"
+    quantity: str, number: str, signal: Signal, taken: Container[str]
+) -> dict[str, Signal]:
+    """`SO5`; or `SO2_5` if the name ends in a digit, or the short one is ambiguous."""
+    short = f"{quantity}{number}"
+    long = f"{quantity}_{number}"
     if quantity[-1].isdigit():
-        return {long: read}
+        return {long: signal}
     if short not in taken:
-        return {short: read}
+        return {short: signal}
 
     def refuse(now: Instant) -> Scalar:
         raise InputError(
@@ -124,80 +131,79 @@ def _numbered(
             f" in tank {number}, or '{short}_{number}' for {short} there."
         )
 
-    return {short: (read[0], refuse), long: read}
+    return {short: Signal(signal.unit, refuse), long: signal}
+
+
+def _short_places(units: Mapping[str, AbstractUnit]) -> dict[str, str]:
+    """The place for which each suffix stands, as in `SNH_eff`."""
+    places = {"in": "influent", "eff": "effluent"}
+    settlers = [
+        name
+        for name, unit in units.items()
+        if unit.role == "activated" and unit.underflow
+    ]
+    if len(settlers) == 1:
+        places["under"] = f"{settlers[0]}.under"
+    return places
+
+
+def _catalogue(
+    layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, AbstractUnit]
+) -> dict[str, Signal]:
+    kinetics = jax.tree.map(to_host, kinetics)  # so that nothing is compiled
+    composites = kinetics.composites()
+    quantities = {"Q": "m3/d", "T": "°C"}
+    quantities |= {each.name: each.unit for each in kinetics.components}
+    quantities |= dict.fromkeys(composites, "g/m3")
+
+    at: dict[str, dict[str, Signal]] = {}
+    for place, read in _places(layout).items():
+        at[place] = {
+            name: Signal(unit, partial(read, quantity=name))
+            for name, unit in quantities.items()
+        }
+    blown = {unit for _, unit, field in layout.inputs if field == "air"}
+    for row, tank in enumerate(layout.tanks):
+        at[tank] |= _of_tank(row, tank in blown)
+    for gas in kinetics.gases():
+        for name in layout.units:
+            at[name][f"{gas}_emitted"] = Signal("kg/d", partial(_emitted, name, gas))
+    for name, unit in units.items():
+        at[name] |= _of_unit(name, unit)
+
+    found: dict[str, Signal] = {}
+    for tank in layout.tanks if layout.numbered else ():
+        for name in quantities:
+            taken = set(quantities)
+            if len(composites.get(name, ())) == 1:
+                # ASM2d's SNH is just its SNH4, so that name may stand for it in tank 4.
+                taken -= composites[name].keys()
+            found |= _numbered(name, tank.removeprefix("tank"), at[tank][name], taken)
+    for suffix, place in _short_places(units).items():
+        found |= {f"{name}_{suffix}": signal for name, signal in at[place].items()}
+    for place, signals in at.items():
+        found |= {f"{place}.{name}": signal for name, signal in signals.items()}
+    return found | totals(kinetics)
 
 
 @dataclasses.dataclass(frozen=True)
-class _Kind:
+class _CacheKey:
     """Parts that compare equal if they differ only in their numbers."""
 
     structure: object
     parts: list = dataclasses.field(compare=False)
 
 
+@functools.lru_cache(maxsize=64)
+def _cached(layout: Layout, key: _CacheKey) -> dict[str, Signal]:
+    return _catalogue(layout, *key.parts)
+
+
 def catalogue(
     layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, AbstractUnit]
-) -> dict[str, Total]:
-    """Every signal but the inputs. `units` are those that are no tanks."""
-    kind = _Kind(jax.tree.structure((kinetics, units)), [kinetics, units])
-    found = _remembered(layout, kind)
-    kind.parts.clear()  # or the cache would keep traced values alive
+) -> dict[str, Signal]:
+    """Every signal but the inputs. `units` are all but the plain tanks."""
+    key = _CacheKey(jax.tree.structure((kinetics, units)), [kinetics, units])
+    found = _cached(layout, key)
+    key.parts.clear()  # or the cache would keep traced values alive
     return found
-
-
-@functools.lru_cache(maxsize=64)
-def _remembered(layout: Layout, kind: _Kind) -> dict[str, Total]:
-    return _catalogue(layout, *kind.parts)
-
-
-def _catalogue(
-    layout: Layout, kinetics: AbstractKinetics, units: Mapping[str, AbstractUnit]
-) -> dict[str, Total]:
-    # so that their arithmetic compiles nothing
-    composites = jax.tree.map(to_host, kinetics).composites()
-    quantities = {"Q": "m3/d", "T": "°C"} | {
-        component.name: component.unit for component in kinetics.components
-    }
-    quantities |= dict.fromkeys(composites, "g/m3")
-    at: dict[str, dict[str, Total]] = {
-        place: {
-            name: (unit, functools.partial(read, quantity=name))
-            for name, unit in quantities.items()
-        }
-        for place, read in _places(layout).items()
-    }
-    fields = {unit: field for _, unit, field in layout.inputs}
-    for index, tank in enumerate(layout.tanks):
-        at[tank] |= _of_tank(index, fields[tank])
-    for name, unit in units.items():
-        at[name] |= _of_unit(name, unit)
-
-    found: dict[str, Total] = {}
-    for tank in layout.tanks if layout.numbered else ():
-        for name in quantities:
-            # ASM2d's SNH is nothing but its SNH4, so that name may well stand for it in
-            # tank 4.
-            synonym = row.keys() if len(row := composites.get(name, {})) == 1 else ()
-            found |= _numbered(
-                name,
-                tank.removeprefix("tank"),
-                at[tank][name],
-                quantities.keys() - synonym,
-            )
-    short = {"in": "influent", "eff": "effluent"}
-    settlers = [
-        name
-        for name, unit in units.items()
-        if unit.role == "activated" and unit.underflow
-    ]
-    short |= {"under": f"{settlers[0]}.under"} if len(settlers) == 1 else {}
-    found |= {
-        f"{name}_{suffix}": read
-        for suffix, place in short.items()
-        for name, read in at[place].items()
-    }
-    return (
-        found
-        | {f"{place}.{name}": read for place in at for name, read in at[place].items()}
-        | totals(kinetics)
-    )

@@ -1,8 +1,5 @@
-"""Mixed tanks in series with a settler, an internal recycle, sludge return and wasting:
-one common flowsheet.
-"""
+"""A preset of the flowsheet: tanks in series, a recycle, a settler and wasting."""
 
-import dataclasses
 import functools
 import itertools
 from collections.abc import Mapping
@@ -13,13 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._arrays import Numbers, Scalar, as_floats, is_concrete, on_host
+from .._arrays import Numbers, Scalar, as_floats, is_concrete, on_host, to_host
 from .._errors import InputError
 from ..kinetics import ASM1, AbstractKinetics
-from ..units import AbstractUnit, Settler, SettlerState, Tank, Tanks
-from ._instant import FlowsheetState, Parts
+from ..units import AbstractUnit, Settler, SettlerState, Tank
 from ._layout import Flow, Layout, resolve
-from ._network import AbstractFlowsheet, settings
+from ._network import AbstractFlowsheet
+from ._parts import FlowsheetState, Parts
+from ._settings import settings
 
 # The ranges of BSM1's actuators, in 1/d for KLa and m3/d for the rest.
 _HIGHEST = {"KLa": 360.0, "carbon": 5.0, "Qa": 92230.0, "Qr": 36892.0, "Qw": 1844.6}
@@ -44,9 +42,9 @@ def _layout(count: int, recycle: tuple[int, int]) -> Layout:
         units = {name: Tank(1.0, to=to) for name, to in itertools.pairwise(names)}
         settler = Settler(to="effluent")
     flows = {
-        f"carbon{number + 1}": Flow("carbon", tank, 0.0)
-        for number, tank in enumerate(units)
-    } | {
+        tank.replace("tank", "carbon"): Flow("carbon", tank, 0.0) for tank in units
+    }
+    flows |= {
         "Qa": Flow(f"tank{recycle[0]}", f"tank{recycle[1]}", 0.0),
         "Qr": Flow("settler.under", "tank1", 0.0),
         "Qw": Flow("settler.under", "waste", 0.0),
@@ -55,8 +53,7 @@ def _layout(count: int, recycle: tuple[int, int]) -> Layout:
 
 
 class TanksInSeries(AbstractFlowsheet):
-    """An activated-sludge line. Tanks are numbered from 1, and influent and returned
-    sludge enter the first.
+    """An activated-sludge line, whose first tank takes the influent and the return.
 
     Inputs: `KLa1`, `KLa2`, ... in 1/d; `carbon1`, `carbon2`, ..., the recycle `Qa`, the
     return `Qr` and the waste `Qw` in m3/d. Those left out of `inputs` are 0, and those
@@ -70,7 +67,7 @@ class TanksInSeries(AbstractFlowsheet):
     the influent's.
 
     Example:
-    `TanksInSeries([2000.0, 4000.0], {"KLa2": 200.0, "Qa": 40000.0, "Qr": 18000.0, "Qw": 385.0})`.
+    `TanksInSeries([2000, 4000], {"KLa2": 200, "Qa": 40000, "Qr": 18000, "Qw": 385})`.
     """
 
     volumes: Float[Array, " tank"]  # m3
@@ -85,6 +82,7 @@ class TanksInSeries(AbstractFlowsheet):
     recycle: tuple[int, int] = eqx.field(static=True)
     _parts: Parts | None = eqx.field(repr=False)
 
+    _isothermal: ClassVar[bool] = True
     sludge_price: ClassVar[Any] = 5.0  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def __init__(
@@ -101,9 +99,8 @@ class TanksInSeries(AbstractFlowsheet):
         recycle: tuple[int, int] | None = None,
     ) -> None:
         self.volumes = as_floats(volumes)
-        if self.volumes.ndim != 1 or (
-            is_concrete(self.volumes) and not (np.asarray(self.volumes) > 0).all()
-        ):
+        positive = not is_concrete(self.volumes) or (np.asarray(self.volumes) > 0).all()
+        if self.volumes.ndim != 1 or not positive:
             raise InputError(
                 f"The volumes must be a list of positive numbers; got {self.volumes}."
             )
@@ -113,9 +110,8 @@ class TanksInSeries(AbstractFlowsheet):
         self.oxygen_saturation = as_floats(oxygen_saturation)
         self.carbon_strength = as_floats(carbon_strength)
         self._parts = None
-        self.recycle = (
-            (self.volumes.size, 1) if recycle is None else (recycle[0], recycle[1])
-        )
+        source, target = (self.volumes.size, 1) if recycle is None else recycle
+        self.recycle = source, target
         names = [*self._each_tank("KLa"), *self._each_tank("carbon"), "Qa", "Qr", "Qw"]
         ranges = {name: (0.0, _HIGHEST[name.rstrip("0123456789")]) for name in names}
         self.inputs, self.limits = settings(ranges, inputs, limits or {})
@@ -140,64 +136,34 @@ class TanksInSeries(AbstractFlowsheet):
     def layout(self) -> Layout:  # pyright: ignore[reportIncompatibleVariableOverride]
         return _layout(self.volumes.shape[-1], self.recycle)
 
-    def other_units(self) -> dict[str, AbstractUnit]:
-        return {"settler": self.settler}
+    @property
+    def energies(self) -> dict[str, float]:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return dict.fromkeys(self._each_tank("carbon"), 0.0) | PUMPING
 
-    def follows(self, has_temperature: bool) -> bool:
-        return False
+    @property
+    def strengths(self) -> dict[str, Scalar]:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return dict.fromkeys(self._each_tank("carbon"), self.carbon_strength)
 
-    def _assemble(self) -> Parts:
-        kinetics, celsius = (
-            self.kinetics,
-            jnp.asarray(self.kinetics.reference_temperature, float),
-        )
-        if self.temperature is not None:
-            kinetics, celsius = (
-                kinetics.at_temperature(self.temperature),
-                self.temperature,
-            )
-        tanks, doses = (
-            Tanks.with_kla(self.volumes, self.oxygen_saturation),
-            self._each_tank("carbon"),
-        )
-        energies, strengths = (
-            dict.fromkeys(doses, 0.0) | PUMPING,
-            dict.fromkeys(doses, self.carbon_strength),
-        )
-        return Parts(
-            kinetics,
-            tanks,
-            self.other_units(),
-            energies,
-            strengths,
-            celsius,
-            tempered=tanks,
-            fixed_aeration=True,
-        )
-
-    def _unpacked(self, state: TanksState) -> FlowsheetState:
-        return FlowsheetState(
-            state.tanks, None, {"settler": SettlerState(state.solids, state.solubles)}
-        )
-
-    def _packed(self, state: FlowsheetState) -> TanksState:
-        return TanksState(
-            state.tanks, state.units["settler"].solids, state.units["settler"].solubles
-        )
+    def _tanks(self) -> list[Tank]:
+        saturation = self.oxygen_saturation
+        volumes = to_host(self.volumes)
+        return [Tank(volume, oxygen_saturation=saturation) for volume in volumes]
 
     def tank_volumes(self) -> Array:
         return self.volumes
 
-    def exact(self) -> Self:
-        return self._with_settler(dataclasses.replace(self.settler, exact=True))
+    def other_units(self) -> dict[str, AbstractUnit]:
+        return {"settler": self.settler}
 
-    def regular(self) -> Self:
-        return self._with_settler(dataclasses.replace(self.settler, exact=False))
-
-    def _with_settler(self, settler: Settler) -> Self:
+    def _with_exact(self, exact: bool) -> Self:
         return eqx.tree_at(
-            lambda p: (p.settler, p._parts),
-            self,
-            (settler, None),
-            is_leaf=lambda leaf: leaf is None,
+            lambda own: own.settler, self, self.settler.with_exact(exact)
         )
+
+    def _unpacked(self, state: TanksState) -> FlowsheetState:
+        settler = SettlerState(state.solids, state.solubles)
+        return FlowsheetState(state.tanks, None, {"settler": settler})
+
+    def _packed(self, state: FlowsheetState) -> TanksState:
+        settler = state.units["settler"]
+        return TanksState(state.tanks, settler.solids, settler.solubles)

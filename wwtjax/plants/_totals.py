@@ -1,123 +1,131 @@
-"""What a whole flowsheet holds, takes in, gives off and costs: the sums of what each
-unit says.
+"""What a whole flowsheet holds, takes in, gives off and costs.
+
+Each total is the sum of what the units say.
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
 
 from .._arrays import Scalar, ratio
-from ..kinetics import AbstractBODKinetics, AbstractKinetics
-from ..units import BALANCED, AbstractUnit, contents, only
-from ._instant import Instant, total
+from ..kinetics import AbstractKinetics
+from ..units import BALANCED, contents
+from ._instant import Account, ByTank, Instant, total
 from ._layout import CHEMICALS, SINKS, Pipe
 
-# The benchmark takes BOD5 as 0.65 of the degradable COD in raw sewage, and as 0.25 of
-# it elsewhere.
-RAW_BOD5 = 0.65 / 0.25
 # ASM2d and ASM3 keep it dissolved, but it is no pollutant, so it counts as emitted
 _NITROGEN_GAS = "SN2"
 
-Total = tuple[str, Callable[[Instant], Scalar]]
-"""A unit of measure, and how to work the value out."""
+
+class Signal(NamedTuple):
+    unit: str
+    read: Callable[[Instant], Scalar]
 
 
 def _role(now: Instant, place: str) -> str | None:
-    unit = now.parts.units.get(place)
-    return "activated" if place in now.layout.tanks else unit and unit.role
+    if place in now.layout.tanks:
+        return "activated"
+    return now.parts.units[place].role if place in now.parts.units else None
 
 
-def _of_units(
-    now: Instant,
-    method: str,
-    key: str,
-    keep: Callable[[AbstractUnit], bool] = lambda _: True,
+def of_tanks(now: Instant, account: Account, key: str) -> ByTank:
+    amounts = now.tanks_say(account)
+    return amounts[key] if key in amounts else jnp.zeros(len(now.layout.tanks))
+
+
+def _of_others(
+    now: Instant, account: Account, key: str, role: str | None = None
 ) -> Scalar:
-    return total(
-        now.says(name, method).get(key, 0.0)
-        for name, unit in now.parts.units.items()
-        if keep(unit)
-    )
+    """The sum over the units that are no tanks, or over those of one role."""
+    names = [name for name in now.state.units if role in (None, _role(now, name))]
+    return total(now.says(name, account).get(key, 0.0) for name in names)
 
 
-def _in_each_tank(now: Instant, quantity: str) -> Scalar:
-    kinetics, volumes = now.parts.kinetics, now.parts.tanks.volumes
-    return now.once(
-        ("holds", ""), lambda: contents(kinetics, volumes, now.state.tanks)
-    )[quantity]
+def _of_all(now: Instant, account: Account, key: str) -> Scalar:
+    amounts = now.tanks_say(account)
+    in_tanks = amounts[key].sum() if key in amounts else 0.0
+    return total([in_tanks, _of_others(now, account, key)])
+
+
+# Loads and balances
+
+
+def _load(
+    now: Instant, pipes: Iterable[Pipe], quantity: str, *, gas: bool = False
+) -> Scalar:
+    """What pipes carry a day, without dissolved nitrogen gas, or with `gas` only it."""
+    pipes = tuple(pipes)
+    counted = now.model.mask(_NITROGEN_GAS) == gas
+    if not pipes or not counted.any():
+        return total(())
+
+    def loads() -> dict[str, Scalar]:
+        grams = total(now.flow(pipe) * now.carried(pipe) for pipe in pipes)
+        water = total(()) if gas else now.flow(*pipes)
+        return contents(now.model, 1.0, grams * counted) | {"water": water}
+
+    return now.once(("loads", pipes, gas), loads)[quantity]
+
+
+def _fed(now: Instant, quantity: str, *, gas: bool = False) -> Scalar:
+    sources = ("influent", *CHEMICALS)
+    pipes = [pipe for pipe in now.layout.pipes if pipe.source.place in sources]
+    return _load(now, pipes, quantity, gas=gas)
+
+
+def _sunk(now: Instant, sink: str, quantity: str) -> Scalar:
+    return _load(now, now.layout.into[sink], quantity)
+
+
+def _emitted(now: Instant, quantity: str) -> Scalar:
+    leaving = [pipe for pipe in now.layout.pipes if pipe.target in SINKS]
+    dissolved = _load(now, leaving, quantity, gas=True) - _fed(now, quantity, gas=True)
+    return _of_all(now, "emits", quantity) + dissolved
+
+
+def _balance(quantity: str) -> dict[str, Signal]:
+    unit = "m3" if quantity == "water" else "kg"
+    flows = {
+        "fed": _fed,
+        "discharged": partial(_sunk, sink="effluent"),
+        "wasted": partial(_sunk, sink="waste"),
+        "emitted": _emitted,
+    }
+    terms = {"held": Signal(unit, partial(_of_all, account="holds", key=quantity))}
+    for term, read in flows.items():
+        terms[term] = Signal(f"{unit}/d", partial(read, quantity=quantity))
+    return {f"plant.{quantity}_{term}": signal for term, signal in terms.items()}
+
+
+# The activated sludge
+
+
+def _crossing(now: Instant, inward: bool) -> list[Pipe]:
+    """The pipes into, or out of, the tanks and settlers taken together."""
+    pipes = []
+    for pipe in now.layout.pipes:
+        starts_inside = _role(now, pipe.source.place) == "activated"
+        ends_inside = _role(now, pipe.target) == "activated"
+        if starts_inside != ends_inside and ends_inside == inward:
+            pipes.append(pipe)
+    return pipes
 
 
 def _in_working_tanks(now: Instant, quantity: str) -> Scalar:
-    return (now.working * _in_each_tank(now, quantity)).sum()
+    return (now.working * of_tanks(now, "holds", quantity)).sum()
 
 
 def _mixed_liquor(now: Instant) -> Scalar:
     return ratio(1000 * _in_working_tanks(now, "TSS"), _in_working_tanks(now, "water"))
 
 
-def _held(now: Instant, quantity: str) -> Scalar:
-    return _in_each_tank(now, quantity).sum() + _of_units(now, "holds", quantity)
-
-
-def _load(
-    now: Instant, pipes: Iterable[Pipe], quantity: str, *, gas: bool = False
-) -> Scalar:
-    """What these pipes carry a day: all but dissolved nitrogen gas, or with `gas` that
-    alone.
-    """
-    kinetics, pipes = now.parts.kinetics, tuple(pipes)
-    counted = only(kinetics, _NITROGEN_GAS) == gas
-
-    def loads() -> dict[str, Scalar]:
-        grams = total(now.flow(pipe) * now.carried(pipe) for pipe in pipes) * counted
-        return contents(kinetics, 1.0, grams) | {
-            "water": total(()) if gas else now.flow(*pipes)
-        }
-
-    return (
-        now.once(("loads", pipes, gas), loads)[quantity]
-        if pipes and counted.any()
-        else total(())
-    )
-
-
-def _feeding(now: Instant) -> list[Pipe]:
-    return [
-        pipe
-        for pipe in now.layout.pipes
-        if pipe.source.place in ("influent", *CHEMICALS)
-    ]
-
-
-def _emitted(now: Instant, quantity: str) -> Scalar:
-    by_tanks = now.once(
-        ("emits", ""), lambda: now.tanks.emits(now.kinetics, now.state.tanks, now.air)
-    )
-    leaving = [pipe for sink in SINKS for pipe in now.layout.into[sink]]
-    dissolved = _load(now, leaving, quantity, gas=True) - _load(
-        now, _feeding(now), quantity, gas=True
-    )
-    return by_tanks.get(quantity, 0.0) + _of_units(now, "emits", quantity) + dissolved
-
-
-def _crossing(now: Instant, inward: bool) -> list[Pipe]:
-    """The pipes into, or out of, the tanks and settlers taken together."""
-    ends = {
-        pipe: (_role(now, pipe.source.place), _role(now, pipe.target))
-        for pipe in now.layout.pipes
-    }
-    return [
-        pipe
-        for pipe, (start, end) in ends.items()
-        if start != end and (end if inward else start) == "activated"
-    ]
-
-
 def _sludge_mass(now: Instant) -> Scalar:
     in_settlers = total(
         now.in_service[name] * now.says(name, "holds").get("TSS", 0.0)
-        for name, unit in now.parts.units.items()
-        if unit.role == "activated"
+        for name in now.state.units
+        if _role(now, name) == "activated"
     )
     return _in_working_tanks(now, "TSS") + in_settlers
 
@@ -126,121 +134,102 @@ def _sludge_loss(now: Instant) -> Scalar:
     return _load(now, _crossing(now, inward=False), "TSS")
 
 
+def _sludge_age(now: Instant) -> Scalar:
+    return ratio(_sludge_mass(now), _sludge_loss(now))
+
+
 def bod5(now: Instant, pipe: Pipe) -> Scalar:
-    """In g/m3, with the factor of raw sewage for water that has passed no tank, unless
-    the model counts in BOD.
-    """
-    kinetics = now.parts.kinetics
-    raw = pipe.source.place == "influent" or _role(now, pipe.source.place) == "primary"
-    factor = RAW_BOD5 if raw and not isinstance(kinetics, AbstractBODKinetics) else 1.0
-    return kinetics.measure("BOD5", now.carried(pipe)) * factor
+    """In g/m3, with the factor of raw sewage for water that has passed no tank."""
+    place = pipe.source.place
+    is_raw = place == "influent" or _role(now, place) == "primary"
+    factor = now.model.raw_bod5 if is_raw else 1.0
+    return now.model.measure("BOD5", now.carried(pipe)) * factor
 
 
 def _food_to_mass(now: Instant) -> Scalar:
-    food = total(
-        now.flow(pipe) * bod5(now, pipe) for pipe in _crossing(now, inward=True)
-    )
+    pipes = _crossing(now, inward=True)
+    food = total(now.flow(pipe) * bod5(now, pipe) for pipe in pipes)
     return ratio(food / 1000, _in_working_tanks(now, "TSS"))
+
+
+# Costs
+
+
+def _cost(now: Instant, name: str) -> Scalar:
+    return _of_all(now, "costs", name)
 
 
 def _pumping(now: Instant, pipes: Iterable[Pipe]) -> Scalar:
     return total(now.parts.energies[pipe.name] * now.flow(pipe) for pipe in pipes)
 
 
-def _cost(now: Instant, name: str) -> Scalar:
-    of_tanks = jnp.sum(now.tank_costs.get(name, 0.0))
-    return (
-        of_tanks
-        + _of_units(now, "costs", name)
-        + _pumping(now, now.layout.named.values() if name == "PE" else ())
-    )
+def _all_pumping(now: Instant) -> Scalar:
+    return _cost(now, "PE") + _pumping(now, now.layout.named.values())
 
 
-def _blurred_mixing(now: Instant) -> Scalar:
-    of_tanks = now.working * now.parts.tanks.blurred_mixing(now.air)
-    return of_tanks.sum() + _of_units(now, "costs", "ME")
-
-
-def _loop_power(now: Instant) -> Scalar:
-    tanks = now.layout.tanks
-    recycles = (
-        pipe
-        for pipe in now.layout.named.values()
-        if pipe.source.place in tanks and pipe.target in tanks
-    )
-    return now.tank_costs["AE"][-1] + _pumping(now, recycles)
+def _into_tanks(now: Instant) -> list[Pipe]:
+    pipes = now.layout.named.values()
+    return [pipe for pipe in pipes if pipe.target in now.layout.tanks]
 
 
 def _recycling(now: Instant) -> Scalar:
-    return _pumping(
-        now,
-        (pipe for pipe in now.layout.named.values() if pipe.target in now.layout.tanks),
-    )
+    return _pumping(now, _into_tanks(now))
+
+
+def _loop_energy(now: Instant) -> Scalar:
+    """Of what BSM1's two loops move: the last tank's air, and the internal recycles."""
+    tanks = now.layout.tanks
+    recycles = [pipe for pipe in _into_tanks(now) if pipe.source.place in tanks]
+    return of_tanks(now, "costs", "AE")[-1] + _pumping(now, recycles)
+
+
+def _mixing(now: Instant, blurred: bool = False) -> Scalar:
+    in_tanks = of_tanks(now, "costs", "ME")
+    if blurred:
+        vessels = now.parts.vessels
+        beyond_plain = in_tanks - vessels.costs(now.air)["ME"]  # of a subclass
+        in_tanks = vessels.blurred_mixing(now.air) + beyond_plain
+    return (now.working * in_tanks).sum() + _of_others(now, "costs", "ME")
 
 
 def _carbon(now: Instant) -> Scalar:
-    doses = (pipe for pipe in now.layout.pipes if pipe.source.place == "carbon")
-    return (
-        total(now.flow(pipe) * now.parts.strengths[pipe.name] for pipe in doses) / 1000
-    )
+    doses = [pipe for pipe in now.layout.pipes if pipe.source.place == "carbon"]
+    grams = total(now.flow(pipe) * now.parts.strengths[pipe.name] for pipe in doses)
+    return grams / 1000
 
 
-def _balance(quantity: str) -> dict[str, Total]:
-    unit = "m3" if quantity == "water" else "kg"
-    return {
-        f"plant.{quantity}_held": (unit, lambda now: _held(now, quantity)),
-        f"plant.{quantity}_fed": (
-            f"{unit}/d",
-            lambda now: _load(now, _feeding(now), quantity),
-        ),
-        f"plant.{quantity}_discharged": (
-            f"{unit}/d",
-            lambda now: _load(now, now.layout.into["effluent"], quantity),
-        ),
-        f"plant.{quantity}_wasted": (
-            f"{unit}/d",
-            lambda now: _load(now, now.layout.into["waste"], quantity),
-        ),
-        f"plant.{quantity}_emitted": (f"{unit}/d", lambda now: _emitted(now, quantity)),
-    }
-
-
-_ALWAYS: dict[str, Total] = {
-    "sludge_mass": ("kg", _sludge_mass),
-    "sludge_loss": ("kg/d", _sludge_loss),
-    "sludge_age": ("d", lambda now: ratio(_sludge_mass(now), _sludge_loss(now))),
-    "MLSS": ("g/m3", _mixed_liquor),
-    **{
-        f"plant.{name}": ("kWh/d", lambda now, name=name: _cost(now, name))
-        for name in ("AE", "PE", "ME", "HE")
-    },
-    "plant.ME_blurred": ("kWh/d", _blurred_mixing),
-    "plant.PE_recycles": ("kWh/d", _recycling),
-    "plant.MP": ("kg/d", lambda now: _cost(now, "MP")),
-    "plant.EC": ("kg/d", _carbon),
-    "plant.loop_energy": ("kWh/d", _loop_power),
-    "plant.TSS_held": ("kg", lambda now: _held(now, "TSS")),
-    "plant.TSS_digesting": (
-        "kg",
-        lambda now: _of_units(
-            now, "holds", "TSS", lambda unit: unit.role == "digestion"
-        ),
+_ALWAYS = {
+    "sludge_mass": Signal("kg", _sludge_mass),
+    "sludge_loss": Signal("kg/d", _sludge_loss),
+    "sludge_age": Signal("d", _sludge_age),
+    "MLSS": Signal("g/m3", _mixed_liquor),
+    "plant.AE": Signal("kWh/d", partial(_cost, name="AE")),
+    "plant.PE": Signal("kWh/d", _all_pumping),
+    "plant.ME": Signal("kWh/d", _mixing),
+    "plant.HE": Signal("kWh/d", partial(_cost, name="HE")),
+    "plant.ME_blurred": Signal("kWh/d", partial(_mixing, blurred=True)),
+    "plant.PE_recycles": Signal("kWh/d", _recycling),
+    "plant.MP": Signal("kg/d", partial(_cost, name="MP")),
+    "plant.EC": Signal("kg/d", _carbon),
+    "plant.loop_energy": Signal("kWh/d", _loop_energy),
+    "plant.TSS_held": Signal("kg", partial(_of_all, account="holds", key="TSS")),
+    "plant.TSS_digesting": Signal(
+        "kg", partial(_of_others, account="holds", key="TSS", role="digestion")
     ),
-    "plant.TSS_wasted": (
-        "kg/d",
-        lambda now: _load(now, now.layout.into["waste"], "TSS"),
-    ),
+    "plant.TSS_wasted": Signal("kg/d", partial(_sunk, sink="waste", quantity="TSS")),
 }
 
 
-def totals(kinetics: AbstractKinetics) -> dict[str, Total]:
+def totals(kinetics: AbstractKinetics) -> dict[str, Signal]:
     """The signals of the plant as a whole."""
-    found = _ALWAYS | (
-        {"F_M": ("1/d", _food_to_mass)} if "BOD5" in kinetics.composites() else {}
-    )
-    for quantity in (
-        "water",
-        *(name for name in kinetics.conserved() if name in BALANCED),
-    ):
-        found |= _balance(quantity)
+    found = dict(_ALWAYS)
+    if "BOD5" in kinetics.composites():
+        found["F_M"] = Signal("1/d", _food_to_mass)
+    found |= _balance("water")
+    for quantity in kinetics.conserved():
+        if quantity in BALANCED:
+            found |= _balance(quantity)
+    for gas in kinetics.gases():
+        read = partial(_of_all, account="emits", key=gas)
+        found[f"plant.{gas}_emitted"] = Signal("kg/d", read)
     return found

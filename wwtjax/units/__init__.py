@@ -2,7 +2,6 @@
 
 from ._aeration import Diffusers
 from ._base import (
-    BALANCED as BALANCED,
     AbstractUnit,
     Amounts as Amounts,
     Outlet as Outlet,
@@ -11,19 +10,13 @@ from ._base import (
     contents,
     particulate as particulate,
 )
+from ._cautions import low_alkalinity as low_alkalinity, tank_cautions as tank_cautions
 from ._digester import Digester
 from ._primary import PrimaryClarifier
+from ._reactor import BALANCED as BALANCED, Reactor
 from ._settler import IdealSettler, Settler, SettlerState as SettlerState
 from ._storage import Storage
-from ._tank import (
-    Tank,
-    Tanks as Tanks,
-    low_alkalinity as low_alkalinity,
-    only as only,
-    oxygen_decay as oxygen_decay,
-    tank_cautions as tank_cautions,
-    with_trace_of_oxygen as with_trace_of_oxygen,
-)
+from ._tank import Tank, Vessel as Vessel
 from ._thickener import Thickener
 
 __all__ = [
@@ -32,6 +25,7 @@ __all__ = [
     "Digester",
     "IdealSettler",
     "PrimaryClarifier",
+    "Reactor",
     "Settler",
     "Site",
     "Storage",

@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike
 from .._arrays import Parameter, Scalar, number
 
 REFERENCE = 15.0  # °C, at which KLa and oxygen's saturation are stated
+BENCHMARK_SATURATION = 8.0  # g O2/m3
 _THETA = 1.024  # KLa's factor for each degree
 _CLEAN_AT_20 = 9.09  # g O2/m3 in clean water at sea level
 _OXYGEN_IN_AIR = 299.0  # g in a normal m3: dry, at 0 °C and one atmosphere
@@ -25,13 +26,13 @@ def transfer_factor(celsius: ArrayLike) -> Array:
 
 def saturation_factor(celsius: ArrayLike) -> Array:
     """Oxygen's saturation at this temperature over that at 15 °C, by BSM2's law."""
-    x, reference = jnp.add(celsius, 273.15) / 100, (REFERENCE + 273.15) / 100
+    x = jnp.add(celsius, 273.15) / 100
+    reference = (REFERENCE + 273.15) / 100
     return jnp.exp(87.4755 * (1 / x - 1 / reference) + 24.4526 * jnp.log(x / reference))
 
 
 class Diffusers(eqx.Module):
-    """A tank's diffusers and blower, which turn a flow of air in normal m3/d into
-    oxygen and into power.
+    """A tank's diffusers and blower, which turn normal m3/d of air into oxygen.
 
     At 20 °C, in water without oxygen, a normal m3 gives
     `alpha * beta * efficiency * 299` g of it. Bubbles are taken to dissolve at a third
@@ -59,13 +60,8 @@ class Diffusers(eqx.Module):
 
     def transfer(self) -> Scalar:
         """KLa times volume at 15 °C, in m3/d, for each normal m3/d of air."""
-        return (
-            self.alpha
-            * self.efficiency
-            * _OXYGEN_IN_AIR
-            / self._clean_saturation()
-            / transfer_factor(20.0)
-        )
+        dissolved = self.alpha * self.efficiency * _OXYGEN_IN_AIR
+        return dissolved / self._clean_saturation() / transfer_factor(20.0)
 
     def energy(self) -> Scalar:
         """In kWh for each normal m3."""

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from .._arrays import MINUTE, Scalar, as_floats
 from ..kinetics import AbstractKinetics
+from ._reactor import BALANCED, Reactor
 
 Water = Float[Array, " component"]
 """Concentrations in g/m3, in the order of the plant's kinetics."""
@@ -17,20 +18,29 @@ Water = Float[Array, " component"]
 Outlet = Literal["out", "under"]
 Amounts = Mapping[str, ArrayLike]
 
-BALANCED = ("COD", "N", "P")
+
+def optional_number() -> Any:
+    """A module field like `number`, which may also be None."""
+    return eqx.field(converter=lambda x: x if x is None else as_floats(x), default=None)
 
 
 class Site(Protocol):
-    """A unit's surroundings at one instant. Each value is worked out when it is read,
-    so read only what you need.
+    """A unit's surroundings at one instant.
+
+    Each value is worked out when it is read, so read only what you need.
 
     Example: `site.flow / self.volume * (site.concentrations - state)`, the `derivative`
     of a mixed basin.
     """
 
     @property
+    def reactor(self) -> Reactor:
+        """At the local temperature: a tank's own, or that of another unit's feed."""
+        ...
+
+    @property
     def kinetics(self) -> AbstractKinetics:
-        """The plant's model, which names the components."""
+        """The plant's, with its parameters at the local temperature."""
         ...
 
     @property
@@ -55,9 +65,7 @@ class Site(Protocol):
 
     @property
     def inputs(self) -> Mapping[str, Scalar]:
-        """The unit's own inputs as the controllers have set them, by their fields'
-        names.
-        """
+        """The unit's own inputs as controllers have set them, by their fields."""
         ...
 
     def leaving(self, outlet: Outlet) -> Scalar:
@@ -65,9 +73,20 @@ class Site(Protocol):
         ...
 
 
+def model_of(site: Site) -> AbstractKinetics:
+    """`site.kinetics` for its names, sums and contents, which need no temperature.
+
+    A flowsheet's site has them without working out the feed's temperature, which would
+    read the flows and so make a thickener's own flows a matter of iteration.
+    """
+    return getattr(site, "model", None) or site.kinetics
+
+
 class AbstractUnit(eqx.Module):
-    """One stage of a flowsheet. Only `outflow` is required; a unit with a state adds
-    `initial_state` and `derivative`.
+    """One stage of a flowsheet.
+
+    Only `outflow` is required; a unit with a state adds `initial_state` and
+    `derivative`.
 
     Water leaves by the outlet "out", which runs `to` the next unit. A unit may have a
     second outlet, "under". Its `underflow` is "pumped" if it gives what the flowsheet's
@@ -106,14 +125,21 @@ class AbstractUnit(eqx.Module):
         """The rate of change of the state, per day."""
         return None
 
+    def decay_rates(self, state: PyTree, site: Site) -> PyTree | None:
+        """Like the state: the loss rates, in 1/d, of entries too fast for the solver.
+
+        A unit that reacts takes them from `site.reactor`.
+        """
+        return None
+
     def flows(
         self, state: PyTree, site: Site, fed: Any, pumped: ArrayLike
     ) -> tuple[Any, Any]:
-        """The flows through "out" and "under", in m3/d, given the feed's and what pumps
-        take from "under".
+        """The flows through "out" and "under", in m3/d.
 
-        `fed` is still unknown in a loop, so it may only be added to and scaled. For
-        anything else use `site.flow`.
+        `pumped` is what pumps take from "under". The feed's flow `fed` is still unknown
+        in a loop, so it may only be added to and scaled. For anything else use
+        `site.flow`.
         """
         return fed - pumped, pumped
 
@@ -129,9 +155,7 @@ class AbstractUnit(eqx.Module):
         return {}
 
     def signals(self) -> Mapping[str, str]:
-        """The unit of each signal that `measure` knows, beside the flow and the
-        contents of the outlets.
-        """
+        """The unit of each signal that `measure` knows, beside the outlets' own."""
         return {}
 
     def measure(self, name: str, state: PyTree, site: Site) -> Scalar:
@@ -148,21 +172,19 @@ class AbstractUnit(eqx.Module):
         return {}
 
     def emits(self, state: PyTree, site: Site) -> Amounts:
-        """The "COD", "N" and "P" that leave other than through the outlets, such as in
-        gas, in kg/d.
-        """
+        """The "COD", "N", "P" and gases that leave by no outlet, in kg/d."""
         return {}
 
     def costs(self, state: PyTree, site: Site) -> Amounts:
-        """Energy for aeration "AE", pumping "PE", mixing "ME" and heating "HE", in
-        kWh/d; methane "MP" in kg/d.
+        """The unit's part in the operating cost.
+
+        Aeration "AE", pumping "PE", mixing "ME" and heating "HE" are in kWh/d, and
+        methane "MP" in kg/d.
         """
         return {}
 
     def faults(self, state: PyTree, site: Site) -> Mapping[str, Bool[Array, ""]]:
-        """For each way in which the equations can cease to hold, a sentence, and
-        whether it is so now.
-        """
+        """A sentence for each way in which the equations can fail, and if they do."""
         return {}
 
     def cautions(self, states: PyTree) -> list[str]:
@@ -178,39 +200,30 @@ class AbstractUnit(eqx.Module):
         return 5 * MINUTE
 
     def with_exact(self, exact: bool) -> Self:
-        """The unit as published, or else with the changes that were made for the sake
-        of gradients.
-        """
+        """The unit as published, or else with the changes that serve gradients."""
         return self
 
     def prepared(self) -> Self:
-        """An equivalent unit with work that does not depend on the state done ahead of
-        the time loop.
-        """
+        """An equivalent unit, with its constants worked out ahead of the time loop."""
         return self
 
 
 def contents(
     kinetics: AbstractKinetics, volume: ArrayLike, concentrations: Water
 ) -> dict[str, Scalar]:
-    """What a volume in m3 holds: "water" in m3, and "TSS" and whichever of "COD", "N"
-    and "P" are conserved in kg.
+    """What a volume in m3 holds: "water" in m3, and "TSS", "COD", "N" and "P" in kg.
 
-    Oxygen and nitrate count as negative COD. For a flow in m3/d, these are its loads a
-    day.
+    The last three are there if the kinetics conserves them. Oxygen and nitrate count as
+    negative COD. For a flow in m3/d, these are its loads a day.
 
     Example: `contents(ASM1(), 1000.0, influent(0.0).concentrations)["N"]`.
     """
-    rows = {name: row for name, row in kinetics.conserved().items() if name in BALANCED}
-    each = {
-        name: (concentrations * kinetics.vector(row)).sum(-1)
-        for name, row in rows.items()
-    }
-    each["TSS"] = kinetics.measure("TSS", concentrations)
-    return {
-        "water": as_floats(volume),
-        **{name: as_floats(volume * value / 1000) for name, value in each.items()},
-    }
+    grams = {"TSS": kinetics.measure("TSS", concentrations)}
+    for name, content in kinetics.conserved().items():
+        if name in BALANCED:
+            grams[name] = (concentrations * kinetics.vector(content)).sum(-1)
+    kilograms = {name: as_floats(volume * each / 1000) for name, each in grams.items()}
+    return {"water": as_floats(volume), **kilograms}
 
 
 def particulate(kinetics: AbstractKinetics) -> Bool[np.ndarray, " component"]:

@@ -1,6 +1,4 @@
-"""An anaerobic digester with ADM1 inside, which takes and gives the plant's own kind of
-water.
-"""
+"""An anaerobic digester with ADM1 inside, which takes and gives the plant's water."""
 
 import dataclasses
 import functools
@@ -22,11 +20,13 @@ from ..kinetics import (
     Row,
     as_feed,
     as_water,
+    check_digestible,
     denitrified,
     inert_nitrogen,
+    left_out,
     unmet_demand,
 )
-from ._base import AbstractUnit, Amounts, Outlet, Site, Water
+from ._base import AbstractUnit, Amounts, Outlet, Site, Water, model_of, optional_number
 
 State = Float[Array, "28"]
 Gases = Float[Array, "3"]
@@ -42,17 +42,18 @@ _HEAT_OF_WATER = 4.186 / 3.6  # kWh/m3/K
 _MESOPHILIC = (30.0, 40.0)  # °C
 _SOUR = 6.0  # the pH at which the methanogens on acetate all but stop
 _WASHED_OUT = 1e-3  # kg COD/m3 of them
+_TRACE = 1e-4  # of the feed's COD
 _STIFFNESS = 4000.0  # 1/d, over twice that of the exchange of CO2 in BSM2
 
 _SIGNALS = {
-    **{
-        "pH": "-",
-        "VFA": "kg COD/m3",
-        "alkalinity": "kmol/m3",
-        "free_ammonia": "kmol/m3",
-        "pressure": "bar",
-    },
-    **{"gas_flow": "m3/d", "methane_share": "-", **dict.fromkeys(_PRODUCTS, "kg/d")},
+    "pH": "-",
+    "VFA": "kg COD/m3",
+    "alkalinity": "kmol/m3",
+    "free_ammonia": "kmol/m3",
+    "pressure": "bar",
+    "gas_flow": "m3/d",
+    "methane_share": "-",
+    **dict.fromkeys(_PRODUCTS, "kg/d"),
     **{component.name: component.unit for component in ADM1.components},
 }
 
@@ -70,9 +71,14 @@ def _as_state(row: Row) -> State:
     return as_floats([row.get(name, 0.0) for name in Digester.states])
 
 
+def _by_name(state: State) -> Concentrations:
+    return Concentrations(dict(zip(Digester.states, jnp.unstack(state), strict=True)))
+
+
 class Digester(AbstractUnit):
-    """A mixed, heated digester with a head space. It takes the sludge of ASM1 or ASM3.
-    The defaults are BSM2's.
+    """A mixed, heated digester with a head space. The defaults are BSM2's.
+
+    It takes the sludge of ASM1, of ASM3, and of any kinetics that has `to_digester`.
 
     The feed is taken to be neutral. With `benchmark_feed` it is converted as in BSM2's
     code, whose strong ions have the opposite charge. Use that only to match BSM2's
@@ -83,9 +89,7 @@ class Digester(AbstractUnit):
 
     volume: Parameter = number(3400.0)  # m3 of liquid
     # m3; by default in BSM2's proportion, 300 to 3400
-    head_space: ArrayLike | None = eqx.field(
-        converter=lambda x: x if x is None else as_floats(x), default=None
-    )
+    head_space: ArrayLike | None = optional_number()
     # °C; it moves the equilibria and the heating, but not the biology
     temperature: Parameter = number(35.0)
     gas_transfer: Parameter = number(200.0)  # 1/d
@@ -104,19 +108,15 @@ class Digester(AbstractUnit):
     def __check_init__(self) -> None:
         for name in ("volume", "head_space", "gas_transfer", "venting"):
             value = getattr(self, name)
-            if (
-                value is not None
-                and is_concrete(value)
-                and not (np.asarray(value) > 0).all()
-            ):
+            if value is None or not is_concrete(value):
+                continue
+            if not (np.asarray(value) > 0).all():
                 raise InputError(f"A digester's {name} must be positive; got {value}.")
 
     def _head_space(self) -> Scalar:
-        return (
-            self.volume * 300 / 3400
-            if self.head_space is None
-            else as_floats(self.head_space)
-        )
+        if self.head_space is None:
+            return self.volume * 300 / 3400
+        return as_floats(self.head_space)
 
     def constants(self) -> _Constants:
         if self._constants is not None:
@@ -136,32 +136,28 @@ class Digester(AbstractUnit):
         return dataclasses.replace(self, _constants=self.constants())
 
     def stiffness(self) -> float:
-        """The head space's carbon dioxide is the fastest: it both dissolves and is
-        vented.
-        """
+        """That of the head space's carbon dioxide, which dissolves and is vented."""
         sizes = (self.volume, self.head_space, self.gas_transfer, self.venting)
         if not is_concrete(sizes):
             return _STIFFNESS
-        volume, transfer, venting = map(
-            np.asarray, (self.volume, self.gas_transfer, self.venting)
-        )
-        crowding = (
-            3400 / 300
-            if self.head_space is None
-            else volume / np.asarray(self.head_space)
-        )
+        transfer = np.asarray(self.gas_transfer)
+        venting = np.asarray(self.venting)
+        crowding = 3400 / 300
+        if self.head_space is not None:
+            crowding = np.asarray(self.volume) / np.asarray(self.head_space)
         return max(_STIFFNESS, float(np.max(transfer * (1 + crowding) + 2 * venting)))
 
     def initial_state(self, site: Site) -> State:
+        check_digestible(model_of(site))
         return _as_state({**self.kinetics.seed_sludge(), **_USUAL_GAS})
 
     def derivative(self, state: State, site: Site) -> State:
         now = Liquor(self, state)
-        return now.change(now.feed(site), site.flow, inert_nitrogen(site.kinetics))
+        return now.change(now.feed(site), site.flow, inert_nitrogen(model_of(site)))
 
     def outflow(self, state: State, site: Site, outlet: Outlet) -> Water:
         now = Liquor(self, state)
-        return as_water(site.kinetics, now.exact, now.alkalinity)
+        return as_water(model_of(site), now.exact, now.alkalinity)
 
     def signals(self) -> dict[str, str]:
         return _SIGNALS
@@ -175,44 +171,35 @@ class Digester(AbstractUnit):
         return getattr(now.exact if name in _LIQUID else now, name)
 
     def holds(self, state: State, site: Site) -> Amounts:
-        now, sums = Liquor(self, state), self.kinetics.conserved()
-        rows = sums["COD"], {**sums["N"], "X_I": inert_nitrogen(site.kinetics)}
-        cod, nitrogen = (self.volume * (_as_state(row) * state).sum() for row in rows)
-        solids = (
-            self.volume
-            * site.kinetics.measure("TSS", self.outflow(state, site, "out"))
-            / 1000
-        )
+        now = Liquor(self, state)
+        content = self.kinetics.conserved()
+        with_inerts = {**content["N"], "X_I": inert_nitrogen(model_of(site))}
+        cod = self.volume * (_as_state(content["COD"]) * state).sum()
+        nitrogen = self.volume * (_as_state(with_inerts) * state).sum()
+        solids = model_of(site).measure("TSS", self.outflow(state, site, "out"))
         in_gas = now.constants.head_space * now.gas[:2].sum()
         return {
             "water": self.volume,
-            "TSS": solids,
+            "TSS": self.volume * solids / 1000,
             "COD": cod + in_gas,
             "N": 14 * nitrogen,
         }
 
     def emits(self, state: State, site: Site) -> Amounts:
-        """The biogas, the gas that is dissolved in the digestate, and the feed's
-        nitrate.
-        """
-        now, nitrate = (
-            Liquor(self, state),
-            denitrified(site.kinetics, site.concentrations),
-        )
+        """The biogas, the gas dissolved in the digestate, and the feed's nitrate."""
+        now = Liquor(self, state)
+        nitrate = denitrified(model_of(site), site.concentrations)
+        biogas = now.vented * now.gas[:2].sum()
         dissolved = now.exact.S_ch4 + now.hydrogen(site.flow)
-        cod = now.vented * now.gas[:2].sum() + site.flow * (
-            dissolved + nitrate["COD"] / 1000
-        )
-        return {"COD": cod, "N": site.flow * nitrate["N"] / 1000}
+        return {
+            "COD": biogas + site.flow * (dissolved + nitrate["COD"] / 1000),
+            "N": site.flow * nitrate["N"] / 1000,
+        }
 
     def costs(self, state: State, site: Site) -> Amounts:
-        heating = (
-            _HEAT_OF_WATER
-            * site.flow
-            * jnp.maximum(self.temperature - site.temperature, 0.0)
-        )
+        warming = jnp.maximum(self.temperature - site.temperature, 0.0)
         return {
-            "HE": heating,
+            "HE": _HEAT_OF_WATER * site.flow * warming,
             "ME": self.mixing * self.volume,
             "MP": Liquor(self, state).produced[1],
         }
@@ -223,7 +210,12 @@ class Digester(AbstractUnit):
             "The feed holds more oxygen and nitrate than its COD can use up, so the"
             " digester is not anaerobic."
         )
-        found = {starved: unmet_demand(site.kinetics, site.concentrations) > 1e-6}
+        found = {starved: unmet_demand(model_of(site), site.concentrations) > 1e-6}
+        overlooked = (
+            f"The `to_digester` of {type(model_of(site)).__name__} leaves out some of the"
+            " feed's COD. Add each of its own organics to SI, SS, XI, XS or XB there."
+        )
+        found[overlooked] = abs(left_out(model_of(site), site.concentrations)) > _TRACE
         if self.benchmark_feed:
             soured = (
                 f"The digester has soured, to below pH {_SOUR:g}. BSM2's conversion of"
@@ -234,13 +226,8 @@ class Digester(AbstractUnit):
         return found
 
     def cautions(self, states: State) -> list[str]:
-        columns = dict(
-            zip(
-                self.states,
-                np.asarray(states).reshape(-1, len(self.states)).T,
-                strict=True,
-            )
-        )
+        by_entry = np.moveaxis(np.asarray(states), -1, 0)
+        columns = dict(zip(self.states, by_entry, strict=True))
         acids = sum(columns[name] / cod for name, cod in COD_OF_ACIDS.items())
         sentences = []
         # Bases are what buffers the acids. Once the acids outweigh them, the pH is that
@@ -271,26 +258,20 @@ class Liquor:
     """
 
     def __init__(self, digester: Digester, state: State) -> None:
-        self.digester, self.state, self.constants = (
-            digester,
-            state,
-            digester.constants(),
-        )
-        self.chemistry, self.gas = self.constants.chemistry, state[-3:]
+        self.digester = digester
+        self.state = state
+        self.constants = digester.constants()
+        self.chemistry = self.constants.chemistry
+        self.gas = state[-len(_GASES) :]
 
     @functools.cached_property
     def exact(self) -> Concentrations:
-        return Concentrations(
-            dict(zip(Digester.states, jnp.unstack(self.state), strict=True))
-        )
+        return _by_name(self.state)
 
     @functools.cached_property
     def present(self) -> Concentrations:
         """With negative concentrations counted as 0."""
-        present = jnp.where(self.state < 0, 0.0, self.state)
-        return Concentrations(
-            dict(zip(Digester.states, jnp.unstack(present), strict=True))
-        )
+        return _by_name(jnp.where(self.state < 0, 0.0, self.state))
 
     @functools.cached_property
     def protons(self) -> Scalar:
@@ -304,78 +285,60 @@ class Liquor:
 
     @functools.cached_property
     def pressure(self) -> Scalar:
-        return (
-            self.gas / _PER_KMOL
-        ).sum() * self.chemistry.molar_volume + self.chemistry.vapour
+        kilomoles = (self.gas / _PER_KMOL).sum()
+        return kilomoles * self.chemistry.molar_volume + self.chemistry.vapour
 
     @functools.cached_property
     def vented(self) -> Scalar:
         """In m3/d at the head space's pressure."""
-        return (
-            self.digester.venting
-            * self.constants.head_space
-            * jnp.maximum(self.pressure - _ATMOSPHERE, 0.0)
-        )
+        excess = jnp.maximum(self.pressure - _ATMOSPHERE, 0.0)
+        return self.digester.venting * self.constants.head_space * excess
 
     def feed(self, site: Site) -> Row:
         protons = self.protons if self.digester.benchmark_feed else None
-        return as_feed(site.kinetics, site.concentrations, self.chemistry, protons)
+        return as_feed(model_of(site), site.concentrations, self.chemistry, protons)
 
     def hydrogen(self, flow: ArrayLike, fed: ArrayLike = 0.0) -> Scalar:
         """Dissolved, in kg COD/m3. A feed of sludge brings none."""
-        transfer, dilution = self.digester.gas_transfer, flow / self.digester.volume
-        supply = jnp.asarray(
-            dilution * fed + transfer * self.chemistry.solubility[0] * self.gas[0]
-        )
-        model, loss = self.digester.kinetics, jnp.asarray(dilution + transfer)
-        return model.settled_hydrogen(
-            self.potentials, self.constants.hydrogen, supply, loss
+        transfer = self.digester.gas_transfer
+        dilution = flow / self.digester.volume
+        from_gas = transfer * self.chemistry.solubility[0] * self.gas[0]
+        return self.digester.kinetics.settled_hydrogen(
+            self.potentials,
+            self.constants.hydrogen,
+            supply=jnp.asarray(dilution * fed + from_gas),
+            loss=jnp.asarray(dilution + transfer),
         )
 
     def change(
         self, feed: Row, flow: ArrayLike, in_inerts: ArrayLike = NITROGEN["X_I"]
     ) -> State:
-        """The rate of change of the state, on a feed in ADM1's own components and a
-        flow in m3/d.
+        """The rate of change, on a feed in ADM1's own components and a flow in m3/d.
 
         Inert solids hold `in_inerts` kmol N/kg COD, so those that form here may leave
         more ammonia than in ADM1.
         """
-        digester, c, hydrogen = (
-            self.digester,
-            self.present,
-            self.hydrogen(flow, feed.get("S_h2", 0.0)),
-        )
+        digester = self.digester
+        c = self.present
+        hydrogen = self.hydrogen(flow, feed.get("S_h2", 0.0))
         rates = digester.kinetics.at_hydrogen(self.potentials, hydrogen)
-        dissolved = jnp.stack(
-            [
-                hydrogen,
-                c.S_ch4,
-                c.S_IC * (1 - self.chemistry.bicarbonate_share(self.protons)),
-            ]
-        )
-        stripped = digester.gas_transfer * (
-            dissolved - self.chemistry.solubility * self.gas
-        )
-        gas = (
-            digester.volume * stripped - self.vented * self.gas
-        ) / self.constants.head_space
+
+        carbon_dioxide = c.S_IC * (1 - self.chemistry.bicarbonate_share(self.protons))
+        dissolved = jnp.stack([hydrogen, c.S_ch4, carbon_dioxide])
+        saturated = self.chemistry.solubility * self.gas
+        stripped = digester.gas_transfer * (dissolved - saturated)
+        gained = digester.volume * stripped - self.vented * self.gas
+        in_head_space = jnp.unstack(gained / self.constants.head_space)
+        new_inerts = digester.kinetics.f_xI_xc * rates["disintegration"]
         exchange = {
             "S_ch4": -stripped[1],
             "S_IC": -stripped[2],
-            **dict(zip(_GASES, jnp.unstack(gas), strict=True)),
+            "S_IN": (NITROGEN["X_I"] - in_inerts) * new_inerts,
+            **dict(zip(_GASES, in_head_space, strict=True)),
         }
-        exchange["S_IN"] = jnp.asarray(
-            (NITROGEN["X_I"] - in_inerts)
-            * digester.kinetics.f_xI_xc
-            * rates["disintegration"]
-        )
-        washing = (
-            flow
-            / digester.volume
-            * np.isin(Digester.states, _LIQUID)
-            * (_as_state(feed) - self.state)
-        )
+
+        dilution = flow / digester.volume * np.isin(Digester.states, _LIQUID)
+        washing = dilution * (_as_state(feed) - self.state)
         reactions = (rate * self.constants.rows[name] for name, rate in rates.items())
         return jnp.asarray(sum(reactions, washing + _as_state(exchange)))
 

@@ -23,7 +23,7 @@ class Mixed(eqx.Module):
 
     def fed(self, site: Site, dilution: Scalar) -> "Mixed":
         """The rate of change when the feed replaces this share of the water a day."""
-        warming = (
-            dilution * (site.temperature - self.celsius) if site.carries_heat else None
-        )
+        warming = None
+        if site.carries_heat:
+            warming = dilution * (site.temperature - self.celsius)
         return Mixed(dilution * (site.concentrations - self.concentrations), warming)

@@ -7,7 +7,16 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from .._arrays import Parameter, Scalar, clip, number
-from ._base import AbstractUnit, Amounts, Outlet, Site, Water, contents, particulate
+from ._base import (
+    AbstractUnit,
+    Amounts,
+    Outlet,
+    Site,
+    Water,
+    contents,
+    model_of,
+    particulate,
+)
 from ._mixed import Mixed
 
 _SMOOTHING = 0.125  # d, over which the flow that sets the retention time is averaged
@@ -20,8 +29,7 @@ class PrimaryState(eqx.Module):
 
 
 class PrimaryClarifier(AbstractUnit):
-    """A mixed tank without reactions, which settles more of the solids the longer the
-    water stays.
+    """A mixed tank without reactions, which settles more the longer the water stays.
 
     Its sludge runs to `under_to`. The defaults are BSM2's.
 
@@ -38,12 +46,9 @@ class PrimaryClarifier(AbstractUnit):
 
     def _removal(self, state: PrimaryState) -> Scalar:
         minutes = 1440 * self.volume / (state.mean_flow + 0.001)
-        of_cod = (
-            self.efficiency
-            * (2.88 * _PARTICULATE_COD - 0.118)
-            * (1.45 + 6.15 * jnp.log(minutes))
-            / 100
-        )
+        of_solids = 2.88 * _PARTICULATE_COD - 0.118
+        of_time = 1.45 + 6.15 * jnp.log(minutes)
+        of_cod = self.efficiency * of_solids * of_time / 100
         return clip(of_cod / _PARTICULATE_COD, 0.0, 1.0)
 
     def initial_state(self, site: Site) -> PrimaryState:
@@ -62,12 +67,11 @@ class PrimaryClarifier(AbstractUnit):
 
     def outflow(self, state: PrimaryState, site: Site, outlet: Outlet) -> Water:
         removal = self._removal(state)
-        factor = (
-            1 - removal if outlet == "out" else 1 - removal + removal / self.under_share
-        )
-        return state.water.concentrations * jnp.where(
-            particulate(site.kinetics), factor, 1.0
-        )
+        factor = 1 - removal
+        if outlet == "under":
+            factor += removal / self.under_share
+        factors = jnp.where(particulate(model_of(site)), factor, 1.0)
+        return state.water.concentrations * factors
 
     def outflow_temperature(
         self, state: PrimaryState, site: Site, outlet: Outlet
@@ -81,7 +85,7 @@ class PrimaryClarifier(AbstractUnit):
         return self._removal(state)
 
     def holds(self, state: PrimaryState, site: Site) -> Amounts:
-        return contents(site.kinetics, self.volume, state.water.concentrations)
+        return contents(model_of(site), self.volume, state.water.concentrations)
 
     def costs(self, state: PrimaryState, site: Site) -> Amounts:
         return {"PE": self.under_pumping * site.leaving("under")}

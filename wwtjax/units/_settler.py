@@ -1,6 +1,4 @@
-"""Secondary settlers: the layered one of Takács, Patry and Nolasco (1991), and an ideal
-one.
-"""
+"""Secondary settlers: the layered one of Takács et al. (1991), and an ideal one."""
 
 import dataclasses
 from typing import ClassVar, Self
@@ -13,7 +11,16 @@ from jaxtyping import Array, Bool, Float
 from .._arrays import Parameter, Scalar, clip, is_concrete, number, ratio
 from .._errors import InputError
 from ..kinetics import AbstractKinetics
-from ._base import AbstractUnit, Amounts, Outlet, Site, Water, contents, particulate
+from ._base import (
+    AbstractUnit,
+    Amounts,
+    Outlet,
+    Site,
+    Water,
+    contents,
+    model_of,
+    particulate,
+)
 
 # Fitted on the benchmark's weathers: a higher share is nearer to the exact model, and 1
 # spoils the gradients.
@@ -36,16 +43,15 @@ def _soluble_columns(
 
 
 def _dissolved(water: Water, site: Site) -> Float[Array, " soluble"]:
-    solubles = (water * _soluble_columns(site.kinetics)).sum(axis=1)
+    solubles = (water * _soluble_columns(model_of(site))).sum(axis=1)
     return jnp.append(solubles, site.temperature) if site.carries_heat else solubles
 
 
 class Settler(AbstractUnit):
-    """A settler without reactions, in layers of equal height that are counted from the
-    top. The defaults are BSM1's.
+    """A settler without reactions, in layers of equal height, counted from the top.
 
-    Pumps take the sludge from "under". Solids leave with the composition of the current
-    feed, as in the benchmark.
+    The defaults are BSM1's. Pumps take the sludge from "under". Solids leave with the
+    composition of the current feed, as in the benchmark.
 
     In the `exact` model the flux between two layers is the smaller of theirs, even
     where the lower one is thinner. Such a layer then feeds on its own excess, so
@@ -88,69 +94,67 @@ class Settler(AbstractUnit):
         overflow: Scalar,
         underflow: Scalar,
     ) -> Float[Array, "layer *part"]:
-        """The rate of change of anything that the water carries up and down from the
-        feed layer.
-        """
-        position = (
-            np.arange(1, self.layers + 1).reshape(-1, *[1] * feed.ndim)
-            - self.feed_layer
-        )
-        at = self.feed_layer
-        upstream = jnp.concatenate([layers[1:at], feed[None], layers[at - 1 : -1]])
-        flow = overflow * (position <= 0) + underflow * (position >= 0)
+        """The rate of change of anything that the water carries from the feed layer."""
+        fed = self.feed_layer
+        below_feed = np.arange(1, self.layers + 1) - fed
+        below_feed = below_feed.reshape(-1, *[1] * feed.ndim)
+        upstream = jnp.concatenate([layers[1:fed], feed[None], layers[fed - 1 : -1]])
+        flow = overflow * (below_feed <= 0) + underflow * (below_feed >= 0)
         return flow * (self.layers / (self.area * self.height)) * (upstream - layers)
+
+    def flux(
+        self, solids: Float[Array, " layer"], feed: Scalar
+    ) -> Float[Array, " layer-1"]:
+        """The solids that fall from each layer into the next, in g/m2/d."""
+        settleable = solids - self.fns * feed
+        shape = jnp.exp(-self.rh * settleable) - jnp.exp(-self.rp * settleable)
+        free = clip(self.v0 * shape, 0.0, self.v0_max) * solids
+        own = free[:-1]
+        below = free[1:]
+
+        layer = np.arange(1, self.layers)
+        if_thinner = _FEED_LAYER_HINDRANCE * (layer == self.feed_layer)
+        if self.exact:
+            if_thinner = 1.0
+        hindrance = jnp.where(solids[1:] > solids[:-1], 1.0, if_thinner)
+        in_blanket = (layer >= self.feed_layer) | (solids[1:] > self.Xt)
+        hindered = (own > below) & in_blanket
+        return jnp.where(hindered, own - hindrance * (own - below), own)
 
     def settling(
         self, solids: Float[Array, " layer"], feed: Scalar
     ) -> Float[Array, " layer"]:
         """The rate of change of the solids under gravity."""
-        settleable = solids - self.fns * feed
-        velocity = self.v0 * (
-            jnp.exp(-self.rh * settleable) - jnp.exp(-self.rp * settleable)
-        )
-        flux = clip(velocity, 0.0, self.v0_max) * solids
-        own, below = flux[:-1], flux[1:]
-        upper = np.arange(1, self.layers)
-        if_thinner = (
-            1.0 if self.exact else _FEED_LAYER_HINDRANCE * (upper == self.feed_layer)
-        )
-        hindrance = jnp.where(solids[1:] > solids[:-1], 1.0, if_thinner)
-        hindered = (own > below) & ((upper >= self.feed_layer) | (solids[1:] > self.Xt))
-        passing = jnp.pad(jnp.where(hindered, own - hindrance * (own - below), own), 1)
+        passing = jnp.pad(self.flux(solids, feed), 1)
         return (passing[:-1] - passing[1:]) * (self.layers / self.height)
 
     def initial_state(self, site: Site) -> SettlerState:
-        sludge = site.kinetics.vector(site.kinetics.seed_sludge())
+        sludge = model_of(site).vector(model_of(site).seed_sludge())
         depth = np.arange(1, self.layers + 1)
         profile = np.select(
             [depth < self.feed_layer, depth < self.layers], [0.01, 0.1], 2.0
         )
         solubles = jnp.tile(_dissolved(sludge, site), (self.layers, 1))
-        return SettlerState(site.kinetics.measure("TSS", sludge) * profile, solubles)
+        return SettlerState(model_of(site).measure("TSS", sludge) * profile, solubles)
 
     def derivative(self, state: SettlerState, site: Site) -> SettlerState:
         flows = site.leaving("out"), site.leaving("under")
-        solids = site.kinetics.measure("TSS", site.concentrations)
+        solids = model_of(site).measure("TSS", site.concentrations)
+        solubles = _dissolved(site.concentrations, site)
+        carried = self.transport(state.solids, solids, *flows)
         return SettlerState(
-            self.transport(state.solids, solids, *flows)
-            + self.settling(state.solids, solids),
-            self.transport(
-                state.solubles, _dissolved(site.concentrations, site), *flows
-            ),
+            carried + self.settling(state.solids, solids),
+            self.transport(state.solubles, solubles, *flows),
         )
 
     def _water(
         self, solids: Scalar, solubles: Float[Array, " soluble"], site: Site
     ) -> Water:
-        kinetics, feed, columns = (
-            site.kinetics,
-            site.concentrations,
-            _soluble_columns(site.kinetics),
-        )
-        thickening = ratio(solids, kinetics.measure("TSS", feed))
-        return feed * thickening * particulate(kinetics) + (
-            solubles[: len(columns), None] * columns
-        ).sum(axis=0)
+        feed = site.concentrations
+        thickening = ratio(solids, model_of(site).measure("TSS", feed))
+        columns = _soluble_columns(model_of(site))
+        dissolved = (solubles[: len(columns), None] * columns).sum(axis=0)
+        return feed * thickening * particulate(model_of(site)) + dissolved
 
     def outflow(self, state: SettlerState, site: Site, outlet: Outlet) -> Water:
         layer = 0 if outlet == "out" else -1
@@ -162,21 +166,19 @@ class Settler(AbstractUnit):
         return state.solubles[0 if outlet == "out" else -1, -1]
 
     def holds(self, state: SettlerState, site: Site) -> Amounts:
-        volume, solids = self.area * self.height, state.solids.mean()
+        volume = self.area * self.height
+        solids = state.solids.mean()
         water = self._water(solids, state.solubles.mean(axis=0), site)
-        return contents(site.kinetics, volume, water) | {"TSS": volume * solids / 1000}
+        return contents(model_of(site), volume, water) | {"TSS": volume * solids / 1000}
 
     def with_exact(self, exact: bool) -> Self:
         return dataclasses.replace(self, exact=exact)
 
     def _crossings(self) -> float:
-        """How many layers a day the fastest sludge falls; the benchmark's values stand
-        in for traced ones.
-        """
-        known = is_concrete((self.v0_max, self.height))
-        return self.layers * (
-            float(self.v0_max) / float(self.height) if known else 250 / 4
-        )
+        """How many layers a day the fastest sludge falls."""
+        if not is_concrete((self.v0_max, self.height)):
+            return self.layers * 250 / 4  # the benchmark's values stand in
+        return self.layers * (float(self.v0_max) / float(self.height))
 
     def stiffness(self) -> float:
         """A bound on the decay rates of settling, in 1/d."""
@@ -194,8 +196,7 @@ class Settler(AbstractUnit):
 
 
 class IdealSettler(AbstractUnit):
-    """A settler that holds nothing: whatever solids do not escape over the weir are at
-    once in "under".
+    """A settler that holds nothing: solids that do not escape are at once in "under".
 
     Example: `IdealSettler(escape=0.002, to="effluent")`.
     """
@@ -209,13 +210,11 @@ class IdealSettler(AbstractUnit):
     def outflow(self, state: None, site: Site, outlet: Outlet) -> Water:
         factor = self.escape
         if outlet == "under":
-            factor = ratio(
-                site.flow - self.escape * site.leaving("out"), site.leaving("under")
-            )
-        return site.concentrations * jnp.where(particulate(site.kinetics), factor, 1.0)
+            retained = site.flow - self.escape * site.leaving("out")
+            factor = ratio(retained, site.leaving("under"))
+        return site.concentrations * jnp.where(particulate(model_of(site)), factor, 1.0)
 
     def faults(self, state: None, site: Site) -> dict[str, Bool[Array, ""]]:
         stranded = (site.leaving("under") <= 0) & (site.flow > 0)
-        return {
-            "It holds no sludge, so a pump must always take from its underflow.": stranded
-        }
+        sentence = "It holds no sludge, so a pump must always take from its underflow."
+        return {sentence: stranded}

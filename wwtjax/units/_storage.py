@@ -7,10 +7,11 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from .._arrays import Parameter, Scalar, clip, number
-from ._base import AbstractUnit, Amounts, Outlet, Site, Water, contents
+from ._base import AbstractUnit, Amounts, Outlet, Site, Water, contents, model_of
 from ._mixed import Mixed
 
-_LOWEST, _HIGHEST = 0.1, 0.9  # shares of the volume
+_LOWEST = 0.1  # of the volume
+_HIGHEST = 0.9
 # the share of the volume over which a rule takes hold; a switch would chatter, and have
 # no gradient
 _RAMP = 0.05
@@ -22,11 +23,10 @@ class StorageState(eqx.Module):
 
 
 class Storage(AbstractUnit):
-    """A mixed tank without reactions, from which pumps take at "under". It starts half
-    full.
+    """A mixed tank without reactions, from which pumps take at "under".
 
-    The pumps stop as it falls to 10 % of its `volume`, in m3. As it rises to 90 %, the
-    feed is led past it, `to`.
+    It starts half full. The pumps stop as it falls to 10 % of its `volume`, in m3. As
+    it rises to 90 %, the feed is led past it, `to`.
 
     Example: `Storage(200.0, to="primary")`, with
     `Flow("storage.under", "primary", 150.0)`.
@@ -53,9 +53,8 @@ class Storage(AbstractUnit):
 
     def derivative(self, state: StorageState, site: Site) -> StorageState:
         inflow = self._admitted(state) * site.flow
-        return StorageState(
-            state.water.fed(site, inflow / state.volume), inflow - site.leaving("under")
-        )
+        filling = inflow - site.leaving("under")
+        return StorageState(state.water.fed(site, inflow / state.volume), filling)
 
     def outflow(self, state: StorageState, site: Site, outlet: Outlet) -> Water:
         return state.water.concentrations if outlet == "under" else site.concentrations
@@ -72,4 +71,4 @@ class Storage(AbstractUnit):
         return jnp.asarray(state.volume)
 
     def holds(self, state: StorageState, site: Site) -> Amounts:
-        return contents(site.kinetics, state.volume, state.water.concentrations)
+        return contents(model_of(site), state.volume, state.water.concentrations)

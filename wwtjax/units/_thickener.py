@@ -6,15 +6,14 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from .._arrays import Parameter, Scalar, number, ratio
-from ._base import AbstractUnit, Amounts, Outlet, Site, Water, particulate
+from ._base import AbstractUnit, Amounts, Outlet, Site, Water, model_of, particulate
 
 
 class Thickener(AbstractUnit):
-    """A thickener, press or centrifuge, which holds nothing. A feed that is already
-    thick enough passes whole.
+    """A thickener, press or centrifuge, which holds nothing.
 
-    The thick stream runs to `under_to`, and the thin one `to`. The defaults are those
-    of BSM2's thickener.
+    The thick stream runs to `under_to`, and the thin one `to`. A feed that is already
+    thick enough passes whole. The defaults are those of BSM2's thickener.
 
     Example: `Thickener(solids=250_000.0, to="anoxic", under_to="waste")`.
     """
@@ -28,10 +27,10 @@ class Thickener(AbstractUnit):
 
     def _split(self, site: Site) -> tuple[Scalar, Scalar]:
         """The thick stream's shares of the water and of the solids."""
-        thinness = site.kinetics.measure("TSS", site.concentrations) / self.solids
-        return jnp.where(thinness < 1, self.capture * thinness, 1.0), jnp.where(
-            thinness < 1, self.capture, 1.0
-        )
+        thinness = model_of(site).measure("TSS", site.concentrations) / self.solids
+        water = jnp.where(thinness < 1, self.capture * thinness, 1.0)
+        solids = jnp.where(thinness < 1, self.capture, 1.0)
+        return water, solids
 
     def flows(
         self, state: None, site: Site, fed: Any, pumped: ArrayLike
@@ -41,15 +40,13 @@ class Thickener(AbstractUnit):
 
     def outflow(self, state: None, site: Site, outlet: Outlet) -> Water:
         water, solids = self._split(site)
-        factor = (
-            ratio(solids, water) if outlet == "under" else ratio(1 - solids, 1 - water)
-        )
-        return site.concentrations * jnp.where(particulate(site.kinetics), factor, 1.0)
+        if outlet == "out":
+            water = 1 - water
+            solids = 1 - solids
+        factor = ratio(solids, water)
+        return site.concentrations * jnp.where(particulate(model_of(site)), factor, 1.0)
 
     def costs(self, state: None, site: Site) -> Amounts:
-        return {
-            "PE": (
-                self.pumping * site.leaving("out")
-                + self.under_pumping * site.leaving("under")
-            )
-        }
+        of_thin = self.pumping * site.leaving("out")
+        of_thick = self.under_pumping * site.leaving("under")
+        return {"PE": of_thin + of_thick}
