@@ -2,19 +2,18 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, PyTree
 
 from .._arrays import Scalar, ratio
+from ..influent import Stream
 from ._base import Inputs
 from ._layout import CHEMICALS, Layout, Pipe, Port
 from ._linear import Linear, solve
-
-if TYPE_CHECKING:
-    from ._instant import Instant
+from ._parts import Parts
 
 Flows = dict[Pipe, Scalar]
 Faults = dict[str, Bool[Array, ""]]
@@ -22,6 +21,19 @@ Faults = dict[str, Bool[Array, ""]]
 # the most that the last pass may move a flow, as a share of the influent's
 _SETTLED = 1e-6
 _ROUNDING = 1e-6  # m3/d
+
+
+class _Plant(Protocol):
+    """What the hydraulics need of a flowsheet at one instant."""
+
+    layout: Layout
+    parts: Parts
+    feed: Stream
+    inputs: Inputs
+
+    def state_of(self, name: str) -> PyTree: ...
+    def ask(self, name: str, method: str, *arguments: Any) -> Any: ...
+    def flow(self, *pipes: Pipe) -> Scalar: ...
 
 
 class Hydraulics(NamedTuple):
@@ -32,7 +44,7 @@ class Hydraulics(NamedTuple):
     previous: Flows | None = None
 
 
-def first_guess(now: "Instant") -> Hydraulics:
+def first_guess(now: _Plant) -> Hydraulics:
     flows = dict.fromkeys(now.layout.pipes, now.feed.flow)
     for pipe in now.layout.pipes:
         if pipe.kind == "flow":
@@ -40,7 +52,7 @@ def first_guess(now: "Instant") -> Hydraulics:
     return Hydraulics(flows, {})
 
 
-def one_pass(now: "Instant") -> Hydraulics:
+def one_pass(now: _Plant) -> Hydraulics:
     """The flows, with all withdrawals slowed alike as far as water is short."""
     layout = now.layout
     asked = _flows(now, now.inputs)
@@ -64,7 +76,7 @@ def one_pass(now: "Instant") -> Hydraulics:
     return Hydraulics(at_speed(functools.reduce(jnp.minimum, speeds)), spare)
 
 
-def _flows(now: "Instant", inputs: Inputs) -> Flows:
+def _flows(now: _Plant, inputs: Inputs) -> Flows:
     """Write each flow in terms of the units' unknown feeds, and solve for those."""
     layout = now.layout
     flows: dict[Pipe, Linear] = {}
@@ -109,7 +121,7 @@ def _computed_once(traced: Scalar) -> Callable[[Any], Any]:
 
 
 def _divided(
-    now: "Instant", port: Port, left: Linear, inputs: Inputs
+    now: _Plant, port: Port, left: Linear, inputs: Inputs
 ) -> dict[Pipe, Linear]:
     """Pumps take first, then weirs, then splits."""
     pipes = now.layout.out_of[port]
