@@ -11,11 +11,17 @@ from wwtjax.kinetics import ASM1
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-LABORATORY = (
-    "Date,Flow"
-    " (m3/h),COD,NH4-N\n2024-01-12,800,400,30\n2024-01-13,900,420,32\n2024-01-15,700,380,28\n"
-)
-NAMED = "t,Q,S_I,ss,X_I,XS,XBH,氨氮,SND,XND\n0,180,30,70,50,200,28,31,7,9\n0.25,190,30,71,51,201,29,32,8,11\n"
+LABORATORY = """\
+Date,Flow (m3/h),COD,NH4-N
+2024-01-12,800,400,30
+2024-01-13,900,420,32
+2024-01-15,700,380,28
+"""
+NAMED = """\
+t,Q,S_I,ss,X_I,XS,XBH,氨氮,SND,XND
+0,180,30,70,50,200,28,31,7,9
+0.25,190,30,71,51,201,29,32,8,11
+"""
 COMPONENTS = "SI SS XI XS XBH XBA XP SO SNO SNH SND XND SALK"
 LAYOUTS = [
     f"t {COMPONENTS} Q",

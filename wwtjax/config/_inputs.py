@@ -1,5 +1,6 @@
-"""What "the same inputs" means: the config as it was written, its files, the user's
-code, and wwtjax's version.
+"""What "the same inputs" means.
+
+They are the config as it was written, its files, the user's code, and wwtjax's version.
 """
 
 import ast
@@ -34,11 +35,8 @@ class Inputs:
     @classmethod
     def of(cls, tables: Any) -> Self:
         files = {file for text in set(texts_in(tables)) for file in _named_by(text)}
-        return cls(
-            _sha256(repr(tables)),
-            {str(file): digest(file) for file in sorted(files)},
-            _version(),
-        )
+        digests = {str(file): digest(file) for file in sorted(files)}
+        return cls(_sha256(repr(tables)), digests, _version())
 
     @property
     def fingerprint(self) -> str:
@@ -46,10 +44,12 @@ class Inputs:
 
     def changes(self) -> list[str]:
         """What differs here and now."""
-        files = [name for name, was in self.files.items() if digest(Path(name)) != was]
-        return files + [f"wwtjax (from {self.version} to {_version()})"] * (
-            self.version != _version()
-        )
+        changed = [
+            name for name, was in self.files.items() if digest(Path(name)) != was
+        ]
+        if self.version != _version():
+            changed.append(f"wwtjax (from {self.version} to {_version()})")
+        return changed
 
 
 @functools.cache
@@ -62,17 +62,15 @@ def _sha256(text: str) -> str:
 
 
 def _named_by(text: str) -> list[Path]:
-    """The files that a text of a config stands for: a path, or a class as
-    "file.py:Class" or "module:Class".
-    """
+    """The files behind a path, a "file.py:Class" or a "module:Class" in a config."""
     with contextlib.suppress(OSError, ValueError):
         if Path(text).is_file():
             return [Path(text).resolve()]
     place, _, name = text.rpartition(":")
-    is_code = name.isidentifier() and (
-        is_script(place) or re.fullmatch(r"[\w.]+", place)
-    )
-    return code_files(place) if is_code else []
+    is_module = re.fullmatch(r"[\w.]+", place)
+    if name.isidentifier() and (is_script(place) or is_module):
+        return code_files(place)
+    return []
 
 
 def digest(file: Path) -> str:
@@ -86,6 +84,7 @@ def digest(file: Path) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _digest(file: Path, *status: int) -> str:
+    """`status` only tells the cache when the file has changed."""
     with file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -95,23 +94,23 @@ def is_script(place: str) -> bool:
 
 
 def code_files(place: str) -> list[Path]:
-    """The files of a script or a module, and of whatever they import that is not an
-    installed library.
-    """
-    found = (
-        [Path(place)]
-        if is_script(place)
-        else list(_module_files(place.partition(".")[0], Path(), True))
-    )
+    """The files of a script or a module, and of its imports that are no libraries."""
+    if is_script(place):
+        found = [Path(place)]
+    else:
+        package = place.partition(".")[0]
+        found = list(_module_files(package, Path(), even_installed=True))
     for file in found:  # which grows meanwhile
-        if not _INSTALLED & set(file.parts):
-            imported = (
-                each
-                for name in _imports(file, digest(file))
-                for each in _module_files(name, file.parent)
-            )
-            found += [each for each in dict.fromkeys(imported) if each not in found]
+        if _is_installed(file):
+            continue
+        for name in _imports(file, digest(file)):
+            imported = _module_files(name, file.parent)
+            found += [each for each in imported if each not in found]
     return found
+
+
+def _is_installed(path: Path) -> bool:
+    return bool(_INSTALLED & set(path.parts))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -121,17 +120,12 @@ def _imports(file: Path, version: str) -> list[str]:
         nodes = list(ast.walk(ast.parse(read_text(file))))
     except (InputError, SyntaxError, ValueError):  # running it says more
         return []
-    names = [
-        alias.name
-        for node in nodes
-        if isinstance(node, ast.Import)
-        for alias in node.names
-    ]
-    names += [
-        node.module
-        for node in nodes
-        if isinstance(node, ast.ImportFrom) and node.module and not node.level
-    ]
+    names = []
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            names.append(node.module)
     return sorted({name.partition(".")[0] for name in names})
 
 
@@ -142,15 +136,15 @@ def _module_files(
     if not name or name in ("wwtjax", "__main__") or name in sys.stdlib_module_names:
         return
     with contextlib.suppress(ImportError, ValueError):
-        spec = importlib.util.find_spec(
-            name
-        ) or importlib.machinery.PathFinder.find_spec(name, [str(beside)])
+        spec = importlib.util.find_spec(name)
+        spec = spec or importlib.machinery.PathFinder.find_spec(name, [str(beside)])
         if spec is None:
             return
-        for place in map(
-            Path, filter(None, spec.submodule_search_locations or [spec.origin])
-        ):
-            if even_installed or not _INSTALLED & set(place.parts):
-                yield from (
-                    [place] if place.suffix == ".py" else sorted(place.rglob("*.py"))
-                )
+        places = spec.submodule_search_locations or [spec.origin]
+        for place in map(Path, filter(None, places)):
+            if _is_installed(place) and not even_installed:
+                continue
+            if place.suffix == ".py":
+                yield place
+            else:
+                yield from sorted(place.rglob("*.py"))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationInfo, field_validator
 
@@ -20,9 +19,9 @@ class MeasurementsConfig(ReaderConfig):
     @field_validator("source")
     @classmethod
     def _find(cls, source: str, info: ValidationInfo) -> str:
-        return (
-            _EXAMPLE if fold(source) == _EXAMPLE else str(existing_file(source, info))
-        )
+        if fold(source) == _EXAMPLE:
+            return _EXAMPLE
+        return str(existing_file(source, info))
 
     def read(
         self,
@@ -30,13 +29,10 @@ class MeasurementsConfig(ReaderConfig):
         columns: dict[str, str | int] | None = None,
         kinds: dict[str, str] | None = None,
     ) -> Series:
-        """`columns` are headings beside those of the config, and `kinds` the plant's
-        units for the quantities.
-        """
+        """`columns` add to the config's, and `kinds` are the plant's units."""
         example = resources.files("wwtjax.config") / "data" / "example_log.csv"
-        options: dict[str, Any] = self.options() | {
-            "columns": (self.columns or {}) | (columns or {})
-        }
+        options = self.options()
+        options["columns"] = (self.columns or {}) | (columns or {})
         path = str(example) if self.source == _EXAMPLE else self.source
         return read_series(path, quantities, side="effluent", kinds=kinds, **options)
 

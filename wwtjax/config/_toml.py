@@ -27,6 +27,9 @@ _SHORT_FORMS = {
 _STRINGS_AND_COMMENTS = re.compile(
     r'''"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*'''
 )
+# Text pasted from a page or a document brings spaces that TOML does not know.
+_ODD_SPACE = re.compile(f"(?P<text>{_STRINGS_AND_COMMENTS.pattern})|[\xa0\u202f\u3000]")
+_PLACE_OF_ERROR = re.compile(r" \(at (?:line (?P<line>\d+)|end of).*")
 _CAUSES = {  # of a syntax error, by what the line holds outside its strings
     "[“”„‘’«»]": (
         "It has curly quotes, as a word processor makes them. Use straight ones:"
@@ -55,13 +58,8 @@ _CAUSES = {  # of a syntax error, by what the line holds outside its strings
 
 
 def read_toml(path: Path, source: str) -> dict[str, Any]:
-    # Text pasted from a page or a document brings spaces that TOML does not know.
     text = read_text(path, max_bytes=MAX_BYTES).replace("\u200b", "")
-    text = re.sub(
-        f"({_STRINGS_AND_COMMENTS.pattern})|[\xa0\u202f\u3000]",
-        lambda m: m[1] or " ",
-        text,
-    )
+    text = _ODD_SPACE.sub(lambda match: match["text"] or " ", text)
     try:
         table = tomllib.loads(text)
     except RecursionError:
@@ -70,7 +68,8 @@ def read_toml(path: Path, source: str) -> dict[str, Any]:
         ) from None
     except ValueError as error:
         raise InputError(_syntax_error(text, str(error), source)) from None
-    if (line := _list_with_decimal_commas(text)) is not None:
+    line = _list_with_decimal_commas(text)
+    if line is not None:
         raise InputError(
             f"{source}, line {line}: the list seems to hold decimal commas."
             f" {DECIMAL_COMMA}"
@@ -80,37 +79,37 @@ def read_toml(path: Path, source: str) -> dict[str, Any]:
 
 def _syntax_error(text: str, message: str, source: str) -> str:
     lines = text.rstrip("\n").split("\n")
-    place = re.search(r" \(at (?:line (\d+)|end of).*", message)
-    number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
-    line, reason = lines[number - 1], message[: place.start()] if place else message
-    bare = _STRINGS_AND_COMMENTS.sub(
-        lambda match: "" if match[0][0] == "#" else '""', line
-    )
-    if "\\" in line and ("escape" in reason or "hex" in reason):
-        cause = "Write a Windows path with / or in single quotes."
-    elif "twice" in reason or "overwrite" in reason:
-        cause = "This key or table is given twice."
-    else:
-        likely = (
-            cause
-            for pattern, cause in _CAUSES.items()
-            if re.search(pattern, bare[:1000])
-        )
-        cause = next(likely, f"{reason}.")
+    place = _PLACE_OF_ERROR.search(message)
+    number = len(lines)
+    if place and place["line"]:
+        number = min(int(place["line"]), number)
+    line = lines[number - 1]
+    cause = _cause(line, reason=_PLACE_OF_ERROR.sub("", message))
     return f"{source}, line {number}: `{line.strip()[:80]}` is not valid TOML. {cause}"
 
 
+def _cause(line: str, reason: str) -> str:
+    """In a user's terms, where tomllib's `reason` is a parser's."""
+    if "\\" in line and ("escape" in reason or "hex" in reason):
+        return "Write a Windows path with / or in single quotes."
+    if "twice" in reason or "overwrite" in reason:
+        return "This key or table is given twice."
+    bare = _STRINGS_AND_COMMENTS.sub(
+        lambda match: "" if match[0].startswith("#") else '""', line
+    )
+    for pattern, cause in _CAUSES.items():
+        if re.search(pattern, bare[:1000]):
+            return cause
+    return f"{reason}."
+
+
 def _list_with_decimal_commas(text: str) -> int | None:
-    """The line of a list such as [1000,5, 1333,5], which TOML would take for four whole
-    numbers.
-    """
+    """The line of a list such as [1000,5, 1333,5], which is four numbers to TOML."""
     bare = _STRINGS_AND_COMMENTS.sub(lambda match: "\n" * match[0].count("\n"), text)
     for match in re.finditer(r"\[[-+\d,\s]*\]", bare):
         entries = re.split(r",\s+", match[0])
-        if (
-            len(entries) > 1
-            and max(len(re.findall(r"\d,\d", entry)) for entry in entries) == 1
-        ):
+        most_commas = max(len(re.findall(r"\d,\d", entry)) for entry in entries)
+        if len(entries) > 1 and most_commas == 1:
             return bare.count("\n", 0, match.start()) + 1
     return None
 
@@ -129,22 +128,21 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return key, {"true": True, "false": False}.get(
-            text.lower(), text.strip("“”„‘’")
-        )
+        if text.lower() in ("true", "false"):
+            return key, text.lower() == "true"
+        return key, text.strip("“”„‘’")
 
 
 def assign(table: dict[str, Any], key: str, value: Any) -> None:
     """Set `a.b.c`. A number picks an entry of a list, from 1."""
-    parts, node = key.split("."), table
+    parts = key.split(".")
+    node = table
     for depth, part in enumerate(parts):
         above = ".".join(parts[:depth])
         if isinstance(node, dict):
             place: Any = respelt(part.strip(), node)
-            if (
-                isinstance(node.setdefault(place, {}), str)
-                and fold(place) in _SHORT_FORMS
-            ):
+            node.setdefault(place, {})
+            if isinstance(node[place], str) and fold(place) in _SHORT_FORMS:
                 node[place] = {_SHORT_FORMS[fold(place)]: node[place]}
         elif not isinstance(node, list):
             raise InputError(f"--set {key}: {above} is a value, not a table.")
@@ -163,22 +161,17 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
 def entry_at(table: Any, parts: Sequence[str]) -> Any:
     """What the tables hold under these keys, one within the other, or None."""
     for part in parts:
-        table = (
-            table.get(respelt(part.strip(), table)) if isinstance(table, dict) else None
-        )
+        if not isinstance(table, dict):
+            return None
+        table = table.get(respelt(part.strip(), table))
     return table
 
 
 def inline(value: Any) -> str:
     """A value as TOML, on one line."""
     if isinstance(value, dict):
-        return (
-            "{ "
-            + ", ".join(
-                f"{inline(key)} = {inline(entry)}" for key, entry in value.items()
-            )
-            + " }"
-        )
+        pairs = [f"{inline(key)} = {inline(entry)}" for key, entry in value.items()]
+        return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(inline, value))}]"
     return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()

@@ -1,4 +1,4 @@
-"""What the reader tells a user: warnings, and errors with the options that mend them."""
+"""What the reader tells a user: warnings, and the options that mend an error."""
 
 import json
 import re

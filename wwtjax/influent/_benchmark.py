@@ -13,6 +13,7 @@ from ..kinetics import ASM1
 from ._series import AbstractInfluent, Influent
 from ._transforms import SAMPLES_A_DAY, with_rain
 
+_DATA = resources.files("wwtjax.influent") / "data"
 _WEEK = 7 * SAMPLES_A_DAY
 # The flow that rain adds, in m3/d, by 15-minute sample.
 _RAIN = {803: 0, 804: 7991, 805: 12691, 806: 12954, 807: 20000}
@@ -22,8 +23,7 @@ _STORM = (54061.497, 21043.1, 60000.0)
 
 
 def constant() -> Influent:
-    """The constant influent that brings the plant to its steady state: the mean of dry
-    weather.
+    """The mean of dry weather, which brings the plant to its steady state.
 
     Example:
         `constant().mean()["SNH"]`
@@ -36,8 +36,7 @@ def constant() -> Influent:
 
 
 def dry() -> Influent:
-    """Dry weather: two equal weeks, from day 0 to day 14, with a sample every 15
-    minutes.
+    """Dry weather: two equal weeks from day 0, with a sample every 15 minutes.
 
     Example:
         `dry().to_pandas()["Q"].max()`
@@ -50,12 +49,9 @@ def dry() -> Influent:
 
 @functools.cache
 def _dry_week() -> dict[str, np.ndarray]:
-    header, *lines = (
-        (resources.files("wwtjax.influent") / "data" / "dry_week.csv")
-        .read_text("ascii")
-        .splitlines()
-    )
-    return dict(zip(header.split(","), np.loadtxt(lines, delimiter=",").T, strict=True))
+    header, *lines = (_DATA / "dry_week.csv").read_text("ascii").splitlines()
+    columns = np.loadtxt(lines, delimiter=",").T
+    return dict(zip(header.split(","), columns, strict=True))
 
 
 def rain() -> Influent:
@@ -64,12 +60,8 @@ def rain() -> Influent:
     Example:
         `rain()(9.0).flow`
     """
-    return with_rain(
-        dry(),
-        np.array(list(_RAIN)) / SAMPLES_A_DAY,
-        list(_RAIN.values()),
-        {"SALK": 7.0},
-    )
+    times = np.array(list(_RAIN)) / SAMPLES_A_DAY
+    return with_rain(dry(), times, list(_RAIN.values()), {"SALK": 7.0})
 
 
 def bsm2() -> Influent:
@@ -78,9 +70,10 @@ def bsm2() -> Influent:
     Example:
         `bsm2()(300.0).temperature`
     """
-    with (resources.files("wwtjax.influent") / "data" / "bsm2.npz").open("rb") as file:
+    with (_DATA / "bsm2.npz").open("rb") as file:
         columns = dict(np.load(file, allow_pickle=False))
-    flow, temperature = columns.pop("Q"), columns.pop("T")
+    flow = columns.pop("Q")
+    temperature = columns.pop("T")
     times = np.arange(flow.size) / SAMPLES_A_DAY
     return Influent.from_columns(
         times, flow, {**columns, "SALK": 7.0}, ASM1.names(), temperature
@@ -109,8 +102,7 @@ def bsm2_constant() -> Influent:
 def official_weather(
     influent: AbstractInfluent,
 ) -> Literal["dry", "rain", "storm"] | None:
-    """Which of the benchmark's three series this is, if any, so that its official
-    results apply.
+    """Which of the benchmark's three series this is, if any.
 
     Dry and rain are compared sample by sample. The storm is not bundled: it is known by
     its dry first week, and by the quality index, mean flow and peak flow of its second.
@@ -123,17 +115,20 @@ def official_weather(
     # some copies lack the row at day 14
     if influent.times.size not in (2 * _WEEK, 2 * _WEEK + 1):
         return None
-    given, dry_weather = _table(influent), _table(dry())
+    given = _table(influent)
+    dry_weather = _table(dry())
     if _same(given, dry_weather):
         return "dry"
     if _same(given, _table(rain())):
         return "rain"
-    if not (
-        _same(given[:_WEEK], dry_weather[:_WEEK])
-        and _same(given[:, 0], dry_weather[:, 0])
-    ):
-        return None
-    flow, concentrations = given[_WEEK:, 1], given[_WEEK:, 2:]
+    starts_dry = _same(given[:_WEEK], dry_weather[:_WEEK])
+    same_times = _same(given[:, 0], dry_weather[:, 0])
+    return "storm" if starts_dry and same_times and _is_storm(given[_WEEK:]) else None
+
+
+def _is_storm(week: np.ndarray) -> bool:
+    flow = week[:, 1]
+    concentrations = week[:, 2:]
     # The influent's BOD5 is 0.65 of its degradable COD, where the effluent's is 0.25.
     weights = {"TSS": 2, "COD": 1, "TKN": 30, "SNO": 10, "BOD5": 2 * 0.65 / 0.25}
     model = ASM1()
@@ -143,17 +138,13 @@ def official_weather(
         for name, weight in weights.items()
     )
     quality = np.mean(flow * (concentrations @ per_gram)) / 1000
-    return (
-        "storm"
-        if np.allclose((quality, flow.mean(), flow.max()), _STORM, rtol=1e-4)
-        else None
-    )
+    return np.allclose((quality, flow.mean(), flow.max()), _STORM, rtol=1e-4)
 
 
 def _table(influent: Influent) -> np.ndarray:
-    return np.column_stack([influent.times, influent.flow, influent.concentrations])[
-        : 2 * _WEEK
-    ]
+    """Times, flows and concentrations, without the row at day 14."""
+    table = np.column_stack([influent.times, influent.flow, influent.concentrations])
+    return table[: 2 * _WEEK]
 
 
 def _same(given: np.ndarray, official: np.ndarray) -> bool:

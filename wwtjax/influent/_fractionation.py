@@ -17,78 +17,73 @@ FRACTIONS = {name: grams / 381.19 for name, grams in _SHARES.items()} | {"VSS": 
 FRACTIONS |= {"BOD5": 0.508, "ammonia": 0.58}
 _SOLIDS = ("XI", "XS", "XBH")
 
+_Columns = Mapping[str, np.ndarray]
+_Where = Callable[[str, int], str]
+
 
 def fractionate(
-    measured: Mapping[str, np.ndarray],
-    fractions: Mapping[str, float],
-    where: Callable[[str, int], str],
+    measured: _Columns, fractions: Mapping[str, float], where: _Where
 ) -> dict[str, np.ndarray]:
-    """Split COD, and organic nitrogen, so that they add up to the COD, TSS and TKN that
-    were measured.
+    """Split COD and organic nitrogen, to add up to the measured COD, TSS and TKN.
 
     `where` names the cell of a quantity and row.
     """
     share = _checked(fractions)
     measured = _completed(measured, share, where)
-    model, cod = ASM1(), measured["COD"]
-    sums = model.composites()
-    parts = {
-        name: share[name] * cod for name in ("SI", "SS", *_SOLIDS, "SND", "XND")
-    } | {"SNH": measured["SNH"]}
+    organic = ("SI", "SS", *_SOLIDS, "SND", "XND")
+    parts = {name: share[name] * measured["COD"] for name in organic}
+    parts["SNH"] = measured["SNH"]
 
     def at_least_zero(values: np.ndarray, name: str, problem: str) -> np.ndarray:
-        if (short := values < -1e-3).any():
-            warn(
-                f"{where(name, int(short.argmax()))}: in {short.sum()} row(s), from"
-                f" here on, {problem}"
-            )
+        short = values < -1e-3
+        if short.any():
+            first = where(name, int(short.argmax()))
+            warn(f"{first}: in {short.sum()} row(s), from here on, {problem}")
         return np.maximum(values, 0)
 
+    def in_proportion(total: np.ndarray, names: tuple[str, ...]) -> _Columns:
+        shares = sum(share[name] for name in names)
+        return {name: total * share[name] / shares for name in names}
+
     if "TSS" in measured:
-        solids = share["VSS"] * measured["TSS"] / float(np.asarray(sums["TSS"]["XS"]))
+        not_inert = measured["COD"] - parts["SI"]
+        solids = share["VSS"] * measured["TSS"] / _content("TSS", "XS")
         parts["SS"] = at_least_zero(
-            cod - parts["SI"] - solids,
+            not_inert - solids,
             "TSS",
             "the solids would hold more COD than there is, so SS is 0. If they are"
             " partly mineral, lower VSS in `fractions`.",
         )
-        solids = cod - parts["SI"] - parts["SS"]
-        parts |= {
-            name: solids * share[name] / sum(share[x] for x in _SOLIDS)
-            for name in _SOLIDS
-        }
+        parts.update(in_proportion(not_inert - parts["SS"], _SOLIDS))
 
     if total := _total_nitrogen(measured):
-        bound = sum(
-            float(np.asarray(sums["TKN"][name])) * parts[name] for name in ("XI", "XBH")
-        )
-        organic = at_least_zero(
+        bound = sum(_content("TKN", name) * parts[name] for name in ("XI", "XBH"))
+        nitrogen = at_least_zero(
             _kjeldahl(measured, total) - measured["SNH"] - bound,
             total,
             "ammonia and the nitrogen in XI and XBH exceed this total, so SND and XND"
             " are 0.",
         )
-        parts |= {
-            name: organic * share[name] / (share["SND"] + share["XND"])
-            for name in ("SND", "XND")
-        }
+        parts.update(in_proportion(nitrogen, ("SND", "XND")))
     return parts
 
 
-def _total_nitrogen(measured: Mapping[str, np.ndarray]) -> str | None:
+def _content(composite: str, component: str) -> float:
+    """The grams of a composite in a gram of one of ASM1's components."""
+    return float(np.asarray(ASM1().composites()[composite][component]))
+
+
+def _total_nitrogen(measured: _Columns) -> str | None:
     return next((name for name in ("TKN", "Ntot") if name in measured), None)
 
 
-def _kjeldahl(measured: Mapping[str, np.ndarray], total: str) -> np.ndarray:
-    return np.maximum(
-        measured[total] - (measured.get("SNO", 0) if total == "Ntot" else 0), 0
-    )
+def _kjeldahl(measured: _Columns, total: str) -> np.ndarray:
+    nitrate = measured.get("SNO", 0) if total == "Ntot" else 0
+    return np.maximum(measured[total] - nitrate, 0)
 
 
 def _completed(
-    measured: Mapping[str, np.ndarray],
-    share: Mapping[str, float],
-    where: Callable[[str, int], str],
+    measured: _Columns, share: Mapping[str, float], where: _Where
 ) -> dict[str, np.ndarray]:
     """With COD and ammonia, estimated where they were not measured."""
     values = dict(measured)
@@ -112,8 +107,9 @@ def _completed(
 
 
 def _checked(fractions: Mapping[str, float]) -> dict[str, float]:
+    known = (*FRACTIONS, "SNH")
     for name, value in fractions.items():
-        if name not in (known := (*FRACTIONS, "SNH")):
+        if name not in known:
             raise unknown("fraction", name, known)
         if not 0 <= value <= 1:
             raise InputError(

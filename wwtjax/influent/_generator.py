@@ -23,6 +23,10 @@ _PER_DAY = np.array([96, 48, 24, 12, 8, 6, 4, 3, 2, 1])
 _KELVIN = 273.15
 # the factor by which a concentration, or a low flow, may pass the recorded range
 _HEADROOM = 1.2
+# a record's channels
+_FLOW = 0
+_TEMPERATURE = 1
+_LOADS = slice(2, None)
 
 
 def generate(
@@ -36,49 +40,36 @@ def generate(
     first_flush: float = 1.0,
     variability: float = 1.0,
 ) -> Influent:
-    """A new series with the daily, weekly and yearly patterns, the noise, the rain and
-    the temperature of another.
+    """A new series with the patterns, noise, rain and temperature of another.
 
-    The same seed gives the same series, and a longer one starts with the shorter. For a
-    colder year or a greater load, pass the result to `scaled`. It runs in NumPy, so
-    call it outside `jit`. See docs/influent.md.
+    The patterns are daily, weekly and yearly. The same seed gives the same series, and
+    a longer one starts with the shorter. For a colder year or a greater load, pass the
+    result to `scaled`. It runs in NumPy, so call it outside `jit`. See
+    docs/influent.md.
 
     Args:
         days: The length, from day 0.
         seed: Each gives other weather.
-        like: A record of at least 14 days, and of 180 to have seasons. By default, days 0 to 245 of `bsm2()`,
-            which leaves out the days that the benchmark scores. A record without rain gets that of BSM2.
-        start_day: The day of the record whose season and weekday day 0 has. A year has 364 days.
+        like: A record of at least 14 days, and of 180 to have seasons. By default, days
+            0 to 245 of `bsm2()`, which leaves out the days that the benchmark scores.
+            A record without rain gets that of BSM2.
+        start_day: The day of the record whose season and weekday day 0 has. A year has
+            364 days.
         rain_frequency: Multiplies the number of spells of rain.
         storm_size: Multiplies the flow of each.
         first_flush: Multiplies the deposits that a storm washes out of the sewer.
         variability: Multiplies the random departures from the patterns in dry weather.
 
     Example:
-        `hard = scaled(generate(609, seed=3, storm_size=1.3), strength=1.1, temperature_shift=-2)`
+        `hard = scaled(generate(609, seed=3, storm_size=1.3), temperature_shift=-2)`
     """
-    if not 0 < days <= MAX_DAYS:
-        raise InputError(
-            f"`days` must be positive and at most {MAX_DAYS:,}, not {days}."
-        )
-    if not (isinstance(seed, int | np.integer) and seed >= 0):
-        raise InputError(
-            f"`seed` must be a whole number that is not negative, not {seed!r}."
-        )
-    if not abs(start_day) <= MAX_DAYS:
-        raise InputError(
-            f"`start_day` must be within {MAX_DAYS:,} days of 0, not {start_day}."
-        )
-    factors = {
-        "rain_frequency": rain_frequency,
-        "storm_size": storm_size,
-        "first_flush": first_flush,
-    }
-    for name, factor in (factors | {"variability": variability}).items():
-        if not 0 <= factor <= _MAX_FACTOR:
-            raise InputError(
-                f"`{name}` must be between 0 and {_MAX_FACTOR}, not {factor}."
-            )
+    _check_run(days, seed, start_day)
+    _check_factors(
+        rain_frequency=rain_frequency,
+        storm_size=storm_size,
+        first_flush=first_flush,
+        variability=variability,
+    )
     model = _bsm2_model() if like is None else _Model.fit(like)
     if days > 2 * model.days and model.days < SEASONAL:
         warn(
@@ -98,27 +89,47 @@ def generate(
     usual = model.cycle(samples)
     dry = usual + variability * model.noise.draw(samples, for_noise)
     rain = storm_size * model.spells.draw(steps.size, rain_frequency, for_rain)
-    flow = np.maximum(dry[:, 0], model.least_flow) + rain
-    loads = dry[:, 2:] + model.sewer(rain, usual[:, 2:], first_flush)
-    lowest = model.lowest / _HEADROOM * (1 - quotient(rain, flow))[:, None]
+    flow = np.maximum(dry[:, _FLOW], model.least_flow) + rain
+    rain_share = quotient(rain, flow)
+    loads = dry[:, _LOADS] + model.sewer(rain, usual[:, _LOADS], first_flush)
+    lowest = model.lowest / _HEADROOM * (1 - rain_share)[:, None]
     highest = model.highest * _HEADROOM * max(first_flush, variability, 1)
-    concentrations = np.where(
-        model.constant,
-        model.highest,
-        np.clip(quotient(loads, flow[:, None]), lowest, highest),
-    )
+    varying = np.clip(quotient(loads, flow[:, None]), lowest, highest)
+    concentrations = np.where(model.constant, model.highest, varying)
     temperature = None
     if model.cooling is not None:
-        temperature = np.maximum(
-            dry[:, 1] - _KELVIN - model.cooling * quotient(rain, flow), 0
-        )
+        sewage = dry[:, _TEMPERATURE] - _KELVIN
+        temperature = np.maximum(sewage - model.cooling * rain_share, 0)
     return Influent(
         steps / model.per_day, flow, concentrations, model.components, temperature
     )
 
 
+def _check_run(days: float, seed: int, start_day: float) -> None:
+    if not 0 < days <= MAX_DAYS:
+        raise InputError(
+            f"`days` must be positive and at most {MAX_DAYS:,}, not {days}."
+        )
+    if not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise InputError(
+            f"`seed` must be a whole number that is not negative, not {seed!r}."
+        )
+    if not abs(start_day) <= MAX_DAYS:
+        raise InputError(
+            f"`start_day` must be within {MAX_DAYS:,} days of 0, not {start_day}."
+        )
+
+
+def _check_factors(**factors: float) -> None:
+    for name, factor in factors.items():
+        if not 0 <= factor <= _MAX_FACTOR:
+            raise InputError(
+                f"`{name}` must be between 0 and {_MAX_FACTOR}, not {factor}."
+            )
+
+
 class _Model(NamedTuple):
-    """Its channels are the flow, the temperature in K, and the load of each component."""
+    """Its channels are the flow, the temperature in K, and each component's load."""
 
     components: tuple[str, ...]
     days: float  # of the record
@@ -142,45 +153,49 @@ class _Model(NamedTuple):
         cycle = Cycle.fit(record, ~wet, per_day)
         usual = cycle(np.arange(flow.size))
         departures = record - usual
-        rain = np.maximum(departures[:, 0], 0) * wet
-        share = quotient(rain, flow)
-        lowest, highest = concentrations.min(0), concentrations.max(0)
+        rain = np.maximum(departures[:, _FLOW], 0) * wet
+        dry_flow = usual[:, _FLOW].mean()
+        sewer = Sewer.fit(
+            rain, usual[:, _LOADS], departures[:, _LOADS], dry_flow, per_day
+        )
+        cooling = None
+        if series.temperature is not None:  # by least squares on the rain's share
+            share = quotient(rain, flow)
+            cooling = float(
+                quotient(-share @ departures[:, _TEMPERATURE], share @ share)
+            )
+        lowest = concentrations.min(0)
+        highest = concentrations.max(0)
         return cls(
-            series.components,
-            (flow.size - 1) / per_day,
-            per_day,
-            cycle,
-            Noise.fit(departures, ~wet, per_day),
-            Spells.fit(rain, wet),
-            Sewer.fit(
-                rain, usual[:, 2:], departures[:, 2:], usual[:, 0].mean(), per_day
-            ),
-            (
-                None
-                if series.temperature is None
-                else float(quotient(-share @ departures[:, 1], share @ share))
-            ),
-            flow.min() / _HEADROOM,
-            lowest,
-            highest,
-            highest - lowest <= 1e-6 * highest,
+            components=series.components,
+            days=(flow.size - 1) / per_day,
+            per_day=per_day,
+            cycle=cycle,
+            noise=Noise.fit(departures, ~wet, per_day),
+            spells=Spells.fit(rain, wet),
+            sewer=sewer,
+            cooling=cooling,
+            least_flow=flow.min() / _HEADROOM,
+            lowest=lowest,
+            highest=highest,
+            constant=highest - lowest <= 1e-6 * highest,
         )
 
     def with_rain_of(self, other: "_Model") -> "_Model":
-        """Rain then dilutes every component but those that the other's rain holds too,
-        such as alkalinity.
-        """
-        size, rate = self.sewer.flow / other.sewer.flow, self.per_day / other.per_day
+        """It dilutes all components but those that it holds too, such as alkalinity."""
+        size = self.sewer.flow / other.sewer.flow
+        rate = self.per_day / other.per_day
         flows = [size * _averaged(flow, round(1 / rate)) for flow in other.spells.flows]
         known = dict(zip(other.components, other.sewer.gains, strict=True))
         gains = np.array([known.get(name, np.zeros(3)) for name in self.components])
-        held = np.array(other.components)[other.constant & (other.highest > 0)]
+        sewer = self.sewer._replace(
+            washout=other.sewer.washout, buildup=other.sewer.buildup, gains=gains
+        )
+        in_rain = np.array(other.components)[other.constant & (other.highest > 0)]
         return self._replace(
             spells=Spells(flows, other.spells.interval * rate),
-            sewer=self.sewer._replace(
-                washout=other.sewer.washout, buildup=other.sewer.buildup, gains=gains
-            ),
-            constant=self.constant & np.isin(self.components, held),
+            sewer=sewer,
+            constant=self.constant & np.isin(self.components, in_rain),
         )
 
 
@@ -189,25 +204,21 @@ def _averaged(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _resampled(series: Influent) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Samples a day, as near to the record's as divides the day; and its flow, kelvins
-    and concentrations.
-    """
+    """The samples a day, and the record's flow, kelvins and concentrations at those."""
     if not isinstance(series, Influent):
         raise InputError(
             f"`like` must be an Influent, as `read` gives, not {type(series).__name__}."
         )
     times = np.asarray(series.times, float)
-    # the last row of a daily record stands for a day
-    if (days := times[-1] - times[0]) < _LEAST_DAYS - 1:
+    days = times[-1] - times[0]
+    if days < _LEAST_DAYS - 1:  # the last row of a daily record stands for a day
         raise InputError(
             f"A generator needs a record of at least {_LEAST_DAYS} days, and this has"
             f" {days:.3g}."
         )
-    per_day = int(
-        _PER_DAY[
-            np.abs(np.log(_PER_DAY * np.median(np.diff(np.unique(times))))).argmin()
-        ]
-    )
+    interval = np.median(np.diff(np.unique(times)))
+    nearest = np.abs(np.log(_PER_DAY * interval)).argmin()
+    per_day = int(_PER_DAY[nearest])
     grid = times[0] + np.arange(int(days * per_day + 1e-3) + 1) / per_day
     celsius = np.zeros(times.size) if series.temperature is None else series.temperature
     table = np.column_stack([series.flow, celsius, series.concentrations]).astype(float)

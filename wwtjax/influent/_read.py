@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 # What raw sewage can be taken to hold where a file does not say.
 _USUAL = {"XBA": 0.0, "XP": 0.0, "SO": 0.0, "SNO": 0.0, "SALK": 7.0}
+_ONLY_IN_MODELS = {"SI", "XI", "XS", "XBH", "SND", "XND"}  # no laboratory reports them
 
 
 def read(
@@ -48,21 +49,22 @@ def read(
     encoding: str | None = None,
     sheet: str | Sequence[str] | None = None,
 ) -> Influent:
-    """Read a text file, a workbook, a MATLAB file, or a pandas table in place of a
-    file. Its earliest time is day 0.
+    """Read a text file, a workbook, a MATLAB file, or a pandas table.
 
     The file holds time, flow, and either the model's components or a laboratory's COD
-    (or BOD5) and ammonia (or TKN). What is damaged or ambiguous raises `InputError`;
-    what had to be assumed, or looks wrong, gives an `InputWarning`. See
-    docs/records.md.
+    (or BOD5) and ammonia (or TKN). Its earliest time is day 0. What is damaged or
+    ambiguous raises `InputError`; what had to be assumed, or looks wrong, gives an
+    `InputWarning`. See docs/records.md.
 
     Args:
-        days: The length of the run, which the series must cover. It ends early at a long gap after that.
-        components: The model's components, such as `MyModel.names()`. ASM1's by default.
+        days: The length of the run, which the series must cover. It ends early at a
+            long gap after that.
+        components: The model's, such as `MyModel.names()`. ASM1's by default.
         fractions: Shares of the measured COD: `{"SI": 0.05}`.
-        max_gap: The longest time without a value, in days, to bridge with a straight line.
-        columns: Headings, or numbers from 1, where a name is not recognised: `{"Q": "FIT-101", "time": 1}`.
-            A list adds up flows: `{"Q": ["Flow A", "Flow B"]}`.
+        max_gap: The longest time without a value, in days, to bridge with a line.
+        columns: Headings, or numbers from 1, where a name is not recognised:
+            `{"Q": "FIT-101", "time": 1}`. A list adds up flows:
+            `{"Q": ["Flow A", "Flow B"]}`.
         units: Units that the file does not state: `{"Q": "m3/h", "time": "h"}`.
         ignore: Headings of columns to leave out without a warning.
         only: The readings to use, by what another column says of them:
@@ -70,9 +72,9 @@ def read(
         missing: Numbers that stand for no value, or a bound: `{"COD": 0, "Q": "<0"}`.
         decimal: The decimal mark, where the numbers do not show it.
         date_order: The order of day, month and year, where the dates do not show it.
-        date_format: The codes of `strptime`, for timestamps in a rare form: `"%y%m%d %H.%M"`.
+        date_format: The codes of `strptime`, for a rare form: `"%y%m%d %H.%M"`.
         year: That of the first date, where the dates have none.
-        timezone: That of timestamps that follow daylight saving time: `"Europe/Berlin"`.
+        timezone: That of times that follow daylight saving time: `"Europe/Berlin"`.
         encoding: The code page of a text file that is not Unicode.
         sheet: The sheet to read, or a list of sheets to join.
 
@@ -103,24 +105,16 @@ def read(
         sheet=sheet,
     )
     series.require("Q")
-    from_laboratory = asm1 and not series.values.keys() & {
-        "SI",
-        "XI",
-        "XS",
-        "XBH",
-        "SND",
-        "XND",
-    }
+    from_laboratory = asm1 and not series.values.keys() & _ONLY_IN_MODELS
     if fractions and not from_laboratory:
         raise InputError(
             f"{series.source} holds the model's components, so `fractions` has no use."
             " Remove it."
         )
-    series = (
-        _laboratory_columns(series, fractions or {})
-        if from_laboratory
-        else _only(series, ("Q", *components))
-    )
+    if from_laboratory:
+        series = _laboratory_columns(series, fractions or {})
+    else:  # without any of a laboratory's sums
+        series = _only(series, ("Q", *components))
     series = _before_late_gaps(series, days, max_gap)
     check_records(series, "influent")
     flow = series.filled("Q", max_gap)
@@ -163,24 +157,20 @@ def _before_late_gaps(
     if days is None:
         return series
     needed = np.searchsorted(series.times - series.times[0], days * (1 - 1e-9))
-    starts = [
-        series.long_gaps(name, max_gap)[0]
-        for name in series.values
-        if name != "temperature"
-    ]
-    late = [int(row) for row in np.concatenate(starts) if row > needed]
-    kept = series.at(slice(min(late, default=None)))
-    emptied = any(
-        np.isnan(column).all()
-        for name, column in kept.values.items()
-        if name != "temperature"
-    )
+    fed = [name for name in series.values if name != "temperature"]
+    starts = np.concatenate([series.long_gaps(name, max_gap)[0] for name in fed])
+    late = starts[starts > needed]
+    if not late.size:
+        return series
+    kept = series.at(slice(late.min()))
+    emptied = any(np.isnan(kept.values[name]).all() for name in fed)
     return series if emptied else kept
 
 
 def _covering(series: Series, days: float | None) -> tuple[np.ndarray, np.ndarray]:
     """The times from day 0 to at least `days`, and the row of each."""
-    times, rows = series.times - series.times[0], np.arange(series.times.size)
+    times = series.times - series.times[0]
+    rows = np.arange(times.size)
     if days is not None and times.size > 1 and times[-1] < days:
         # The last row stands for an interval too: 14 daily rows cover 14 days.
         end = times[-1] + np.median(np.diff(times))
@@ -190,7 +180,8 @@ def _covering(series: Series, days: float | None) -> tuple[np.ndarray, np.ndarra
                 f" days, but the run takes {days:g}. Shorten the run, or add rows."
             )
         if times[-1] < days * (1 - 1e-9):
-            times, rows = np.append(times, max(end, days)), np.append(rows, rows[-1])
+            times = np.append(times, max(end, days))
+            rows = np.append(rows, rows[-1])
         times[-1] = max(times[-1], days)
     return times, rows
 
@@ -219,13 +210,8 @@ def _from_components(
         series.require(
             *missing, hint="If the component is 0, put the unknown columns in `ignore`."
         )
-    series.require(
-        *(
-            name
-            for name in missing
-            if name in series.labels or (asm1 and name in ("SS", "XS", "SNH"))
-        )
-    )
+    essential = ("SS", "XS", "SNH") if asm1 else ()
+    series.require(*(name for name in missing if name in (*series.labels, *essential)))
     if missing:
         warn(f"{series.source} has no column for {', '.join(missing)}: taken as 0.")
     series.warn_of_unused()
@@ -255,13 +241,11 @@ def _laboratory_columns(series: Series, fractions: Mapping[str, float]) -> Serie
             " as ASM1's SS."
         )
         series = series.renamed("SS", "TSS")
-    spare = (
-        "SS",
-        "XBA",
-        "XP",
-        *["BOD5"] * ("COD" in series.values),
-        *["Ntot"] * ("TKN" in series.values),
-    )
+    spare = ["SS", "XBA", "XP"]
+    if "COD" in series.values:
+        spare.append("BOD5")
+    if "TKN" in series.values:
+        spare.append("Ntot")
     unused = [name for name in spare if name in series.values]
     series.warn_of_unused(*(name for name in unused if name != "Ntot"))
     return _only(series, series.values.keys() - set(unused))

@@ -20,18 +20,16 @@ _DEPOSITS = list(itertools.product((0.03, 0.1, 0.3, 1.0, 3.0), (2.0, 7.0)))
 
 
 def find_rain(flow: np.ndarray, per_day: int) -> np.ndarray:
-    """Which samples lie in a spell in which the flow is above dry weather's, and at
-    some time clearly so.
-    """
+    """Which samples lie in a spell above dry weather that at some time is far above."""
     from scipy import ndimage
 
     wet = np.zeros(flow.size, bool)
+    window = 2 * round(_SMOOTHING * per_day / 2) + 1
     # rain at first inflates the dry weather that it is measured against
     for _ in range(6):
-        usual = Cycle.fit(flow[:, None], ~wet, per_day)(np.arange(flow.size))[:, 0]
-        excess = ndimage.uniform_filter1d(
-            flow - usual, 2 * round(_SMOOTHING * per_day / 2) + 1
-        )
+        cycle = Cycle.fit(flow[:, None], ~wet, per_day)
+        usual = cycle(np.arange(flow.size))[:, 0]
+        excess = ndimage.uniform_filter1d(flow - usual, window)
         # the low side, which rain does not reach
         low, middle = np.quantile(excess[~wet], [0.16, 0.5])
         deviation = max(middle - low, 0.03 * usual.mean())
@@ -48,9 +46,8 @@ class Spells(NamedTuple):
     @classmethod
     def fit(cls, rain: np.ndarray, wet: np.ndarray) -> "Spells":
         edges = np.flatnonzero(np.diff(wet, prepend=False, append=False)).reshape(-1, 2)
-        return cls(
-            [rain[start:end] for start, end in edges], rain.size / max(len(edges), 1)
-        )
+        flows = [rain[start:end] for start, end in edges]
+        return cls(flows, interval=rain.size / max(len(edges), 1))
 
     def draw(
         self, size: int, frequency: float, random: np.random.Generator
@@ -63,21 +60,23 @@ class Spells(NamedTuple):
         if not (self.flows and frequency):
             return rain
         start = -2.0 * max(map(len, self.flows))  # it may be raining already
-        while (start := start + random.exponential(self.interval / frequency)) < size:
+        while True:
+            start += random.exponential(self.interval / frequency)
+            if start >= size:
+                return rain
             flows = np.pad(self.flows[random.integers(len(self.flows))], 1)
-            height, length = random.lognormal(-(_SCATTER**2) / 2, _SCATTER, 2)
-            at = np.arange(
-                max(int(start), 0), min(int(start + length * flows.size) + 1, size)
-            )
-            rain[at] += height * np.interp(
-                (at - int(start)) / length, np.arange(flows.size), flows
-            )
-        return rain
+            height, stretch = random.lognormal(-(_SCATTER**2) / 2, _SCATTER, 2)
+            end = min(int(start + stretch * flows.size) + 1, size)
+            samples = np.arange(max(int(start), 0), end)
+            in_record = (samples - int(start)) / stretch
+            rain[samples] += height * np.interp(in_record, np.arange(flows.size), flows)
 
 
 class Sewer(NamedTuple):
-    """Rain adds to each load in three ways: by what it holds, by pushing out the sewage
-    ahead, and by a first flush.
+    """How rain adds to each load.
+
+    It does so in three ways: by what it holds, by pushing out the sewage ahead, and by
+    a first flush.
     """
 
     per_day: int
@@ -97,50 +96,53 @@ class Sewer(NamedTuple):
         per_day: int,
     ) -> "Sewer":
         """`usual` are the loads of dry weather, and `added` those above them."""
+        sewers = (
+            cls(per_day, flow, usual.mean(0), washout, buildup, np.zeros(0))
+            for washout, buildup in _DEPOSITS
+        )
+        fits = (sewer._with_gains(rain, usual, added) for sewer in sewers)
+        best, _ = min(fits, key=lambda fit: fit[1])
+        return best
+
+    def _with_gains(
+        self, rain: np.ndarray, usual: np.ndarray, added: np.ndarray
+    ) -> tuple["Sewer", float]:
+        """With the gains of non-negative least squares, and their misfit."""
         from scipy.optimize import nnls
 
-        candidates = []
-        for washout, buildup in _DEPOSITS:
-            sewer = cls(per_day, flow, usual.mean(0), washout, buildup, np.zeros(0))
-            fits = [
-                nnls(ways, load)
-                for ways, load in zip(sewer._ways(rain, usual), added.T, strict=True)
-            ]
-            misfit = sum(
-                (left / (scale or 1)) ** 2
-                for (_, left), scale in zip(fits, sewer.loads, strict=True)
-            )
-            candidates.append(
-                (misfit, sewer._replace(gains=np.array([gains for gains, _ in fits])))
-            )
-        return min(candidates, key=lambda candidate: candidate[0])[1]
+        gains = []
+        misfit = 0.0
+        each_load = zip(self._ways(rain, usual), added.T, self.loads, strict=True)
+        for ways, load, scale in each_load:
+            gain, residual = nnls(ways, load)
+            gains.append(gain)
+            misfit += (residual / (scale or 1)) ** 2
+        return self._replace(gains=np.array(gains)), misfit
 
     def __call__(
         self, rain: np.ndarray, usual: np.ndarray, first_flush: float
     ) -> np.ndarray:
         """The loads that rain adds to the `usual` ones."""
-        return np.einsum(
-            "ltw,lw->tl", self._ways(rain, usual), self.gains * [1, 1, first_flush]
-        )
+        gains = self.gains * [1, 1, first_flush]
+        return np.einsum("ltw,lw->tl", self._ways(rain, usual), gains)
 
     def _ways(self, rain: np.ndarray, usual: np.ndarray) -> np.ndarray:
         """(load, sample, way)"""
-        rain, step = rain / self.flow, 1 / self.per_day
+        rain = rain / self.flow
+        step = 1 / self.per_day
         rates = rain**_SCOUR / self.washout + 1 / self.buildup
-        deposits = _relaxed(1 / (self.buildup * rates), np.exp(-rates * step), 1.0)
-        surge = rain - _relaxed(rain, np.full(rain.size, np.exp(-step / _PUSH)), 0.0)
+        deposits = _lagged(1 / (self.buildup * rates), np.exp(-rates * step), 1.0)
+        surge = rain - _lagged(rain, np.full(rain.size, np.exp(-step / _PUSH)), 0.0)
         level = self.loads[:, None]
-        return np.stack(
-            [level * rain, usual.T * surge, level * rain**_SCOUR * deposits], axis=-1
-        )
+        held = level * rain
+        pushed = usual.T * surge
+        flushed = level * rain**_SCOUR * deposits
+        return np.stack([held, pushed, flushed], axis=-1)
 
 
-def _relaxed(targets: np.ndarray, kept: np.ndarray, first: float) -> np.ndarray:
-    """A first-order lag, which keeps a share of its distance from the target at each
-    sample.
-    """
-    steps = zip(targets.tolist(), kept.tolist(), strict=True)
-    values = itertools.accumulate(
-        steps, lambda value, step: step[0] + step[1] * (value - step[0]), initial=first
-    )
-    return np.fromiter(values, float, targets.size)
+def _lagged(targets: np.ndarray, kept: np.ndarray, first: float) -> np.ndarray:
+    """A first-order lag. At each sample a share of its distance is `kept`."""
+    values = [first]
+    for target, share in zip(targets.tolist(), kept.tolist(), strict=True):
+        values.append(target + share * (values[-1] - target))
+    return np.array(values[:-1])

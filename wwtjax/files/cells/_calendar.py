@@ -50,9 +50,10 @@ def _only_reading(
     """The year, month and day of each text, in the only order that fits them all."""
     if order is None and _DAY_FIRST.match(texts[0]):
         order = "dmy"
+    orders: tuple[DateOrder, ...] = (order,) if order else DATE_ORDERS
     readings = {
         each: np.array([date_parts(text, each) or (0, 0, 0) for text in texts])
-        for each in ([order] if order else DATE_ORDERS)
+        for each in orders
     }
     fits = {each: _like_most(parts) for each, parts in readings.items()}
     valid = {each: parts for each, parts in readings.items() if fits[each].all()}

@@ -69,7 +69,10 @@ class Column(NamedTuple):
 
 
 def distinct(cells: np.ndarray | list[Any]) -> tuple[list[Any], np.ndarray]:
-    """The different texts, in their order, and which of them each cell holds."""
+    """The different texts, in their order, and which of them each cell holds.
+
+    `pandas.factorize` saves 0.1 s on 200,000 cells, but takes 0.2 s to import.
+    """
     texts = cells if isinstance(cells, list) else cells.tolist()
     codes: dict[Any, int] = collections.defaultdict(itertools.count().__next__)
     found = np.fromiter(map(codes.__getitem__, texts), int, len(texts))

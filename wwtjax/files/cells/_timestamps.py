@@ -1,7 +1,9 @@
 """Days from timestamps.
 
 `pandas.to_datetime` takes one format, or with "mixed" an order of day and month for
-each cell. Here the forms may differ, but one order must fit all.
+each cell: 12/01/2024 then falls in December beside 13/01/2024. Here the forms may
+differ, but one order must fit all. 200,000 cells take 0.15 s, where pandas takes
+0.04 s for ISO 8601 and 0.29 s for another format.
 """
 
 import datetime
@@ -19,7 +21,7 @@ from ._time_of_day import date_and_clock, time_of_day
 from ._zones import utc_offsets
 
 _DAY = 86400  # s
-# A spreadsheet stores 24:00 as 1, which is also its first date, in either of its epochs.
+# A spreadsheet stores 24:00 as 1, which is also its first date, in either epoch.
 _FIRST_DATES = re.compile(
     r"(?:1900-01-(?P<days>\d\d)|1904-01-(?P<days_plus_one>\d\d)|0?1[-/.]0?1[-/.]1900)"
     r"(?: (?P<clock>.+))?"
@@ -97,7 +99,7 @@ def parse_timestamps(
         moments = midnight + (local * 1e6).astype("timedelta64[us]")
         offsets = utc_offsets(column, moments, timezone)
     universal = local - np.nan_to_num(offsets)
-    earliest = universal.argmin()
+    earliest = int(universal.argmin())
     start = _moment(midnight, local[earliest], offsets[earliest])
     year_known = days.have_years or bool(year)
     return Timestamps((universal - universal[earliest]) / _DAY, start, year_known)
@@ -145,7 +147,7 @@ def _moment(day: np.datetime64, seconds: float, offset: float) -> datetime.datet
     zone = None
     if not np.isnan(offset):
         zone = datetime.timezone(datetime.timedelta(seconds=float(offset)))
-    midnight = datetime.datetime.combine(day.item(), datetime.time(), zone)
+    midnight = datetime.datetime.fromisoformat(str(day)).replace(tzinfo=zone)
     return midnight + datetime.timedelta(seconds=seconds)
 
 

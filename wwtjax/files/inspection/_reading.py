@@ -165,7 +165,7 @@ def _attempt(book: Book, side: Side, options: Mapping[str, Any]) -> Reading:
 
 
 def _check_codes(table: Table, request: Request) -> None:
-    """Propose `columns` for a table whose codes, such as `wwCOD`, hint at an influent."""
+    """Propose `columns` where codes such as `wwCOD` hint at an influent."""
     guesses = guessed_columns(table, request.vocabulary)
     named = guesses.keys() | table.columns.keys()
     lacks_flow = "Q" in guesses and named & ORGANIC

@@ -74,10 +74,15 @@ def _options(reading: Reading, quantities: Collection[str]) -> dict[str, _Entry]
             entries[option] = _Entry(value, remark)
     if open_units := [name for name in _open_units(reading) if name in quantities]:
         given = entries["units"].value if "units" in entries else {}
-        units = given | {name: usual_unit(name) for name in open_units}
+        units = given | {name: _likely_unit(name) for name in open_units}
         remark = f"check {' and '.join(open_units)}: the file does not settle it"
         entries["units"] = _Entry(units, remark)
     return entries
+
+
+def _likely_unit(name: str) -> str:
+    # a laboratory's, and not a model's
+    return "mg CaCO3/L" if name == "SALK" else usual_unit(name)
 
 
 def _open_units(reading: Reading) -> list[str]:

@@ -182,7 +182,8 @@ class _Survey:
         columns = {"time": candidates[0] + 1}
         error = InputError(
             f"{self.preview.source}: columns {first} and {second} both look like the"
-            f" time. Give one as `time` in `columns`, as in {setting('columns', columns)}."
+            " time. Give one as `time` in `columns`, as in"
+            f" {setting('columns', columns)}."
         )
         raise with_remedy(error, columns=columns)
 

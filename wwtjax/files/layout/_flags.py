@@ -104,7 +104,7 @@ def _is_good(code: str, role: str, is_opc: bool) -> bool | None:
 def _warn_of_unknown_codes(
     flag: Column, codes: list[str], code_of: np.ndarray, verdicts: list[bool | None]
 ) -> None:
-    """0 is good in one system and bad in the next, so the commonest is only proposed."""
+    """0 is good in one system and bad in the next, so nothing is assumed."""
     counts = np.bincount(code_of)
     unknown = [i for i, verdict in enumerate(verdicts) if verdict is None]
     good = [i for i, verdict in enumerate(verdicts) if verdict]

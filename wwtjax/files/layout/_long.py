@@ -31,7 +31,7 @@ ROLE_WORDS = {key(word) for words in _ROLES.values() for word in words.split()}
 def long_roles(
     preview: Preview, request: Request, clocks: Collection[int]
 ) -> dict[str, int]:
-    """The columns of the name, the value and the other `_ROLES`. None in a wide table."""
+    """The column of each of the `_ROLES`, if the table has a row for each reading."""
     free = [column for column in preview.columns if column not in clocks]
     choices = [x for several in request.chosen_quantities.values() for x in several]
     numbered = any(isinstance(choice, int) for choice in choices)
@@ -94,9 +94,8 @@ def signals(columns: Mapping[str, Column]) -> tuple[list[Heading], list[np.ndarr
     _, signal_of_spelling = distinct(list(map(_folded, spellings)))
     _, first_spellings = np.unique(signal_of_spelling, return_index=True)
     if first_spellings.size > MAX_COLUMNS:
-        raise InputError(
-            f"{columns['name'].source} has more than the limit of {MAX_COLUMNS} signals."
-        )
+        source = columns["name"].source
+        raise InputError(f"{source} has more than the limit of {MAX_COLUMNS} signals.")
     signal_of = signal_of_spelling[spelling_of]
     ends = np.cumsum(np.bincount(signal_of))
     rows_of = np.split(np.argsort(signal_of, kind="stable"), ends[:-1])

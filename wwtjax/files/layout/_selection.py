@@ -1,7 +1,7 @@
 """The option `only`, and what to advise for it where a time has several readings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -27,8 +27,8 @@ def is_among(column: Column, wanted: Sequence[str | float]) -> np.ndarray:
     found = np.array([_comparable(text) in accepted for text in texts])
     if not found.any():
         raise InputError(
-            f"{column.name}: no row has {listed(list(map(str, wanted)))}, as `only` asks. The column"
-            f" holds {listed(texts)}."
+            f"{column.name}: no row has {listed(list(map(str, wanted)))}, as `only`"
+            f" asks. The column holds {listed(texts)}."
         )
     return found[text_of]
 
@@ -51,48 +51,56 @@ def check_one_kind(
     if not signals or not (labels or unit):
         return
     _, time_of = distinct(clock.cells)
-    telling = []
-    only = {}
-    remaining = signals
-    for label in [unit, *labels] if unit else labels:
-        if label is not unit and not _repeat_often(time_of, remaining):
-            break
-        texts, text_of = distinct(label.cells)
-        if label is unit:
-            tells = _mixes_units(texts, text_of, remaining)
-        else:
-            tells = len(texts) <= _MOST_KINDS and _parts(time_of, text_of, remaining)
-        if tells:
-            kept = _one_for_each_signal(texts, text_of, remaining)
-            remaining = [rows[np.isin(text_of[rows], kept)] for rows in remaining]
-            cells = [texts[i] for i in kept]
-            only[label.heading] = cells[0] if len(cells) == 1 else cells
-            telling.append(label)
-    if not telling:
+    chosen = list(_choices(time_of, signals, labels, unit))
+    if not chosen:
         return
-    found = " and ".join(
-        f"{label.label} ({listed(distinct(label.cells)[0])})" for label in telling
+    only = {label.heading: x[0] if len(x) == 1 else x for label, x in chosen}
+    kinds = (
+        f"{label.label} ({listed(distinct(label.cells)[0])})" for label, _ in chosen
     )
     message = (
-        f"the readings are of several kinds, by {found}. Choose one, as in"
-        f" {setting('only', only)}."
+        f"{clock.source}: the readings are of several kinds, by {' and '.join(kinds)}."
+        f" Choose one, as in {setting('only', only)}."
     )
+    is_one_label = len(chosen) == 1 and chosen[0][0] is not unit
+    if is_one_label and _can_be_averaged(clock, time_of, signals):
+        message += f" For their mean, set {setting('ignore', list(only))}."
+    raise with_remedy(InputError(message), only=only)
+
+
+def _choices(
+    time_of: np.ndarray, signals: Signals, labels: Sequence[Column], unit: Column | None
+) -> Iterator[tuple[Column, list[str]]]:
+    """Each column that tells kinds apart, with the texts that leave one kind."""
+    for label in [unit, *labels] if unit else labels:
+        if label is not unit and not _repeat_often(time_of, signals):
+            return
+        texts, text_of = distinct(label.cells)
+        if label is unit:
+            tells = _mixes_units(texts, text_of, signals)
+        else:
+            tells = len(texts) <= _MOST_KINDS and _separates(time_of, text_of, signals)
+        if tells:
+            kept = _one_for_each_signal(texts, text_of, signals)
+            signals = [rows[np.isin(text_of[rows], kept)] for rows in signals]
+            yield label, [texts[i] for i in kept]
+
+
+def _can_be_averaged(clock: Column, time_of: np.ndarray, signals: Signals) -> bool:
     most = max(np.bincount(time_of[rows], minlength=1).max() for rows in signals)
-    daily = not any(re.search(r":\d\d", cell) for cell in clock.cells[:25].tolist())
-    if len(telling) == 1 and telling[0] is not unit and daily and most <= MOST_SAMPLES:
-        message += f" For their mean, set {setting('ignore', [telling[0].heading])}."
-    raise with_remedy(InputError(f"{clock.source}: {message}"), only=only)
+    has_hours = any(re.search(r":\d\d", cell) for cell in clock.cells[:25].tolist())
+    return most <= MOST_SAMPLES and not has_hours
 
 
 def _repeats(codes: np.ndarray) -> int:
-    return codes.size - np.unique(codes).size
+    return int(np.count_nonzero(np.diff(np.sort(codes)) == 0))
 
 
 def _repeat_often(time_of: np.ndarray, signals: Signals) -> bool:
     return any(_repeats(time_of[rows]) > max(1, _OFTEN * rows.size) for rows in signals)
 
 
-def _parts(time_of: np.ndarray, text_of: np.ndarray, signals: Signals) -> bool:
+def _separates(time_of: np.ndarray, text_of: np.ndarray, signals: Signals) -> bool:
     """Whether a label differs between readings that share their time."""
     pair_of = time_of * _MOST_KINDS + text_of
     return any(_repeats(pair_of[rows]) < _repeats(time_of[rows]) for rows in signals)
@@ -109,7 +117,7 @@ def _mixes_units(texts: list[str], text_of: np.ndarray, signals: Signals) -> boo
 def _one_for_each_signal(
     texts: list[str], text_of: np.ndarray, signals: Signals
 ) -> list[int]:
-    """Labels of which no signal has two: a mean or a known unit first, then the commonest."""
+    """Labels of which no signal has two: means and known units, then the commonest."""
     counts = np.array([np.bincount(text_of[x], minlength=len(texts)) for x in signals])
 
     def preference(label: int) -> tuple[bool, int]:

@@ -195,7 +195,7 @@ def _codes(readings: _Readings) -> Iterator[_Finding]:
     odd = (is_code & (values > 3 * usual)) | (values > 100 * max(usual, 1))
     if usual > 0 and odd.any():
         problem = (
-            f"the value is {values[odd][0] / usual:.3g} times the usual high, and may be"
-            " an instrument's code for a fault"
+            f"the value is {values[odd][0] / usual:.3g} times the usual high, and may"
+            " be an instrument's code for a fault"
         )
         yield _Finding("code", odd, problem)

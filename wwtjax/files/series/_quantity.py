@@ -93,8 +93,8 @@ def checked_unit(column: Column, name: str, kind: str, given: str | None) -> str
     factor = unit_factor(unit, kind)
     if factor is None:
         raise InputError(
-            f"{column.name}: '{bare_unit(unit)}' is not a known unit of {name}. Give one"
-            f" such as {suggested_units(kind)} in `units`, or put the column in"
+            f"{column.name}: '{bare_unit(unit)}' is not a known unit of {name}. Give"
+            f" one such as {suggested_units(kind)} in `units`, or put the column in"
             " `ignore`."
         )
     if unit_factor(column.unit, kind) not in (None, factor):
