@@ -18,6 +18,9 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 # Oxygen runs out within minutes of a cut in the air, so inputs that may jump need short
 # steps.
 STEP_AFTER_JUMPS = MINUTE
+# The error of each cut adds up. Air for 20 minutes in 60 gets 3 % too much nitrogen at
+# steps of a minute, and 0.9 % at these.
+STEP_OF_TIMERS = MINUTE / 2
 # of a period, so that rounding cannot put a time on the wrong side of its end
 _SLACK = 1e-3
 
@@ -116,9 +119,9 @@ class Profile(AbstractController):
         }
 
     def longest_step(self) -> float:
-        return (
-            max(STEP_AFTER_JUMPS, self.period / 12) if self.linear else STEP_AFTER_JUMPS
-        )
+        if self.linear:
+            return max(STEP_AFTER_JUMPS, self.period / 12)
+        return STEP_OF_TIMERS if self.switches() else STEP_AFTER_JUMPS
 
     def averaged(self) -> AbstractController:
         if not self.repeat:
@@ -241,7 +244,7 @@ class Schedule(AbstractController):
         return state.held + 1, {}
 
     def longest_step(self) -> float:
-        return STEP_AFTER_JUMPS
+        return STEP_OF_TIMERS if self.switches() else STEP_AFTER_JUMPS
 
     def averaged(self) -> AbstractController:
         if self.repeat is None:

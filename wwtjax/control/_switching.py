@@ -11,7 +11,7 @@ from .._arrays import Parameter, Scalar, as_floats, clip, is_concrete, number
 from .._errors import InputError
 from ._base import AbstractController, ControllerState, Outputs, Readings
 from ._curve import Curve
-from ._open_loop import STEP_AFTER_JUMPS, Constant
+from ._open_loop import STEP_OF_TIMERS, Constant
 
 
 class Timer(AbstractController):
@@ -71,7 +71,7 @@ class Timer(AbstractController):
         return (cycle + ~was_on, ~was_on, starts + starting), {}
 
     def longest_step(self) -> float:
-        return STEP_AFTER_JUMPS
+        return STEP_OF_TIMERS
 
     def averaged(self) -> Constant:
         duty = self._lengths().mean() / self.cycle
@@ -143,7 +143,7 @@ class OnOff(AbstractController):
         return _Relay(relay.is_on ^ switching, switching, since, starts), {}
 
     def longest_step(self) -> float:
-        return STEP_AFTER_JUMPS
+        return STEP_OF_TIMERS
 
     def averaged(self) -> Curve:
         """Proportional control between the thresholds."""

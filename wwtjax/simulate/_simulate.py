@@ -6,9 +6,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
-from .._arrays import MINUTE, Numbers, as_floats, is_concrete
+from .._arrays import MINUTE, Numbers, Scalar, as_floats, is_concrete
 from .._errors import InputError
 from ..control import Controllers
 from ..influent import AbstractInfluent
@@ -16,6 +16,7 @@ from ..plants import AbstractPlant
 from ._accounts import RIDDEN_OUT, is_finite
 from ._balances import doubts_of_balances_of
 from ._clock import Clock, whole_multiple
+from ._gradient_watch import wary_of_exact, watched
 from ._integrator import Integrator, plan
 from ._loop import ClosedLoop, State, in_order
 from ._plausibility import doubts_of_run
@@ -70,7 +71,7 @@ def simulate(
             " start them afresh."
         )
     spin_up = plan_spin_up(settings, loop) if state is None else None
-    run = _simulate(loop, times, state, sample, clock, integrator, spin_up)
+    run = watched(_simulate, loop, times, state, sample, clock, integrator, spin_up)
     if throw and is_concrete(run):
         for message in doubts_of_run(run.check()) + doubts_of_balances_of(run):
             warnings.warn(message, stacklevel=2)
@@ -88,18 +89,9 @@ def _simulate(
     spin_up: Plan,
 ) -> Run:
     loop = ClosedLoop(given.plant.prepared(), given.influent, given.controllers)
-    converged = jnp.array(True)
     if state is None:
         state = find_start(loop, times[0], spin_up)
-    if isinstance(state, SteadyState):  # of this loop, or of the plant alone
-        steady, converged = state.state, state.converged
-        state = (
-            steady if len(steady.controllers) == len(loop.controllers) else steady.plant
-        )
-    if not isinstance(state, State):
-        state = loop.init(times[0], state)
-
-    assert isinstance(state, State)
+    state, converged = _initial(loop, times[0], state)
     path = integrate(loop, times, state, clock, integrator)
 
     finite = is_finite((path.final.continuous(), path.outputs))
@@ -124,6 +116,7 @@ def _simulate(
     # A product, unlike a `where`, makes the gradient of a failed run NaN too.
     spoilt = jnp.where(status == Status.ok, 1.0, jnp.nan)
     results = path.states, path.outputs, path.ledger, path.final.continuous()
+    results = wary_of_exact(results, given.plant, clock.step)
     states, outputs, ledger, end = jax.tree.map(lambda x: x * spoilt, results)
     return Run(
         given.plant,
@@ -137,3 +130,15 @@ def _simulate(
         path.faults,
         _ledger=ledger,
     )
+
+
+def _initial(
+    loop: ClosedLoop, t: Scalar, given: State | SteadyState | PyTree
+) -> tuple[State, Bool[Array, ""]]:
+    """The whole loop's state, and whether a search for it converged."""
+    converged = jnp.array(True)
+    if isinstance(given, SteadyState):
+        converged, given = given.converged, given.state
+        if len(given.controllers) != len(loop.controllers):  # of the plant alone
+            given = given.plant
+    return given if isinstance(given, State) else loop.init(t, given), converged
