@@ -70,10 +70,8 @@ def test_every_other_route_agrees_too():
 
 def test_so_do_the_costates():
     arguments = controls(STARVED), PROBLEM, Penalties(), FINE
-    ours, theirs = (
-        periodic.analytic_adjoint(*arguments).costates,
-        periodic.autodiff_costates(*arguments),
-    )
+    ours = periodic.analytic_adjoint(*arguments).costates
+    theirs = periodic.autodiff_costates(*arguments)
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
@@ -81,14 +79,8 @@ def test_with_first_order_kinetics_and_stepped_controls():
     problem = dataclasses.replace(
         PROBLEM, plant=CompleteMix(FirstOrder()), shape="constant"
     )
-    assert (
-        max(
-            errors(
-                problem, controls(STARVED, problem), FINE, "reverse", "forward"
-            ).values()
-        )
-        < 1e-6
-    )
+    found = errors(problem, controls(STARVED, problem), FINE, "reverse", "forward")
+    assert max(found.values()) < 1e-6
 
 
 @jax.jit

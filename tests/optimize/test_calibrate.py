@@ -17,7 +17,8 @@ def decay(p):
 
 
 def measured(seed):
-    random, fall = np.random.default_rng(seed), np.exp(-TRUTH["rate"] * TIMES)
+    random = np.random.default_rng(seed)
+    fall = np.exp(-TRUTH["rate"] * TIMES)
     noisy = {
         "left": random.normal(TRUTH["height"] * fall, 0.05),
         "gone": random.normal(100 * (1 - fall), 8.0),
@@ -143,6 +144,5 @@ def test_a_search_that_failed_runs_hem_in_has_not_converged():
     def fragile(p):
         return {"y": level(p)["y"] * jnp.where(p["level"] > 2, jnp.nan, 1.0)}
 
-    assert not calibrate(
-        fragile, {"level": 1.0}, {"y": np.random.default_rng(0).normal(5, 0.1, 50)}
-    ).converged
+    measured = {"y": np.random.default_rng(0).normal(5, 0.1, 50)}
+    assert not calibrate(fragile, {"level": 1.0}, measured).converged

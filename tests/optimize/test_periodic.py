@@ -121,10 +121,8 @@ def test_the_penalty_of_table_3_follows_from_its_trajectory():
 def test_a_tuned_rule_settles_into_its_day_from_another_start():
     problem = BY_NAME["max-a4000"].problem()
     rule = periodic.tune_rule(problem)
-    start, steps = (
-        problem.plant.start(2000, 30),
-        Integrator(step=5 * MINUTE, solver=RungeKutta4()),
-    )
+    start = problem.plant.start(2000, 30)
+    steps = Integrator(step=5 * MINUTE, solver=RungeKutta4())
     run = simulate(
         problem.plant,
         problem.influent,
@@ -206,7 +204,8 @@ def test_a_free_volume_cannot_start_from_nothing():
 
 
 def test_controls_for_another_number_of_intervals_are_refused():
-    problem, hourly = PeriodicProblem(), PeriodicProblem(intervals=24).constant()
+    problem = PeriodicProblem()
+    hourly = PeriodicProblem(intervals=24).constant()
     with pytest.raises(InputError, match="values, but the problem has 48"):
         periodic.score(problem, hourly)
     with pytest.raises(InputError, match="values, but the problem has 48"):
@@ -216,9 +215,5 @@ def test_controls_for_another_number_of_intervals_are_refused():
 @pytest.mark.parametrize("factor", [0.9, 0.99, 1.0, 1.01, 1.04])
 def test_a_steep_penalty_against_the_bounds_still_reaches_an_optimum(factor):
     case = BY_NAME["max-a4000-penalty"]
-    assert (
-        periodic.solve(
-            case._replace(penalty=factor * case.penalty).problem()
-        ).solution.status
-        == "optimal"
-    )
+    problem = case._replace(penalty=factor * case.penalty).problem()
+    assert periodic.solve(problem).solution.status == "optimal"

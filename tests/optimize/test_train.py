@@ -11,7 +11,8 @@ from wwtjax.optimize import _train, load_weights, save_weights, train
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
-KEY, X = jax.random.key(0), np.linspace(-2, 2, 30)[:, None]
+KEY = jax.random.key(0)
+X = np.linspace(-2, 2, 30)[:, None]
 NETWORK = FNN.random(1, 1, 8, key=KEY)
 
 

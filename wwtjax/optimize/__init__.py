@@ -1,6 +1,4 @@
-"""Optimisers, which see only functions of arrays, and the problems that are posed to
-them.
-"""
+"""Optimisers, which see only functions of arrays, and the problems posed to them."""
 
 from . import periodic, phases
 from ._calibrate import Calibration, calibrate

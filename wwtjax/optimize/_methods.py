@@ -193,7 +193,8 @@ class _SLSQP:
             return rows
         gradients = self.slopes(point)[1:][rows].T
         directions = gradients / np.maximum(np.linalg.norm(gradients, axis=0), 1e-300)
-        triangle, order = scipy.linalg.qr(directions, mode="r", pivoting=True)
+        pivoted: Any = scipy.linalg.qr(directions, mode="r", pivoting=True)
+        triangle, order = pivoted
         rank = np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT)
         return np.sort(rows[order[:rank]])
 

@@ -1,6 +1,4 @@
-"""Optimal periodic control of the complete-mix plant, after Peng, Wang, Wang and Kuroda
-(1998).
-"""
+"""Optimal periodic control of the complete-mix plant, after Peng et al. (1998)."""
 
 from ._adjoint import Adjoint, analytic_adjoint
 from ._bare import autodiff_costates, bare_methods as bare_methods

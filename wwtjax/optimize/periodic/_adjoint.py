@@ -1,5 +1,4 @@
-"""The adjoint of the penalised problem, derived by hand; docs/adjoint.md has the
-derivation.
+"""The adjoint of the penalised problem, derived by hand in docs/adjoint.md.
 
 Nothing here is differentiated automatically, and no equation is shared with the plant
 or with `simulate`, so that the two are independent checks of each other. JAX only
@@ -44,10 +43,8 @@ class _Point(NamedTuple):
 def _uptake(kinetics: AbstractBODKinetics, S: Array) -> tuple[Array, Array]:
     """q and dq/dS."""
     if type(kinetics) is Monod:
-        return (
-            kinetics.k * S / (kinetics.Ks + S),
-            kinetics.k * kinetics.Ks / (kinetics.Ks + S) ** 2,
-        )
+        k, Ks = kinetics.k, kinetics.Ks
+        return k * S / (Ks + S), k * Ks / (Ks + S) ** 2
     if type(kinetics) is FirstOrder:
         return kinetics.K * S, kinetics.K
     raise InputError(
@@ -56,61 +53,59 @@ def _uptake(kinetics: AbstractBODKinetics, S: Array) -> tuple[Array, Array]:
     )
 
 
+class _Terms(NamedTuple):
+    """What the rates and their slopes have in common."""
+
+    g: Array  # the switch on oxygen
+    r: Array  # the uptake of S
+    A: Array  # the price of the oxygen that is used
+    oxygen: Array  # its use
+    excess: Array  # of S over its maximum
+
+
 class _Hamiltonian(NamedTuple):
-    """H = L + λX dX/dt + λS dS/dt + λZ dZ/dt, where L is the rate of cost with the path
-    penalty.
-    """
+    """H = L + λX dX/dt + λS dS/dt + λZ dZ/dt; L is the rate of cost and penalty."""
 
     problem: PeriodicProblem
     weight: Scalar  # of the path penalty
 
-    def _parts(self, X: Array, S: Array, at: _Point) -> tuple[Array, ...]:
-        """The oxygen switch g, the uptake r, the price A of oxygen used, its use, and
-        the excess of S.
-        """
-        plant, c = self.problem.plant, self.problem.plant.kinetics
+    def _terms(self, X: Array, S: Array, at: _Point) -> _Terms:
+        plant = self.problem.plant
+        c = plant.kinetics
         g = at.DO / (c.Ko + at.DO)
-        r = _uptake(c, S)[0] * g * X
-        A = (
-            self.problem.prices.aeration
-            * plant.volume
-            / 1000
-            / (1 - at.DO / plant.oxygen_saturation)
-        )
+        q, _ = _uptake(c, S)
+        r = q * g * X
+        deficit = 1 - at.DO / plant.oxygen_saturation
+        A = self.problem.prices.aeration * plant.volume / 1000 / deficit
         oxygen = (c.substrate_cod - c.Y * c.biomass_cod) * r + c.biomass_cod * c.Kd * X
-        return g, r, A, oxygen, jnp.maximum(S - self.problem.permit.maximum, 0)
+        excess = jnp.maximum(S - self.problem.permit.maximum, 0)
+        return _Terms(g, r, A, oxygen, excess)
 
     def state_rates(self, state: Array, at: _Point) -> Float[Array, "4"]:
         """dX/dt, dS/dt, dZ/dt and L."""
-        plant, prices, c = (
-            self.problem.plant,
-            self.problem.prices,
-            self.problem.plant.kinetics,
-        )
-        X, S, V = state[0], state[1], plant.volume
-        _, r, A, oxygen, excess = self._parts(X, S, at)
+        plant, prices = self.problem.plant, self.problem.prices
+        c = plant.kinetics
+        V = plant.volume
+        X, S = state[:2]
+        _, r, A, oxygen, excess = self._terms(X, S, at)
+        dX = c.Y * r - c.Kd * X - at.Qw * X / V
+        dS = at.Q * (at.S0 - S) / V - r
+        dZ = at.Q * S / 1000
         sludge = prices.sludge * at.Qw * X / 1000
         pumping = prices.pumping * at.Q * X / (plant.return_solids - X)
         L = A * oxygen + sludge + pumping + prices.fixed + self.weight * excess**2
-        return jnp.stack(
-            [
-                c.Y * r - c.Kd * X - at.Qw * X / V,
-                at.Q * (at.S0 - S) / V - r,
-                at.Q * S / 1000,
-                L,
-            ]
-        )
+        return jnp.stack([dX, dS, dZ, L])
 
     def slopes(self, state: Array, costate: Array, at: _Point) -> Float[Array, "4"]:
         """∂H/∂X, ∂H/∂S, ∂H/∂Qw and ∂H/∂DO. Z does not appear in H."""
-        plant, prices, c = (
-            self.problem.plant,
-            self.problem.prices,
-            self.problem.plant.kinetics,
-        )
-        X, S, V, Xr = state[0], state[1], plant.volume, plant.return_solids
+        plant, prices = self.problem.plant, self.problem.prices
+        c = plant.kinetics
+        V = plant.volume
+        Xr = plant.return_solids
+        X, S = state[:2]
         λX, λS, λZ = costate
-        (g, _, A, oxygen, excess), (q, dq) = self._parts(X, S, at), _uptake(c, S)
+        g, _, A, oxygen, excess = self._terms(X, S, at)
+        q, dq = _uptake(c, S)
         H_r = A * (c.substrate_cod - c.Y * c.biomass_cod) + c.Y * λX - λS
         H_X = (
             H_r * q * g
@@ -126,9 +121,9 @@ class _Hamiltonian(NamedTuple):
             + λZ * at.Q / 1000
         )
         H_Qw = X * (prices.sludge / 1000 - λX / V)
-        H_DO = H_r * q * X * c.Ko / (c.Ko + at.DO) ** 2 + A * oxygen / (
-            plant.oxygen_saturation - at.DO
-        )
+        dg = c.Ko / (c.Ko + at.DO) ** 2
+        dA = A / (plant.oxygen_saturation - at.DO)
+        H_DO = H_r * q * X * dg + dA * oxygen
         return jnp.stack([H_X, H_S, H_Qw, H_DO])
 
 
@@ -149,72 +144,73 @@ def _runge_kutta(
 def analytic_adjoint(
     controls: Controls, problem: PeriodicProblem, penalties: Penalties, steps: int
 ) -> Adjoint:
-    """Integrate the states forwards and the costates backwards, in `steps` steps an
-    interval.
+    """Integrate the states forwards and the costates backwards.
 
-    The states take half steps, so that the backward pass finds them at the middle of
-    each of its steps.
+    Each interval has `steps` steps. The states take half steps, so that the backward
+    pass finds them at the middle of each of its steps.
 
     Example:
     `analytic_adjoint(problem.constant(), problem, Penalties(), 8).gradient["DO"]`.
     """
     check_sizes(controls, problem.intervals)
-    H, count = _Hamiltonian(problem, penalties.maximum), problem.intervals * steps
-    step, interval = 1 / count, jnp.arange(count) // steps
+    H = _Hamiltonian(problem, penalties.maximum)
+    count = problem.intervals * steps
+    step = 1 / count
+    interval = jnp.arange(count) // steps
     # How far into its interval each quarter of each step lies, and so how much of the
     # next knot it holds.
     into = ((jnp.arange(count) % steps)[:, None] + jnp.arange(5) / 4) / steps
-    share = into if problem.shape == "linear" else 0 * into
-    following = {
-        name: (interval + 1) % jnp.size(values) for name, values in controls.items()
-    }
-    Qw, DO = (
-        (1 - share) * controls[name][interval, None]
-        + share * controls[name][following[name], None]
-        for name in ("Qw", "DO")
-    )
-    feed = jax.vmap(jax.vmap(problem.influent))(
-        (interval[:, None] + into) / problem.intervals
-    )
-    points = jnp.stack([feed.flow, feed["BOD5"], Qw, DO], axis=-1)
+    share = into if problem.shape == "linear" else jnp.zeros_like(into)
+
+    def next_knot(name: str) -> Array:
+        return (interval + 1) % jnp.size(controls[name])
+
+    def interpolated(name: str) -> Array:
+        knots = jnp.asarray(controls[name])
+        return (1 - share) * knots[interval, None] + share * knots[
+            next_knot(name), None
+        ]
+
+    times = (interval[:, None] + into) / problem.intervals
+    feed = jax.vmap(jax.vmap(problem.influent))(times)
+    columns = [feed.flow, feed["BOD5"], interpolated("Qw"), interpolated("DO")]
+    points = jnp.stack(columns, axis=-1)
+
+    def half_step(start: Array, at: Array) -> Array:
+        def rate(y: Array, place: int) -> Array:
+            return H.state_rates(y, _Point(*at[place]))
+
+        end, _ = _runge_kutta(rate, start, step / 2)
+        return end
 
     def forwards(start: Array, at: Array) -> tuple[Array, Array]:
-        middle, _ = _runge_kutta(
-            lambda y, place: H.state_rates(y, _Point(*at[place])), start, step / 2
-        )
-        end, _ = _runge_kutta(
-            lambda y, place: H.state_rates(y, _Point(*at[2 + place])), middle, step / 2
-        )
+        middle = half_step(start, at[:3])
+        end = half_step(middle, at[2:])
         return end, jnp.stack([start, middle, end])
 
-    (X, S, Z, cost), states = jax.lax.scan(
-        forwards, jnp.array([problem.X, problem.S, 0.0, 0.0]), points
-    )
-    gaps = jnp.stack(
-        [X - problem.X, S - problem.S, jnp.maximum(Z - problem.allowed_load(), 0)]
-    )
+    first = jnp.array([problem.X, problem.S, 0.0, 0.0])
+    (X, S, Z, cost), states = jax.lax.scan(forwards, first, points)
+    overload = jnp.maximum(Z - problem.allowed_load(), 0)
+    gaps = jnp.stack([X - problem.X, S - problem.S, overload])
     weights = jnp.stack([penalties.X, penalties.S, penalties.load])
-    last = 2 * weights * gaps
+    last = 2 * weights * gaps  # the costates at the end: the slopes of its penalty
+    λZ = last[2]  # which stays as it is
 
     def backwards(
         end: Array, known: tuple[Array, Array]
     ) -> tuple[Array, tuple[Array, Array]]:
-        """From the end of a step to its start: dλ/dt = -∂H/∂state, so λ gains ∂H/∂state
-        going back.
-        """
+        """From the end of a step to its start, over which λ gains ∂H/∂state."""
         state, at = known
 
         def rate(y: Array, place: int) -> Array:
-            return H.slopes(
-                state[2 - place], jnp.append(y[:2], last[2]), _Point(*at[4 - 2 * place])
-            )
+            costate = jnp.append(y[:2], λZ)
+            return H.slopes(state[2 - place], costate, _Point(*at[4 - 2 * place]))
 
         start, rates = _runge_kutta(rate, jnp.append(end, jnp.zeros(2)), step)
         # Simpson's terms of the integrals of ∂H/∂Qw and ∂H/∂DO, at the start, middle
         # and end of the step.
-        terms = (
-            step / 6 * jnp.stack([rates[3], 2 * (rates[1] + rates[2]), rates[0]])[:, 2:]
-        )
+        simpson = jnp.stack([rates[3], 2 * (rates[1] + rates[2]), rates[0]])
+        terms = step / 6 * simpson[:, 2:]
         return start[:2], (start[:2], terms)
 
     _, (costates, terms) = jax.lax.scan(
@@ -222,19 +218,11 @@ def analytic_adjoint(
     )
 
     def collected(name: str, terms: Array) -> Array:
-        """Each knot gets the integral of ∂H/∂control times the knot's share of the
-        control.
-        """
-        own, next_one = (
-            (part * terms).sum(axis=1) for part in (1 - share[:, ::2], share[:, ::2])
-        )
-        return (
-            jnp.zeros(jnp.size(controls[name]))
-            .at[interval]
-            .add(own)
-            .at[following[name]]
-            .add(next_one)
-        )
+        """Each knot's integral of ∂H/∂control times its share of the control."""
+        next_share = share[:, ::2]
+        slopes = jnp.zeros(jnp.size(controls[name]))
+        slopes = slopes.at[interval].add(((1 - next_share) * terms).sum(axis=1))
+        return slopes.at[next_knot(name)].add((next_share * terms).sum(axis=1))
 
     costates = jnp.vstack([costates[::steps], last[:2]])
     return Adjoint(
@@ -244,5 +232,5 @@ def analytic_adjoint(
             "DO": collected("DO", terms[..., 1]),
         },
         states=jnp.vstack([states[::steps, 0], states[-1, 2]])[:, :3],
-        costates=jnp.column_stack([costates, jnp.full(len(costates), last[2])]),
+        costates=jnp.column_stack([costates, jnp.full(len(costates), λZ)]),
     )

@@ -1,5 +1,4 @@
-"""The penalised cost from the plant's equations alone, without the checks and records
-of `simulate`.
+"""The penalised cost from the plant's equations alone, without `simulate`.
 
 It takes the same steps as `penalised_cost` and compiles several times faster, which
 counts where one gradient is taken by many routes and at many sizes.
@@ -26,12 +25,13 @@ _Piece = tuple[Scalar, dict[str, Scalar], dict[str, Scalar]]
 def _rates(t: Any, y: Array, args: tuple[PeriodicProblem, Scalar, _Piece]) -> Array:
     """Of X, S, Z, and the running cost with the path penalty."""
     problem, weight, (start, first, last) = args
-    share = (t - start) * problem.intervals * (problem.shape == "linear")
+    share = (t - start) * problem.intervals if problem.shape == "linear" else 0.0
     inputs = {name: first[name] + share * (last[name] - first[name]) for name in first}
-    X, S, Z, wasted, aerated, returned = problem.plant.derivative(
-        jnp.pad(y, (0, 2)), problem.influent(t), inputs
-    )
-    prices, excess = problem.prices, jnp.maximum(y[1] - problem.permit.maximum, 0)
+    state = jnp.pad(y, (0, 2))  # no rate depends on the plant's last three entries
+    rates = problem.plant.derivative(state, problem.influent(t), inputs)
+    X, S, Z, wasted, aerated, returned = rates
+    prices = problem.prices
+    excess = jnp.maximum(y[1] - problem.permit.maximum, 0)
     cost = (
         prices.aeration * aerated
         + prices.sludge * wasted
@@ -63,15 +63,18 @@ def bare_cost(
 
     The `nudges` are added to X, S and Z at each end of an interval.
     """
-    count, term, solver = problem.intervals, diffrax.ODETerm(_rates), RungeKutta4()
-    step, nudges = (
-        1 / (count * steps),
-        jnp.zeros((count + 1, 3)) if nudges is None else nudges,
-    )
+    count = problem.intervals
+    step = 1 / (count * steps)
+    term = diffrax.ODETerm(_rates)
+    solver = RungeKutta4()
+    if nudges is None:
+        nudges = jnp.zeros((count + 1, 3))
 
     def interval(y: Array, at: tuple[_Piece, Array]) -> tuple[Array, None]:
-        (piece, nudge), start = at, at[0][0]
-        y, args = y + jnp.pad(nudge, (0, 1)), (problem, penalties.maximum, piece)
+        piece, nudge = at
+        start, _, _ = piece
+        y = y + jnp.pad(nudge, (0, 1))
+        args = problem, penalties.maximum, piece
 
         def advance(y: Array, t: Scalar) -> tuple[Array, None]:
             return solver.step(term, t, t + step, y, args, None, False)[0], None
@@ -87,14 +90,11 @@ def bare_cost(
         )
         return jnp.asarray(solution.ys)[-1], None
 
-    first, last = (
-        {name: jnp.roll(u, -shift)[:count] for name, u in controls.items()}
-        for shift in (0, 1)
-    )
+    first = {name: jnp.asarray(knots)[:count] for name, knots in controls.items()}
+    last = {name: jnp.roll(knots, -1)[:count] for name, knots in controls.items()}
     pieces = jnp.arange(count) / count, first, last
-    end, _ = jax.lax.scan(
-        interval, jnp.array([problem.X, problem.S, 0.0, 0.0]), (pieces, nudges[:-1])
-    )
+    midnight = jnp.array([problem.X, problem.S, 0.0, 0.0])
+    end, _ = jax.lax.scan(interval, midnight, (pieces, nudges[:-1]))
     return end[3] + end_penalty(end[:3] + nudges[-1], problem, penalties)
 
 
@@ -102,15 +102,18 @@ def bare_cost(
 def autodiff_costates(
     controls: Controls, problem: PeriodicProblem, penalties: Penalties, steps: int
 ) -> Float[Array, "time 3"]:
-    """The slope of `penalised_cost` in a nudge to X, S and Z at each end of an
-    interval, by reverse mode.
+    """The costates by reverse mode.
+
+    Each is the slope of `penalised_cost` in a nudge to X, S or Z at an interval's end.
 
     Example: `autodiff_costates(problem.constant(), problem, Penalties(), 8)[:, 1]` is
     λS, in yuan/d per g/m3.
     """
-    return jax.grad(bare_cost, 5)(
-        controls, problem, penalties, steps, None, jnp.zeros((problem.intervals + 1, 3))
-    )
+
+    def nudged(nudges: Array) -> Scalar:
+        return bare_cost(controls, problem, penalties, steps, nudges=nudges)
+
+    return jax.grad(nudged)(jnp.zeros((problem.intervals + 1, 3)))
 
 
 def bare_methods(
@@ -121,10 +124,12 @@ def bare_methods(
     def by(adjoint: diffrax.AbstractAdjoint | None) -> dict[str, Gradient]:
         return gradient_methods(bare_cost, problem, penalties, steps, adjoint)
 
+    def analytic(controls: Controls) -> Controls:
+        return analytic_adjoint(controls, problem, penalties, steps).gradient
+
     return {
-        "analytic": lambda controls: (
-            analytic_adjoint(controls, problem, penalties, steps).gradient
-        ),
+        "analytic": analytic,
         "discrete": by(diffrax.RecursiveCheckpointAdjoint())["reverse"],
         "continuous": by(diffrax.BacksolveAdjoint())["reverse"],
-    } | by(None)
+        **by(None),
+    }

@@ -1,7 +1,6 @@
-"""The paper's method: steepest descent on the penalised cost, with a search for the
-best step.
-"""
+"""The paper's method: steepest descent on the penalised cost, with a line search."""
 
+import functools
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -49,8 +48,9 @@ def penalty_descent(
     max_iterations: int = 2000,
     tolerance: float = 1e-7,
 ) -> Descent:
-    """Descend from the paper's constant controls, along a `gradient` that
-    `gradient_methods` names.
+    """Descend from the paper's constant controls, by the paper's method.
+
+    The `gradient` is one that `gradient_methods` names.
 
     A round ends after `max_iterations`, or when an iteration gains less than
     `tolerance` of the cost. The next has five times the penalties. The constraints are
@@ -58,29 +58,42 @@ def penalty_descent(
 
     Example: `score(problem, penalty_descent(problem).controls)[1]["JC"]`.
     """
-    began, bounds = time.perf_counter(), bounds or Bounds()
+    began = time.perf_counter()
+    bounds = bounds or Bounds()
     weights: Penalties = penalties or Penalties()
-    if gradient not in (known := gradient_methods(problem, weights, steps)):
+    known = gradient_methods(problem, weights, steps)
+    if gradient not in known:
         raise unknown("gradient", gradient, known)
-    costs, seconds, evaluations, settled = [], [], 0, False
+    costs, seconds = [], []
+    evaluations = 0
+    settled = False
+
+    def bounded(controls: Controls) -> Controls:
+        return {
+            name: np.clip(controls[name], *getattr(bounds, name)) for name in _SCALES
+        }
 
     def moved(controls: Controls, slope: Controls, length: float) -> Controls:
-        return {
-            name: np.clip(
-                controls[name] - length * scale**2 * slope[name], *getattr(bounds, name)
-            )
+        unbounded = {
+            name: controls[name] - length * scale**2 * slope[name]
             for name, scale in _SCALES.items()
         }
+        return bounded(unbounded)
+
+    def cost_along(controls: Controls, slope: Controls, length: float) -> float:
+        return cost(moved(controls, slope, length))
 
     def cost(controls: Controls) -> float:
         nonlocal evaluations
         evaluations += 1
         return float(_cost(controls, problem, weights, steps))
 
-    controls = moved(problem.constant(), problem.constant(), 0.0)
+    controls = bounded(problem.constant())
     for _ in range(rounds):
         slope_at = gradient_methods(problem, weights, steps)[gradient]
-        path, length, settled = [cost(controls)], 1e-3, False
+        path = [cost(controls)]
+        length = 1e-3
+        settled = False
         while not settled and len(path) <= max_iterations:
             slope = jax.device_get(slope_at(controls))
             if not all(np.isfinite(part).all() for part in (path[-1], *slope.values())):
@@ -88,9 +101,8 @@ def penalty_descent(
                     "The penalised cost or its gradient is not finite. Raise"
                     " `intervals` or `steps`."
                 )
-            length, lowest = _best_step(
-                lambda a, c=controls, s=slope: cost(moved(c, s, a)), path[-1], length
-            )
+            along = functools.partial(cost_along, controls, slope)
+            length, lowest = _line_search(along, path[-1], length)
             controls = moved(controls, slope, length)
             path.append(lowest)
             seconds.append(time.perf_counter() - began)
@@ -103,28 +115,40 @@ def penalty_descent(
     )
 
 
-def _best_step(
-    along: Callable[[float], float], start: float, guess: float
-) -> tuple[float, float]:
-    """Bracket the lowest cost by halving or doubling, then try the vertex of the
-    parabola through the bracket.
+class _Trial(NamedTuple):
+    length: float
+    cost: float
+
+
+def _line_search(along: Callable[[float], float], start: float, guess: float) -> _Trial:
+    """Bracket the lowest cost by halving or doubling, then try a parabola's vertex.
+
+    With SciPy's Brent search, the paper's first case takes 17,500 costs, not 7500.
     """
-    low, middle = (0.0, start), (guess, along(guess))
+
+    def tried(length: float) -> _Trial:
+        return _Trial(length, along(length))
+
+    low = _Trial(0.0, start)
+    middle = tried(guess)
     high = None
-    while not middle[1] < start:
-        if middle[0] < 1e-12 * guess:
+    while not middle.cost < start:
+        if middle.length < 1e-12 * guess:
             return low
-        high, middle = middle, (middle[0] / 2, along(middle[0] / 2))
+        high = middle
+        middle = tried(middle.length / 2)
     while high is None:
-        further = (2 * middle[0], along(2 * middle[0]))
-        low, middle, high = (
-            (middle, further, None)
-            if further[1] < middle[1]
-            else (low, middle, further)
-        )
-    (a, fa), (b, fb), (c, fc) = low, middle, high
-    left, right = (b - a) * (fc - fb), (c - b) * (fa - fb)
-    if not np.isfinite(fc):
+        further = tried(2 * middle.length)
+        if further.cost < middle.cost:
+            low, middle = middle, further
+        else:
+            high = further
+    if not np.isfinite(high.cost):
         return middle
-    vertex = b + ((c - b) * right - (b - a) * left) / (2 * (left + right))
-    return min(middle, (vertex, along(vertex)), key=lambda point: point[1])
+
+    before = middle.length - low.length
+    after = high.length - middle.length
+    left = before * (high.cost - middle.cost)
+    right = after * (low.cost - middle.cost)
+    vertex = middle.length + (after * right - before * left) / (2 * (left + right))
+    return min(middle, tried(vertex), key=lambda trial: trial.cost)

@@ -1,6 +1,4 @@
-"""The paper's objective, with the constraints as penalties, and its derivatives by
-autodiff.
-"""
+"""The paper's objective, with the constraints as penalties, and its gradients."""
 
 import diffrax
 import jax.numpy as jnp
@@ -39,12 +37,14 @@ def penalised_cost(
     steps: int,
     adjoint: diffrax.AbstractAdjoint | None = None,
 ) -> Scalar:
-    """JC plus the penalties, in yuan/d, through `simulate` with `steps` steps an
-    interval and any Diffrax `adjoint`.
+    """JC plus the penalties, in yuan/d, through `simulate`.
+
+    It takes `steps` steps an interval, and any Diffrax `adjoint`.
 
     Example:
     `jax.grad(penalised_cost)(problem.constant(), problem, Penalties(), 2)["DO"]`.
     """
+    step = 1 / (problem.intervals * steps)
     run = simulate(
         problem.plant,
         problem.influent,
@@ -52,29 +52,24 @@ def penalised_cost(
         days=1.0,
         state=problem.plant.start(problem.X, problem.S),
         sample=1 / problem.intervals,
-        integrator=Integrator(
-            step=1 / (problem.intervals * steps), solver=RungeKutta4(), adjoint=adjoint
-        ),
+        integrator=Integrator(step=step, solver=RungeKutta4(), adjoint=adjoint),
     )
-    along = (
-        daily_costs(run, problem.prices)["JC"]
-        + penalties.maximum * run.final.controllers[-1].continuous
-    )
-    return along + end_penalty(run.final.plant, problem, penalties)
+    cost = daily_costs(run, problem.prices)["JC"]
+    path_penalty = penalties.maximum * run.final.controllers[-1].continuous
+    return cost + path_penalty + end_penalty(run.final.plant, problem, penalties)
 
 
 def gradient_methods(
     problem: PeriodicProblem, penalties: Penalties, steps: int
 ) -> dict[str, Gradient]:
-    """Every route to the gradient of `penalised_cost` in the controls, for
-    `compare_gradients`.
+    """Every route to the gradient of `penalised_cost`, for `compare_gradients`.
 
     They are the "analytic" adjoint; "reverse" mode through `simulate`; and, on the same
     steps of the plant's bare equations, "forward" mode, central "differences", and
     Diffrax's "discrete" and "continuous" adjoints.
 
     Example:
-    `compare_gradients(gradient_methods(problem, Penalties(), 24), problem.constant()).errors`.
+    `compare_gradients(gradient_methods(problem, Penalties(), 24), controls).errors`.
     """
     simulated = _gradients.gradient_methods(penalised_cost, problem, penalties, steps)
     return bare_methods(problem, penalties, steps) | {"reverse": simulated["reverse"]}

@@ -27,9 +27,7 @@ Each has one value for each interval; a linear `Qw` has one more, for the end.
 
 
 def check_sizes(controls: Controls, intervals: int) -> None:
-    """Any other number of values would be cut short or repeated, and so describe
-    another day.
-    """
+    """Any other size would be cut short or repeated, and so describe another day."""
     for name, values in controls.items():
         if np.size(values) not in (intervals, intervals + 1):
             raise InputError(
@@ -50,8 +48,7 @@ class Permit(eqx.Module):
 
 
 class Penalties(eqx.Module):
-    """Weights of squared violations in the paper's objective, in yuan/d for a violation
-    of one unit.
+    """Weights of the paper's squared violations, in yuan/d for one unit of each.
 
     Example: `penalty_descent(problem, Penalties(maximum=1000))`.
     """
@@ -65,8 +62,7 @@ class Penalties(eqx.Module):
 
 
 class Capital(eqx.Module):
-    """What a tank costs to build, paid off as an annuity. The defaults are assumed, not
-    published.
+    """What a tank costs to build, paid off as an annuity. The defaults are assumed.
 
     Example: `solve(PeriodicProblem(capital=Capital(price=800)), free=["volume"])`.
     """
@@ -78,15 +74,13 @@ class Capital(eqx.Module):
     def daily(self, volume: Scalar) -> Scalar:
         """In yuan/d."""
         rate = jnp.maximum(self.interest, 1e-12)
-        return (
-            self.price * volume * rate / -jnp.expm1(-self.years * jnp.log1p(rate)) / 365
-        )
+        annuity = rate / -jnp.expm1(-self.years * jnp.log1p(rate))
+        return self.price * volume * annuity / 365
 
 
 @dataclasses.dataclass(frozen=True)
 class Bounds:
-    """The range of each variable. Those of `X`, `S` and `volume` apply when they are
-    free.
+    """The range of each variable. Those of `X`, `S` and `volume` apply if it is free.
 
     Example: `solve(problem, bounds=Bounds(DO=(0.5, 7.5)))` puts a floor under the
     oxygen.
@@ -100,9 +94,9 @@ class Bounds:
 
 
 class PeriodicProblem(eqx.Module):
-    """Choose Qw(t) and DO(t) for the least daily cost. X, S and DO end where they
-    start; Qw need not.
+    """Choose Qw(t) and DO(t) for the least daily cost.
 
+    X, S and DO end where they start; Qw need not.
     The defaults are the case of Table 1 of Peng et al. (1998). With a finite `penalty`,
     `solve` does not enforce the permit's maximum, but adds `penalty` times the day's
     mean of (S - maximum)², where S is above it.
@@ -125,16 +119,12 @@ class PeriodicProblem(eqx.Module):
 
     def constant(self, Qw: float = 280.0, DO: float = 0.9) -> Controls:
         """Controls that do not move; by default those from which the paper starts."""
-        return {
-            "Qw": np.full(self.intervals + (self.shape == "linear"), Qw),
-            "DO": np.full(self.intervals, DO),
-        }
+        knots = self.intervals + 1 if self.shape == "linear" else self.intervals
+        return {"Qw": np.full(knots, Qw), "DO": np.full(self.intervals, DO)}
 
     def profile(self, controls: Controls) -> Profile:
-        check_sizes(
-            {name: values for name, values in controls.items() if np.size(values) > 1},
-            self.intervals,
-        )
+        moving = {name: knots for name, knots in controls.items() if np.size(knots) > 1}
+        check_sizes(moving, self.intervals)
         return Profile(
             dict(controls),
             period=1 / self.intervals,
@@ -143,9 +133,7 @@ class PeriodicProblem(eqx.Module):
         )
 
     def run(self, controller: Controllers, steps: int) -> Run:
-        """The day in `steps` Runge-Kutta steps for each interval, each of them
-        recorded.
-        """
+        """The day in `steps` Runge-Kutta steps an interval, each of them recorded."""
         step = 1 / (self.intervals * steps)
         return simulate(
             self.plant,
@@ -159,33 +147,29 @@ class PeriodicProblem(eqx.Module):
 
     def daily_flow(self) -> Scalar:
         """In m3/d."""
-        return jax.vmap(self.influent)((jnp.arange(288) + 0.5) / 288).flow.mean()
+        midpoints = (jnp.arange(288) + 0.5) / 288
+        return jax.vmap(self.influent)(midpoints).flow.mean()
 
     def allowed_load(self) -> Scalar:
         """The most BOD that the permit's load and mean allow, in kg/d."""
-        return jnp.minimum(
-            self.permit.load, self.permit.mean * self.daily_flow() / 1000
-        )
+        at_the_mean = self.permit.mean * self.daily_flow() / 1000
+        return jnp.minimum(self.permit.load, at_the_mean)
 
     def with_values(self, values: Mapping[str, Array]) -> "PeriodicProblem":
         """This problem with the `X`, `S` and `volume` that are among these values."""
-        plant = dataclasses.replace(
-            self.plant, volume=values.get("volume", self.plant.volume)
-        )
+        volume = values.get("volume", self.plant.volume)
+        plant = dataclasses.replace(self.plant, volume=volume)
         return dataclasses.replace(
             self, plant=plant, X=values.get("X", self.X), S=values.get("S", self.S)
         )
 
     def excess(self, run: Run) -> Scalar:
         """The day's mean square of S above its maximum, in (g/m3)²."""
-        return jnp.trapezoid(
-            jnp.maximum(run["S"] - self.permit.maximum, 0) ** 2, run.times
-        )
+        above = jnp.maximum(run["S"] - self.permit.maximum, 0)
+        return jnp.trapezoid(above**2, run.times)
 
     def judge(self, run: Run) -> Outcome:
-        """The cost of a run and its constraints: periodic `X` and `S`, and each of the
-        permit's limits.
-        """
+        """A run's cost and constraints: periodic `X` and `S`, and the permit."""
         series = run.signals(["X", "S", "Z"])
         # A limit that does not apply is merely out of reach, so that all permits share
         # one compiled program.
@@ -200,27 +184,14 @@ class PeriodicProblem(eqx.Module):
             "load": at_most(series["Z"][-1], permit.load),
         }
         cost = daily_costs(run, self.prices)["JC"]
-        return Outcome(
-            (
-                cost
-                if self.capital is None
-                else cost + self.capital.daily(self.plant.volume)
-            ),
-            constraints,
-        )
+        if self.capital is not None:
+            cost += self.capital.daily(self.plant.volume)
+        return Outcome(cost, constraints)
 
     def priced(self, run: Run) -> Outcome:
-        """What the optimiser sees: as `judge`, but a finite `penalty` stands in for the
-        permit's maximum.
-        """
+        """As `judge`, but a finite `penalty` stands in for the permit's maximum."""
         hard = jnp.isinf(self.penalty)
-        lifted = eqx.tree_at(
-            lambda own: own.permit.maximum,
-            self,
-            jnp.where(hard, self.permit.maximum, jnp.inf),
-        )
-        judged = lifted.judge(run)
-        return Outcome(
-            judged.objective + jnp.where(hard, 0.0, self.penalty) * self.excess(run),
-            judged.constraints,
-        )
+        maximum = jnp.where(hard, self.permit.maximum, jnp.inf)
+        judged = eqx.tree_at(lambda own: own.permit.maximum, self, maximum).judge(run)
+        penalty = jnp.where(hard, 0.0, self.penalty) * self.excess(run)
+        return Outcome(judged.objective + penalty, judged.constraints)

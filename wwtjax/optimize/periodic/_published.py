@@ -1,5 +1,6 @@
-"""The cases and results of Peng, Wang, Wang and Kuroda, Acta Scientiae Circumstantiae
-18(2), 1998.
+"""The cases and results of Peng, Wang, Wang and Kuroda.
+
+The paper is in Acta Scientiae Circumstantiae 18(2), 1998.
 """
 
 import dataclasses
@@ -32,17 +33,16 @@ class Case(NamedTuple):
     penalty: float = np.inf  # as in `PeriodicProblem`
 
     def problem(self) -> PeriodicProblem:
+        influent = table_5_influent()
+        if self.amplitude is not None:
+            influent = Sinusoid(flow_amplitude=self.amplitude)
+        permits = {
+            "max": {"maximum": 15.0},
+            "mean-max": {"maximum": 20.0, "mean": 15.0},
+        }
         return PeriodicProblem(
-            influent=(
-                table_5_influent()
-                if self.amplitude is None
-                else Sinusoid(flow_amplitude=self.amplitude)
-            ),
-            permit=(
-                Permit(maximum=15.0)
-                if self.permit == "max"
-                else Permit(maximum=20.0, mean=15.0)
-            ),
+            influent=influent,
+            permit=Permit(**permits[self.permit]),
             X=self.X,
             S=self.S,
             penalty=self.penalty,
@@ -55,15 +55,11 @@ class Case(NamedTuple):
                 f"The paper gives only the cost of {self.name}. Choose a case that has"
                 " a `table`."
             )
-        source = (
-            importlib.resources.files("wwtjax.optimize.periodic")
-            / "data"
-            / f"peng1998_table{self.table}.csv"
-        )
+        folder = importlib.resources.files("wwtjax.optimize.periodic") / "data"
+        source = folder / f"peng1998_table{self.table}.csv"
         heading, *rows = source.read_text(encoding="utf-8").splitlines()
-        return dict(
-            zip(heading.split(","), np.loadtxt(rows, delimiter=",").T, strict=True)
-        )
+        columns = np.loadtxt(rows, delimiter=",").T
+        return dict(zip(heading.split(","), columns, strict=True))
 
     def controls(self) -> Controls:
         """The published controls, for a linear problem of 20 intervals."""
@@ -71,14 +67,16 @@ class Case(NamedTuple):
         return {"Qw": trajectory["Qw"], "DO": trajectory["DO"][:-1]}
 
     def replay_errors(self) -> dict[str, float]:
-        """How far our plant is from the published states, under the published controls."""
-        run, figures = score(
-            dataclasses.replace(self.problem(), intervals=20), self.controls(), 10
-        )
+        """How far our plant is from the published states, under the same controls."""
+        steps = 10
+        problem = dataclasses.replace(self.problem(), intervals=20)
+        run, figures = score(problem, self.controls(), steps)
         published = self.trajectory()
-        X, S, Z = (
-            np.asarray(run[name])[10::10] - published[name][1:] for name in "XSZ"
-        )
+
+        def errors(name: str) -> np.ndarray:
+            return np.asarray(run[name])[steps::steps] - published[name][1:]
+
+        X, S, Z = errors("X"), errors("S"), errors("Z")
         return {
             "replay_JC_error_pct": 100 * (figures["JC"] / self.JC - 1),
             "replay_X_error_pct": 100 * np.abs(X / published["X"][1:]).max(),

@@ -1,4 +1,4 @@
-"""A rule that a plant could run: oxygen from the measured load, and constant wasting."""
+"""A rule that a plant could run: oxygen from the measured load, constant wasting."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -35,9 +35,8 @@ class TunedRule(NamedTuple):
 
 
 def _by_the_load(values: Mapping[str, Array], problem: PeriodicProblem) -> Controllers:
-    return Curve("load", "DO", values["loads"], values["DO"]), Constant(
-        {"Qw": values["Qw"]}
-    )
+    oxygen = Curve("load", "DO", values["loads"], values["DO"])
+    return oxygen, Constant({"Qw": values["Qw"]})
 
 
 @KeptJit
@@ -53,8 +52,7 @@ def tune_rule(
     bounds: Bounds | None = None,
     callback: Callable[[Iterate], Any] | None = None,
 ) -> TunedRule:
-    """The cheapest waste flow and table of DO against the load that meet the permit,
-    day after day.
+    """The cheapest waste flow and table of DO by load that meet the permit daily.
 
     The table has `points` loads, spread evenly over the day's. With one, DO is
     constant. A rule settles into a day of its own, so the problem's X and S are only
@@ -66,42 +64,35 @@ def tune_rule(
         raise InputError(
             f"A rule's table has from 1 to {MOST_POINTS} points, not {points}."
         )
-    bounds, free = bounds or Bounds(), ("X", "S")
+    bounds = bounds or Bounds()
+    free = ("X", "S")
     guess, steps = prepare(problem, free, bounds)
     day = np.asarray(_loads(problem))
     # Every table is padded with points that no load reaches, so that all sizes share
     # their compiled code.
-    first, spacing = (
-        (day.min(), max(np.ptp(day), 1) / (points - 1))
-        if points > 1
-        else (day.max(), 1)
-    )
-    loads, used = (
-        first + spacing * np.arange(MOST_POINTS),
-        np.arange(MOST_POINTS) < points,
-    )
-    DO = np.clip(np.quantile(guess["DO"], np.linspace(1, 0, points))[::-1], *bounds.DO)
+    if points > 1:
+        spacing = max(np.ptp(day), 1) / (points - 1)
+        loads = day.min() + spacing * np.arange(MOST_POINTS)
+    else:
+        loads = day.max() + np.arange(MOST_POINTS)
+    used = np.arange(MOST_POINTS) < points
+    quantiles = np.linspace(1, 0, points)[::-1]  # a single point gets the highest
+    DO = np.clip(np.quantile(guess["DO"], quantiles), *bounds.DO)
     DO = np.pad(DO, (0, MOST_POINTS - points), "edge")
+    lowest = np.where(used, bounds.DO[0], DO)
+    highest = np.where(used, bounds.DO[1], DO)
+    volume = float(problem.plant.volume)
     settings = {
         "loads": Variable(loads, loads, loads),
-        "DO": Variable(
-            DO, *(np.where(used, limit, DO) for limit in bounds.DO), scale=2.0
-        ),
-        "Qw": Variable(
-            guess["Qw"][0], *bounds.Qw, scale=0.05 * float(problem.plant.volume)
-        ),
+        "DO": Variable(DO, lowest, highest, scale=2.0),
+        "Qw": Variable(guess["Qw"][0], *bounds.Qw, scale=0.05 * volume),
     }
     chosen, run, metrics, solution = search(
         problem, _by_the_load, settings, free, bounds, steps, None, callback
     )
     found = jax.device_get(solution.values)
     # A curve needs two points, so a constant one repeats its value.
-    oxygen = Curve(
-        "load",
-        "DO",
-        loads[: max(points, 2)],
-        np.resize(found["DO"][:points], max(points, 2)),
-    )
-    return TunedRule(
-        chosen, oxygen, Constant({"Qw": found["Qw"]}), run, metrics, solution
-    )
+    size = max(points, 2)
+    oxygen = Curve("load", "DO", loads[:size], np.resize(found["DO"][:points], size))
+    wasting = Constant({"Qw": found["Qw"]})
+    return TunedRule(chosen, oxygen, wasting, run, metrics, solution)

@@ -26,8 +26,9 @@ _FINER = 10
 
 
 class Operation(NamedTuple):
-    """The optimal day. `run` and `metrics` come from steps ten times shorter than the
-    optimiser's.
+    """The optimal day.
+
+    `run` and `metrics` come from steps ten times shorter than the optimiser's.
 
     Example: `solve(PeriodicProblem()).run.plot(["S", "DO", "Qw"])`.
     """
@@ -54,7 +55,8 @@ def outcome(
 
     `args` is the problem, the steps for each interval, and the law.
     """
-    problem, steps, law = args[0].with_values(values), *args[1:]
+    problem, steps, law = args
+    problem = problem.with_values(values)
     return problem.priced(problem.run(law(values, problem), steps))
 
 
@@ -67,8 +69,7 @@ def solve(
     method: AbstractMethod | None = None,
     callback: Callable[[Iterate], Any] | None = None,
 ) -> Operation:
-    """Find the cheapest controls and, with them, whichever of "X", "S" and "volume" are
-    `free`.
+    """Find the cheapest controls, and whichever of "X", "S" and "volume" are `free`.
 
     If the result breaks a constraint by over 0.1 % on the fine grid, the optimiser's
     steps are halved and it carries on. `metrics["feasible"]` is 1 only if the fine grid
@@ -80,12 +81,9 @@ def solve(
     guess, steps = prepare(problem, free, bounds)
     # Measured: the cost is nearly flat in Qw. A penalty on S is steepest in DO where
     # that is low.
-    scales = {
-        "Qw": 20 * float(problem.plant.volume),
-        "DO": (
-            np.maximum(guess["DO"], 0.1) ** 2 if math.isfinite(problem.penalty) else 2.0
-        ),
-    }
+    scales: dict[str, Any] = {"Qw": 20 * float(problem.plant.volume), "DO": 2.0}
+    if math.isfinite(problem.penalty):
+        scales["DO"] = np.maximum(guess["DO"], 0.1) ** 2
     controls = {
         name: Variable((start or guess)[name], *getattr(bounds, name), scale=scale)
         for name, scale in scales.items()
@@ -93,13 +91,8 @@ def solve(
     chosen, run, metrics, solution = search(
         problem, by_the_clock, controls, free, bounds, steps, method, callback
     )
-    return Operation(
-        chosen,
-        {name: solution.values[name] for name in controls},
-        run,
-        metrics,
-        solution,
-    )
+    best = {name: solution.values[name] for name in controls}
+    return Operation(chosen, best, run, metrics, solution)
 
 
 def search(
@@ -112,10 +105,9 @@ def search(
     method: AbstractMethod | None,
     callback: Callable[[Iterate], Any] | None,
 ) -> tuple[PeriodicProblem, Run, dict[str, float], Solution]:
-    """Optimise the law's settings and what is `free`, on ever shorter steps until a
-    finer grid agrees.
-    """
-    variables, earlier = dict(settings), ()
+    """Optimise the settings and what is `free`, until a finer grid agrees."""
+    variables = dict(settings)
+    path: tuple[Iterate, ...] = ()
     known = {
         "X": float(problem.X),
         "S": float(problem.S),
@@ -124,24 +116,22 @@ def search(
     for name, size in {"X": 4000, "S": 40, "volume": known["volume"]}.items():
         span = getattr(bounds, name) if name in free else (known[name],) * 2
         # Each of these acts on the whole day, and not on one interval.
-        variables[name] = Variable(
-            known[name], *span, scale=size * problem.intervals**-0.5
-        )
+        scale = size * problem.intervals**-0.5
+        variables[name] = Variable(known[name], *span, scale=scale)
     while True:
         solution = minimize(
             outcome, variables, (problem, steps, law), method=method, callback=callback
         )
-        values, earlier = solution.values, earlier + solution.path[bool(earlier) :]
+        values = solution.values
+        # A later search starts on the last point of the one before.
+        path += solution.path[1:] if path else solution.path
         chosen = problem.with_values(values) if free else problem
         run, metrics = _scored(chosen, law, values, _FINER * steps)
         steps *= 2
-        settled = (
-            metrics["feasible"]
-            or not solution.feasible
-            or math.isfinite(problem.penalty)
-        )
-        if settled or steps * problem.intervals > MOST_STEPS:
-            return chosen, run, metrics, dataclasses.replace(solution, path=earlier)
+        steps_too_long = solution.feasible and not metrics["feasible"]
+        refine = steps_too_long and math.isinf(problem.penalty)
+        if not refine or steps * problem.intervals > MOST_STEPS:
+            return chosen, run, metrics, dataclasses.replace(solution, path=path)
         variables = {
             name: Variable(values[name], x.lower, x.upper, x.scale)
             for name, x in variables.items()
@@ -151,8 +141,9 @@ def search(
 def score(
     problem: PeriodicProblem, controls: Controls, steps: int = 20
 ) -> tuple[Run, dict[str, float]]:
-    """The run under any controls, in `steps` steps an interval, and its cost, extremes
-    and worst violation.
+    """The run under any controls, and its cost, extremes and worst violation.
+
+    It takes `steps` steps an interval.
 
     Example: `run, figures = score(problem, problem.constant(Qw=300, DO=2))`.
     """
@@ -174,17 +165,13 @@ def _score(
     problem: PeriodicProblem, law: Law, values: dict, steps: int
 ) -> tuple[Run, list[tuple[str, Array]]]:
     run = problem.run(law(values, problem), steps)
-    series, costs = (
-        run.signals(["X", "S", "Z", "DO", "wasted"]),
-        daily_costs(run, problem.prices),
-    )
+    series = run.signals(["X", "S", "Z", "DO", "wasted"])
+    costs = daily_costs(run, problem.prices)
     judged = problem.judge(run)
-    violations = [
-        (
-            (jnp.abs(each.residual) if each.equality else each.residual) / each.scale
-        ).max()
-        for each in judged.constraints.values()
-    ]
+    violations = []
+    for each in judged.constraints.values():
+        excess = jnp.abs(each.residual) if each.equality else each.residual
+        violations.append((excess / each.scale).max())
     metrics = {
         "JC": costs.pop("JC"),
         **{f"cost_{item}": cost for item, cost in costs.items()},

@@ -1,6 +1,4 @@
-"""Before a search: whether the problem has an answer, where to start, and how short the
-steps must be.
-"""
+"""Before a search: whether it has an answer, where to start, and how short to step."""
 
 import math
 from collections.abc import Collection
@@ -17,6 +15,7 @@ from ...runtime import KeptJit
 from ._problem import Bounds, Controls, PeriodicProblem
 
 MOST_STEPS = 1600  # in the day; each is a row of a dense Jacobian
+_STABLE = 2.5  # the most that a step times a rate of decay may be, under Runge-Kutta 4
 
 
 def prepare(
@@ -44,18 +43,21 @@ def _check(problem: PeriodicProblem, free: Collection[str], bounds: Bounds) -> N
         )
     if not float(problem.penalty) >= 0:
         raise InputError("The `penalty` cannot be negative.")
-    if bounds.DO[1] >= float(problem.plant.oxygen_saturation):
+    saturation = float(problem.plant.oxygen_saturation)
+    if bounds.DO[1] >= saturation:
         raise InputError(
-            "The upper bound of DO must lie below saturation,"
-            f" {float(problem.plant.oxygen_saturation):g} g/m3."
+            f"The upper bound of DO must lie below saturation, {saturation:g} g/m3."
         )
-    if (bounds.X[1] if "X" in free else float(problem.X)) >= float(
-        problem.plant.return_solids
-    ):
-        raise InputError(
-            "X must stay below the return sludge's"
-            f" {float(problem.plant.return_solids):g} g/m3."
-        )
+    returned = float(problem.plant.return_solids)
+    if _most_biomass(problem, free, bounds) >= returned:
+        raise InputError(f"X must stay below the return sludge's {returned:g} g/m3.")
+
+
+def _most_biomass(
+    problem: PeriodicProblem, free: Collection[str], bounds: Bounds
+) -> float:
+    """At the start of the day."""
+    return bounds.X[1] if "X" in free else float(problem.X)
 
 
 @KeptJit
@@ -66,39 +68,30 @@ def _survey(problem: PeriodicProblem) -> tuple[Controls, Array, Array]:
     at the permit's maximum, or at its mean under the mean load if that is more, and
     they waste what grows.
     """
-    plant, kinetics = problem.plant, problem.plant.kinetics
-    feed, usual = (
-        jax.vmap(problem.influent)(jnp.arange(problem.intervals) / problem.intervals),
-        problem.influent.mean(),
-    )
+    plant = problem.plant
+    kinetics = plant.kinetics
+    maximum = problem.permit.maximum
+    feed = jax.vmap(problem.influent)(jnp.arange(problem.intervals) / problem.intervals)
+    usual = problem.influent.mean()
 
     def switch(water: Stream, limit: Scalar) -> Array:
         """DO / (Ko + DO) at which S is steady at this limit."""
         S = jnp.minimum(limit, water["BOD5"] / 2)
-        return ratio(
-            water.flow * (water["BOD5"] - S) / plant.volume,
-            kinetics.uptake(S) * problem.X,
-        )
+        needed = water.flow * (water["BOD5"] - S) / plant.volume
+        return ratio(needed, kinetics.uptake(S) * problem.X)
 
-    mean = jnp.minimum(
-        problem.permit.maximum, 1000 * problem.allowed_load() / usual.flow
-    )
-    level = jnp.where(mean < problem.permit.maximum, switch(usual, mean), 0.0)
-    share = jnp.clip(
-        jnp.maximum(switch(feed, problem.permit.maximum), level), 0.3, 0.95
-    )
-    growth = (
-        kinetics.Y
-        * jnp.minimum(switch(usual, mean), 1)
-        * kinetics.uptake(jnp.minimum(mean, usual["BOD5"] / 2))
-    )
+    mean = jnp.minimum(maximum, 1000 * problem.allowed_load() / usual.flow)
+    for_the_mean = jnp.where(mean < maximum, switch(usual, mean), 0.0)
+    share = jnp.clip(jnp.maximum(switch(feed, maximum), for_the_mean), 0.3, 0.95)
+    DO = kinetics.Ko * share / (1 - share)
+
+    uptake = kinetics.uptake(jnp.minimum(mean, usual["BOD5"] / 2))
+    growth = kinetics.Y * jnp.minimum(switch(usual, mean), 1) * uptake
     Qw = jnp.full(problem.constant()["Qw"].size, (growth - kinetics.Kd) * plant.volume)
+
     flows = jax.vmap(problem.influent)(jnp.linspace(0, 1, 97)).flow
-    return (
-        {"Qw": Qw, "DO": kinetics.Ko * share / (1 - share)},
-        flows.max(),
-        kinetics.uptake(jnp.asarray(1e-6)) / 1e-6,
-    )
+    slope_at_zero = kinetics.uptake(jnp.asarray(1e-6)) / 1e-6
+    return {"Qw": Qw, "DO": DO}, flows.max(), slope_at_zero
 
 
 def _stable_steps(
@@ -108,16 +101,14 @@ def _stable_steps(
     flow: float,
     slope: float,
 ) -> int:
-    """Steps for each interval: at most 15 min long, and stable wherever the optimiser
-    may go.
-    """
-    biomass = 1.2 * (bounds.X[1] if "X" in free else float(problem.X))
+    """Steps an interval: at most 15 min long, and stable wherever the search may go."""
+    biomass = 1.2 * _most_biomass(problem, free, bounds)
     volume = bounds.volume[0] if "volume" in free else float(problem.plant.volume)
     fastest = max(flow, bounds.Qw[1]) / volume + slope * biomass
-    if not np.isfinite(fastest) or fastest / 2.5 > MOST_STEPS:
+    if not np.isfinite(fastest) or fastest / _STABLE > MOST_STEPS:
         raise InputError(
             f"S would settle at a rate of {fastest:.3g} /d, and the limit is"
-            f" {2.5 * MOST_STEPS:g}. Check the units of the flow, the volume and the"
-            " kinetic constants, and the bounds."
+            f" {_STABLE * MOST_STEPS:g}. Check the units of the flow, the volume and"
+            " the kinetic constants, and the bounds."
         )
-    return math.ceil(max(96, fastest / 2.5) / problem.intervals)
+    return math.ceil(max(96, fastest / _STABLE) / problem.intervals)

@@ -1,6 +1,4 @@
-"""The phases of a sequencing batch reactor that meet a permit with the least aeration:
-three solvers.
-"""
+"""The phases of a sequencing batch reactor that meet a permit with the least air."""
 
 from ._direct import Grid, advance_retreat, grid
 from ._gradient import gradient, lowered_gradient as lowered_gradient

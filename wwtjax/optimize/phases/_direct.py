@@ -1,11 +1,9 @@
-"""The two searches without gradients of Fan, Yu, Yuan and Wang (2005): a grid, and
-advance-retreat.
-"""
+"""The grid and advance-retreat searches of Fan, Yu, Yuan and Wang (2005)."""
 
 import dataclasses
 import math
 import operator
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -38,8 +36,7 @@ class Grid(Optimum):
 
 
 def grid(problem: Problem, step: float) -> Grid:
-    """Try every point that lies whole steps above the lower bounds. Of equals, the
-    first is taken.
+    """Try every point whole steps above the lower bounds. Of equals, the first wins.
 
     Where only the lengths of mix and aerate phases are free, from a given state and
     with no controller, schedules that begin alike share that part of the simulation.
@@ -47,68 +44,80 @@ def grid(problem: Problem, step: float) -> Grid:
     Example: `grid(problem, 0.1).settings`, with the step in the unit of the free
     settings.
     """
-    problem, axes, shares = (
-        problem.prepared(),
-        _axes(problem, step),
-        _shares_early_phases(problem),
-    )
+    problem = problem.prepared()
+    axes = _axes(problem, step)
+    shares = _shares_early_phases(problem)
     shape = tuple(axis.size for axis in axes)
-    if math.prod(shape) > (most := MOST_POINTS if shares else MOST_WHOLE_CYCLES):
+    most = MOST_POINTS if shares else MOST_WHOLE_CYCLES
+    if math.prod(shape) > most:
         raise InputError(
             f"A step of {step:g} makes {math.prod(shape):,} points; the most is"
             f" {most:,}."
         )
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    ranks = np.asarray(
-        _tree(problem, axes, step) if shares else batch(rank_of, points, problem)
-    )
-    best = points[np.lexsort((ranks[:, 1].round(9), ranks[:, 0]))[0]]
+    points = _combinations(axes)
+    ranks = _tree(problem, axes, step) if shares else batch(rank_of, points, problem)
+    violations, objectives = np.asarray(ranks).T
+    best = points[np.lexsort((objectives.round(9), violations))[0]]
+    _, figures = judging(problem)(best)
     message = f"The best of the {len(points):,} points was found."
-    if failed := int(np.isinf(ranks[:, 0]).sum()):
+    if failed := int(np.isinf(violations).sum()):
         message += f" The simulation failed at {failed:,} of them."
     return Grid(
-        **conclude(problem, best, judging(problem)(best)[1], message),
+        **conclude(problem, best, figures, message),
         evaluations=len(points),
         path=best[None],
         axes=dict(zip(problem.free, axes, strict=True)),
-        region=(ranks[:, 0] == 0).reshape(shape),
+        region=(violations == 0).reshape(shape),
     )
 
 
-def advance_retreat(problem: Problem, step: float) -> Optimum:
-    """Nested searches, the first free setting outermost. Each steps up until the result
-    gets worse.
+class _Tried(NamedTuple):
+    rank: tuple[float, float]
+    point: np.ndarray
+    figures: Figures
 
+
+def advance_retreat(problem: Problem, step: float) -> Optimum:
+    """Nested searches, each of which steps up until the result gets worse.
+
+    The first free setting is the outermost.
     A point is better if it breaks the permit less or, failing that, has the lower
     objective. That is the paper's penalty with an infinite weight; it publishes no
     weight. Of equals, the first is taken.
 
     Example: `advance_retreat(problem, 0.1).settings`.
     """
-    problem, axes, path = problem.prepared(), _axes(problem, step), []
+    problem = problem.prepared()
+    axes = _axes(problem, step)
     judge = judging(problem)
+    path = []
 
-    def search(
-        outer: tuple[float, ...],
-    ) -> tuple[tuple[float, float], np.ndarray, Figures]:
+    def search(outer: tuple[float, ...]) -> _Tried:
         if len(outer) == len(axes):
-            path.append(np.array(outer))
-            rank, figures = judge(path[-1])
+            point = np.array(outer)
+            path.append(point)
+            rank, figures = judge(point)
             violation, objective = np.asarray(rank)
-            return (violation, round(objective, 9)), path[-1], figures
+            return _Tried((violation, round(objective, 9)), point, figures)
         first, *others = axes[len(outer)]
         best = search((*outer, first))
         for value in others:
-            if (trial := search((*outer, value)))[0] > best[0]:
+            trial = search((*outer, value))
+            if trial.rank > best.rank:
                 break
-            best = trial if trial[0] < best[0] else best
+            if trial.rank < best.rank:
+                best = trial
         return best
 
-    _, point, figures = search(())
-    ending = conclude(
-        problem, point, figures, "The search ended at a point that meets the permit."
-    )
+    best = search(())
+    message = "The search ended at a point that meets the permit."
+    ending = conclude(problem, best.point, best.figures, message)
     return Optimum(**ending, evaluations=len(path), path=np.array(path))
+
+
+def _combinations(axes: tuple[np.ndarray, ...]) -> Float[np.ndarray, "point setting"]:
+    """Every point of the grid, with the last axis moving fastest."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
 def _axes(problem: Problem, step: float) -> tuple[np.ndarray, ...]:
@@ -118,10 +127,11 @@ def _axes(problem: Problem, step: float) -> tuple[np.ndarray, ...]:
             f"The step must be positive, and make at most {MOST_POINTS:,} points; got"
             f" {step:g}."
         )
-    return tuple(
-        (low + step * np.arange(int((high - low) / step + 1e-9) + 1)).round(12)
-        for low, high in bounds
-    )
+    axes = []
+    for low, high in bounds:
+        count = int((high - low) / step + 1e-9) + 1
+        axes.append((low + step * np.arange(count)).round(12))
+    return tuple(axes)
 
 
 def _shares_early_phases(problem: Problem) -> bool:
@@ -131,8 +141,9 @@ def _shares_early_phases(problem: Problem) -> bool:
         field == "hours" and phases[i].kind in ("mix", "aerate") and phases[i].mixed
         for i, field in places
     )
-    later = {phase.kind for phase in phases[places[-1][0] + 1 :]}
-    earlier = {phase.kind for phase in phases[: places[-1][0]]}
+    last_free, _ = places[-1]
+    later = {phase.kind for phase in phases[last_free + 1 :]}
+    earlier = {phase.kind for phase in phases[:last_free]}
     return (
         lengths_only
         and problem.state is not None
@@ -157,26 +168,25 @@ _FEW = 1000  # nodes
 def _tree(
     problem: Problem, axes: tuple[np.ndarray, ...], step: float
 ) -> Float[np.ndarray, "point 2"]:
-    """The ranks of all points, from one run of a branching phase for each schedule of
-    those before it.
-    """
+    """The ranks of all points. A branching phase runs once for each way to it."""
     trunk = max(len(axes) - _BRANCHING, 0)
-    points = np.stack(
-        np.meshgrid(*axes[:trunk], *(axis[:1] for axis in axes[trunk:]), indexing="ij"),
-        axis=-1,
-    )
-    points = points.reshape(-1, len(axes))
-    root = jax.tree.map(
-        lambda leaf: np.repeat(np.asarray(leaf)[None], len(points), 0),
-        (problem.state, problem.start),
-    )
-    nodes, first = (*root, points), 0
-    for level, axis in list(enumerate(axes))[trunk:]:
+    points = _combinations((*axes[:trunk], *(axis[:1] for axis in axes[trunk:])))
+
+    def for_each_point(leaf: Array) -> np.ndarray:
+        return np.repeat(np.asarray(leaf)[None], len(points), 0)
+
+    def without_parents(leaf: Array) -> np.ndarray:
+        return np.asarray(leaf).reshape(-1, *leaf.shape[2:])
+
+    states, starts = jax.tree.map(for_each_point, (problem.state, problem.start))
+    nodes = states, starts, points
+    first = 0
+    for level in range(trunk, len(axes)):
+        axis = axes[level]
         grown = _each(nodes, problem, first, level, float(axis[0]), axis.size, step)
-        nodes = jax.tree.map(
-            lambda leaf: np.asarray(leaf).reshape(-1, *leaf.shape[2:]), grown
-        )
-        first = problem.recipe.locate(problem.free[level])[0] + 1
+        nodes = jax.tree.map(without_parents, grown)
+        place, _ = problem.recipe.locate(problem.free[level])
+        first = place + 1
     return np.asarray(nodes)
 
 
@@ -185,10 +195,10 @@ def _each(nodes: Node, *shared: Any) -> Any:
 
     On a CPU, `vmap` costs more to compile than it saves, as does `batch` for a few.
     """
-    if (count := len(nodes[1])) > _FEW:
-        return batch(
-            _branch, nodes, *shared, chunk=1 if jax.default_backend() == "cpu" else None
-        )
+    count = len(nodes[1])
+    if count > _FEW:
+        chunk = 1 if jax.default_backend() == "cpu" else None
+        return batch(_branch, nodes, *shared, chunk=chunk)
     grown = [
         _branch(jax.tree.map(operator.itemgetter(i), nodes), *shared)
         for i in range(count)
@@ -206,22 +216,21 @@ def _branch(
     count: int,
     step: float,
 ) -> Node | Array:
-    """From the phase `first`, the node after each length of this free phase or, if it
-    is the last, their ranks.
+    """The node after each length of this free phase, running from the phase `first`.
+
+    For the last free phase it gives their ranks.
     """
-    (state, start, point), name = node, problem.free[level]
+    state, start, point = node
+    name = problem.free[level]
     place, _ = problem.recipe.locate(name)
-    part = Recipe(
-        problem.recipe_at(point)
-        .replace({name: lowest + step * (count - 1)})
-        .phases[first : place + 1]
-    )
     # The free phase runs to its longest, with a sample at each length on the grid.
-    head, cuts = graded(lowest), math.ceil(step / 24 / SAMPLE - 1e-9)
-    lengths = (
-        *(lowest * each / sum(head) for each in head),
-        *[step / cuts] * (cuts * (count - 1)),
-    )
+    longest = problem.recipe_at(point).replace({name: lowest + step * (count - 1)})
+    part = Recipe(longest.phases[first : place + 1])
+    head = graded(lowest)
+    cuts = math.ceil(step / 24 / SAMPLE - 1e-9)  # samples in a step of the grid
+    beyond = cuts * (count - 1)  # samples after the lowest length
+    up_to_lowest = [lowest * each / sum(head) for each in head]
+    lengths = (*up_to_lowest, *[step / cuts] * beyond)
     spacing = (*spacing_of(part, None)[:-1], lengths if sum(lengths) else head)
     run = run_phases(
         problem.plant,
@@ -233,17 +242,13 @@ def _branch(
         start,
         problem.integrator,
     )
-    states, times = jax.tree.map(
-        lambda series: series[-1 - cuts * (count - 1) :: cuts], (run.states, run.times)
-    )
-    points = point + step * jnp.arange(count)[:, None] * (
-        np.arange(point.size) == level
-    )
+    on_grid = operator.itemgetter(slice(-1 - beyond, None, cuts))
+    states, times = jax.tree.map(on_grid, (run.states, run.times))
+    direction = np.eye(point.size)[level]
+    nodes = states, times, point + step * jnp.arange(count)[:, None] * direction
     if level < point.size - 1:
-        return states, times, points
-    return jax.vmap(lambda node: _finish(node, problem, place + 1))(
-        (states, times, points)
-    )
+        return nodes
+    return jax.vmap(lambda node: _finish(node, problem, place + 1))(nodes)
 
 
 def _finish(node: Node, problem: Problem, first: int) -> Float[Array, "2"]:
@@ -251,14 +256,12 @@ def _finish(node: Node, problem: Problem, first: int) -> Float[Array, "2"]:
     state, start, point = node
     phases = problem.recipe.phases
     last = max(i for i, phase in enumerate(phases) if phase.kind == "decant")
-    rest, plant, integrator = (
-        Recipe(phases[first : last + 1]),
-        problem.plant,
-        problem.integrator,
-    )
-    # every point pays for settling and decanting
+    rest = Recipe(phases[first : last + 1])
+    plant, integrator = problem.plant, problem.integrator
+    # Every point pays for settling and decanting, so those go without the kinetics.
     if not any(phase.mixed for phase in rest.phases):
-        plant, integrator = plant.inert(), Integrator(stiffness=1.0)
+        plant = plant.inert()
+        integrator = Integrator(stiffness=1.0)
     run = run_phases(
         plant,
         problem.influent,

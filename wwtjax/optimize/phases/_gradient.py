@@ -6,7 +6,7 @@ import numpy as np
 from ..._errors import InputError
 from ...simulate import batch
 from .._methods import SQP, goes_forward
-from .._minimize import minimize
+from .._minimize import Solution, minimize
 from .._problem import Variable
 from .._program import Program
 from ._problem import Optimum, Problem, conclude, outcome_of, rank_of
@@ -17,12 +17,16 @@ _SCREENED = 16  # points for each restart
 _FOR_A_CAMPAIGN = SQP(max_iterations=15, feasibility=1e-3, optimality=0.03)
 
 
+def _rounded_rank(solution: Solution) -> tuple[float, ...]:
+    rank, _ = solution.aux
+    return tuple(np.asarray(rank).round(6))
+
+
 def lowered_gradient(problem: Problem) -> jax.stages.Lowered:
     """The largest program that `gradient` has to compile."""
     problem = problem.prepared()
-    program = Program(
-        outcome_of, Variable(problem.initial(), *np.asarray(problem.bounds).T), problem
-    )
+    low, high = np.asarray(problem.bounds).T
+    program = Program(outcome_of, Variable(problem.initial(), low, high), problem)
     return program.lowered_jacobian(goes_forward(program))
 
 
@@ -37,14 +41,15 @@ def gradient(problem: Problem, *, restarts: int = 0, seed: int = 0) -> Optimum:
     """
     if restarts < 0:
         raise InputError("The number of restarts cannot be negative.")
-    problem, (low, high) = problem.prepared(), np.asarray(problem.bounds).T
-    starts, evaluations = [problem.initial()], _SCREENED * restarts
+    problem = problem.prepared()
+    low, high = np.asarray(problem.bounds).T
+    starts = [problem.initial()]
+    evaluations = _SCREENED * restarts
     if restarts:
         import scipy.stats
 
-        points = low + (high - low) * scipy.stats.qmc.LatinHypercube(
-            low.size, rng=seed
-        ).random(evaluations)
+        shares = scipy.stats.qmc.LatinHypercube(low.size, rng=seed).random(evaluations)
+        points = low + (high - low) * shares
         violation, objective = np.asarray(batch(rank_of, points, problem)).T
         starts += list(points[np.lexsort((objective, violation))[:restarts]])
 
@@ -56,12 +61,10 @@ def gradient(problem: Problem, *, restarts: int = 0, seed: int = 0) -> Optimum:
         for start in starts
     ]
     evaluations += sum(sum(solution.evaluations.values()) for solution in solutions)
-    best = min(
-        solutions, key=lambda solution: tuple(np.asarray(solution.aux[0]).round(6))
-    )
-    point = np.asarray(best.values)
+    best = min(solutions, key=_rounded_rank)
+    _, figures = best.aux
     return Optimum(
-        **conclude(problem, point, best.aux[1], best.message),
+        **conclude(problem, np.asarray(best.values), figures, best.message),
         evaluations=evaluations,
         path=np.array([iterate.values for iterate in best.path]),
     )

@@ -27,11 +27,11 @@ Figures = dict[str, Scalar]
 # A descent ends on a limit. This share of room keeps it inside when the cycle is run
 # with finer steps.
 _MARGIN = 3e-3
+_TOTALS = ("t_aerated", "t_cycle", "metal")
 
 
 class Problem(eqx.Module):
-    """Choose the `free` settings of a recipe, within their bounds, so that one cycle
-    meets the permit.
+    """Choose a recipe's `free` settings, within their bounds, to meet the permit.
 
     The cycle starts from `state` on day `start` or, without a state, from its own
     cyclic steady state. The permit holds upper limits on any figure of `metrics.cycle`
@@ -40,7 +40,7 @@ class Problem(eqx.Module):
     is to hold in a share of many cycles, and the objective is their mean.
 
     Example:
-    `Problem(plant, influent, recipe, free={"aerobic": (1, 4)}, permit={"SNH4": 1.8}, state=sludge)`.
+    `Problem(plant, influent, recipe, free={"aerobic": (1, 4)}, permit={"SNH4": 1.8})`.
     """
 
     plant: SBR
@@ -80,9 +80,8 @@ class Problem(eqx.Module):
             )
         self.free = tuple(sorted(free, key=recipe.locate))
         self.bounds = as_floats([free[name] for name in self.free])
-        lowest, highest = (
-            recipe.replace({name: free[name][end] for name in free}) for end in (0, 1)
-        )
+        lowest = recipe.replace({name: low for name, (low, _) in free.items()})
+        highest = recipe.replace({name: high for name, (_, high) in free.items()})
         for extreme in (lowest, highest):
             check_cycle(plant, extreme, controller)
         if campaign is not None:
@@ -91,9 +90,8 @@ class Problem(eqx.Module):
                     "A campaign needs a `state` to start from, and takes no"
                     " `uncertainty`."
                 )
-            if (longest := sum(float(phase.hours) for phase in highest.phases)) > float(
-                campaign.hours
-            ) + 1e-9:
+            longest = sum(float(phase.hours) for phase in highest.phases)
+            if longest > float(campaign.hours) + 1e-9:
                 raise InputError(
                     f"A cycle may last {longest:g} h, but one starts every"
                     f" {float(campaign.hours):g} h."
@@ -102,22 +100,19 @@ class Problem(eqx.Module):
         self.recipe = highest.replace(
             {name: np.clip(np.asarray(recipe[name]), *free[name]) for name in free}
         )
-        self.plant, self.influent, self.controller = plant, influent, controller
-        self.state, self.start = state, as_floats(start)
-        self.permit, self.prices = (
-            as_float_dict(permit),
-            as_float_dict(prices or {"t_aerated": 1.0}),
-        )
-        self.uncertainty, self.campaign, self.integrator = (
-            uncertainty,
-            campaign,
-            integrator or Integrator(),
-        )
+        self.plant = plant
+        self.influent = influent
+        self.controller = controller
+        self.state = state
+        self.start = as_floats(start)
+        self.permit = as_float_dict(permit)
+        self.prices = as_float_dict(prices or {"t_aerated": 1.0})
+        self.uncertainty = uncertainty
+        self.campaign = campaign
+        self.integrator = integrator or Integrator()
 
     def prepared(self) -> Self:
-        """The problem with its plant prepared once, and not in each program that a
-        solver compiles.
-        """
+        """With the plant prepared once, and not in each program that is compiled."""
         return eqx.tree_at(lambda problem: problem.plant, self, self.plant.prepared())
 
     def initial(self) -> np.ndarray:
@@ -155,17 +150,18 @@ class Problem(eqx.Module):
         return self._cycle(point)[1]
 
     def summary(self, each: Mapping[str, Array], spare: ArrayLike) -> Figures:
-        """The `figures` of many cycles, of which the `spare` worst may break the
-        permit.
-        """
+        """The `figures` of many cycles, of which the `spare` worst may fail."""
         excess = jax.lax.stop_gradient(self.excess(each).max(axis=-1))
-        kept = jnp.argsort(jnp.argsort(excess)) < excess.size - spare
+        places = jnp.argsort(jnp.argsort(excess))  # from the best cycle to the worst
+        kept = places < excess.size - spare
+        # A factor, so that the gradient of a failure is NaN too.
         failed = jnp.where(jnp.isnan(excess).any(), jnp.nan, 1.0)
-        means = {name: each[name].mean() for name in _TOTALS if name not in self.permit}
-        return {
+        highest = {
             name: jnp.where(kept, values, -jnp.inf).max() * failed
             for name, values in each.items()
-        } | means
+        }
+        means = {name: each[name].mean() for name in _TOTALS if name not in self.permit}
+        return highest | means
 
     @eqx.filter_jit
     def sampled(self, point: Point) -> dict[str, Float[Array, " sample"]]:
@@ -178,8 +174,9 @@ class Problem(eqx.Module):
     def in_turn(
         self, point: Point
     ) -> tuple[SBRState, dict[str, Float[Array, " cycle"]]]:
-        """The state after each cycle of the `campaign`, and its figures, with each
-        phase's length as `t_<phase>`.
+        """The state after each cycle of the `campaign`, and its figures.
+
+        Those include each phase's length, as `t_<phase>`.
         """
         if self.campaign is None or self.state is None:
             raise InputError("This problem has no `campaign` to run.")
@@ -187,19 +184,15 @@ class Problem(eqx.Module):
         def cycle(
             state: SBRState, start: Scalar
         ) -> tuple[SBRState, tuple[SBRState, Figures]]:
-            run, figures = eqx.tree_at(
-                lambda each: (each.state, each.start), self, (state, start)
-            )._cycle(point)
-            lengths = {
-                f"t_{phase.name}": phase.hours
-                for phase in as_run(self.recipe_at(point), run).phases
-            }
+            now = eqx.tree_at(lambda own: (own.state, own.start), self, (state, start))
+            run, figures = now._cycle(point)
+            phases = as_run(self.recipe_at(point), run).phases
+            lengths = {f"t_{phase.name}": phase.hours for phase in phases}
             return run.final.plant, (run.final.plant, lengths | figures)
 
-        starts = (
-            self.start + jnp.arange(self.campaign.cycles) * self.campaign.hours / 24
-        )
-        return jax.lax.scan(cycle, self.state, starts)[1]
+        hours = jnp.arange(self.campaign.cycles) * self.campaign.hours
+        _, after_each = jax.lax.scan(cycle, self.state, self.start + hours / 24)
+        return after_each
 
     def _cycle(self, point: Point) -> tuple[Run, Figures]:
         run = self.run(point)
@@ -208,12 +201,11 @@ class Problem(eqx.Module):
     def objective(self, totals: Mapping[str, Array]) -> Array:
         for name in self.prices.keys() - _TOTALS:
             raise unknown("total to price", name, _TOTALS)
-        return jnp.asarray(
-            sum(price * totals[name] for name, price in self.prices.items())
-        )
+        costs = [price * totals[name] for name, price in self.prices.items()]
+        return jnp.asarray(sum(costs))
 
     def excess(self, figures: Mapping[str, Array]) -> Float[Array, "... limit"]:
-        """How far each limit is exceeded, as a share of it; negative where it holds."""
+        """How far each limit is exceeded, as a share of it; negative if it holds."""
         for name in self.permit.keys() - figures.keys():
             raise unknown("figure in the permit:", name, figures)
         shares = [
@@ -228,16 +220,8 @@ class Problem(eqx.Module):
         A failed run comes last.
         """
         violation = jnp.linalg.norm(jnp.maximum(self.excess(figures), 0.0), axis=-1)
-        return jnp.stack(
-            [
-                jnp.where(jnp.isnan(violation), jnp.inf, violation),
-                self.objective(figures),
-            ],
-            -1,
-        )
-
-
-_TOTALS = ("t_aerated", "t_cycle", "metal")
+        violation = jnp.where(jnp.isnan(violation), jnp.inf, violation)
+        return jnp.stack([violation, self.objective(figures)], axis=-1)
 
 
 def _under(factors: dict[str, Scalar], problem: Problem, point: Point) -> Figures:
@@ -250,7 +234,7 @@ def rank_of(point: Point, problem: Problem) -> Float[Array, "2"]:
 
 
 def outcome_of(point: Point, problem: Problem) -> Outcome:
-    """The problem as `minimize` takes it, with the point's rank and figures as `aux`."""
+    """The problem as `minimize` takes it. `aux` is the point's rank and figures."""
     if problem.campaign is None:
         figures = problem.figures(point)
         limits = {
@@ -258,16 +242,17 @@ def outcome_of(point: Point, problem: Problem) -> Outcome:
             for name, limit in problem.permit.items()
         }
     else:
-        each, spare = problem.in_turn(point)[1], problem.campaign.spare
-        figures, excess = problem.summary(each, spare), problem.excess(each)
+        _, each = problem.in_turn(point)
+        spare = problem.campaign.spare
+        figures = problem.summary(each, spare)
+        excess = problem.excess(each)
         # Several cycles end on the limits at once, where their highest has a kink. So
         # each is a constraint.
         worst_first = excess[jnp.argsort(-jax.lax.stop_gradient(excess).max(axis=1))]
         kept = jnp.where(jnp.arange(len(excess))[:, None] < spare, -1.0, worst_first)
         limits = {"permit": at_most(kept, -_MARGIN, scale=1.0)}
-    return Outcome(
-        problem.objective(figures), limits, aux=(problem.rank(figures), figures)
-    )
+    aux = problem.rank(figures), figures
+    return Outcome(problem.objective(figures), limits, aux=aux)
 
 
 def judging(
@@ -283,8 +268,7 @@ def judging(
 
 @dataclasses.dataclass(frozen=True)
 class Optimum:
-    """The best point that a solver found. Unless `feasible`, it is the one that breaks
-    the permit least.
+    """The best point that a solver found or, unless `feasible`, the least bad.
 
     Example: `run_cycle(plant, influent, gradient(problem).recipe, state=sludge)`.
     """
@@ -304,10 +288,10 @@ def conclude(problem: Problem, point: Point, figures: Figures, found: str) -> di
 
     `found` is the message if that is feasible.
     """
-    figures_ = {name: float(value) for name, value in figures.items()}
+    values = {name: float(value) for name, value in figures.items()}
     limits = {name: float(limit) for name, limit in problem.permit.items()}
-    if any(np.isnan(figures_[name]) for name in limits):
-        if np.isfinite(figures_["oxygen"]):  # so the run went well
+    if any(np.isnan(values[name]) for name in limits):
+        if np.isfinite(values["oxygen"]):  # so the run went well
             raise InputError(
                 "A cycle decanted nothing. Fill the tank above the volume that the"
                 " decant leaves."
@@ -318,21 +302,18 @@ def conclude(problem: Problem, point: Point, figures: Figures, found: str) -> di
             " the series."
         )
     broken = [
-        f"{name} is {figures_[name]:.4g} against {limit:g}"
+        f"{name} is {values[name]:.4g} against {limit:g}"
         for name, limit in limits.items()
-        if figures_[name] > limit
+        if values[name] > limit
     ]
+    missed = (
+        "No point was found that meets the permit. At the closest,"
+        f" {' and '.join(broken)}."
+    )
     return {
-        "settings": {
-            name: float(value) for name, value in zip(problem.free, point, strict=True)
-        },
+        "settings": dict(zip(problem.free, map(float, point), strict=True)),
         "recipe": problem.recipe_at(np.asarray(point)),
-        "figures": figures_,
+        "figures": values,
         "feasible": not broken,
-        "message": (
-            "No point was found that meets the permit. At the closest,"
-            f" {' and '.join(broken)}."
-            if broken
-            else found
-        ),
+        "message": missed if broken else found,
     }

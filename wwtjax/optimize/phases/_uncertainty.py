@@ -1,6 +1,4 @@
-"""Two ways to judge a recipe on many cycles: a sample of influents, and the cycles of a
-series in turn.
-"""
+"""Two ways to judge a recipe on many cycles: sampled influents, or a series in turn."""
 
 from collections.abc import Mapping
 
@@ -11,11 +9,13 @@ from jaxtyping import Array, Float
 from ..._arrays import Scalar, as_float_dict, as_floats
 from ..._errors import InputError
 
+_RISK = 0.05  # that a schedule which is not reliable enough passes its samples
+
 
 class Uncertainty(eqx.Module):
-    """Factors on some of the influent's components, each uniform within 1 ± its
-    `spread`, and independent.
+    """Random factors on some of the influent's components.
 
+    Each is uniform within 1 ± its `spread`, and independent of the others.
     A permit is to hold for the share `reliability` of all such influents. It may be
     broken in `spare` of the `samples`: so few that a lower reliability would give that
     count with a chance below 5 %.
@@ -36,34 +36,28 @@ class Uncertainty(eqx.Module):
     ) -> None:
         import scipy.stats
 
-        if (
-            not spread
-            or not all(0 <= share <= 1 for share in spread.values())
-            or not 0 < reliability < 1
-        ):
+        are_shares = all(0 <= share <= 1 for share in spread.values())
+        if not (spread and are_shares and 0 < reliability < 1):
             raise InputError(
                 "Each spread, and the reliability, must be a share between 0 and 1,"
                 " such as 0.05."
             )
-        if samples < (fewest := int(np.ceil(np.log(0.05) / np.log(reliability)))):
+        fewest = int(np.ceil(np.log(_RISK) / np.log(reliability)))
+        if samples < fewest:
             raise InputError(
                 f"A reliability of {reliability:g} needs at least {fewest} samples."
             )
         draws = scipy.stats.qmc.LatinHypercube(len(spread), rng=seed).random(samples)
-        self.factors = as_float_dict(
-            {
-                name: 1 + share * (2 * draws[:, i] - 1)
-                for i, (name, share) in enumerate(spread.items())
-            }
-        )
-        self.spare = int(scipy.stats.binom.ppf(0.05, samples, 1 - reliability)) - 1
+        factors = 1 + np.array(list(spread.values())) * (2 * draws - 1)
+        self.factors = as_float_dict(dict(zip(spread, factors.T, strict=True)))
+        self.spare = int(scipy.stats.binom.ppf(_RISK, samples, 1 - reliability)) - 1
 
 
 class Campaign(eqx.Module):
-    """So many `cycles` in turn, one every `hours`, each from the sludge that the one
-    before left.
+    """So many `cycles` in turn, one every `hours`.
 
-    The tank idles between them. A permit is to hold in the share `reliability` of them.
+    Each starts from the sludge that the one before left, and the tank idles between
+    them. A permit is to hold in the share `reliability` of them.
 
     Example: `Campaign(90, 8.0, reliability=0.95)` is 30 days of three cycles, of which
     four may break the permit.
@@ -79,5 +73,7 @@ class Campaign(eqx.Module):
                 "A campaign needs at least one cycle, positive hours, and a reliability"
                 " such as 0.95."
             )
-        self.cycles, self.hours = cycles, as_floats(hours)
-        self.spare = as_floats(min(int((1 - reliability) * cycles + 1e-6), cycles - 1))
+        self.cycles = cycles
+        self.hours = as_floats(hours)
+        spare = int((1 - reliability) * cycles + 1e-6)
+        self.spare = as_floats(min(spare, cycles - 1))
