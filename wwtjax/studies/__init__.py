@@ -1,5 +1,4 @@
-"""Studies: the experiments that a config describes, with a folder for each family.
-Internal to wwtjax.
+"""The experiments that a config describes, a folder for each family. Internal.
 
 A study is a public module of a family, which a config names: `study = "adjoint-check"`
 is `periodic/adjoint_check.py`. It holds `class Config(StudyConfig)` and

@@ -24,10 +24,9 @@ changed = functools.partial(configs.changed, _schema)
 def run_study(config: StudyConfig, progress: Progress | None = None) -> Result:
     """Run the config's study. Its warnings join the result's notes."""
     progress = progress or Progress()
+    _, module = plugin(_PACKAGE, config.study, "study")
     try:
-        result: Result = plugin(_PACKAGE, config.study, "study")[1].run(
-            config, progress
-        )
+        result: Result = module.run(config, progress)
     except ConfigError as error:
         raise InputError(f"{config._source}: {error}") from None
     headline = " ".join([result.headline, *progress.caveats])

@@ -50,8 +50,9 @@ def test_a_logged_plant_gets_the_ipi_worked_out_by_hand(study, tmp_path):
 
 
 def weekly(missed=()):
-    """Daily loops and weekly samples, with f = COD + 12 + 200, of which the third is
-    400 against 372.5.
+    """Daily loops and weekly samples.
+
+    Their f is COD + 12 + 200, and the third's is 400 against a limit of 372.5.
     """
     sampled = {
         7 * week: 188 if week == 2 else 30 + week
@@ -66,7 +67,8 @@ def weekly(missed=()):
 @pytest.mark.parametrize("missed", [(), range(5, 15)])
 def test_a_day_with_no_sample_is_no_sample(scored, missed):
     result = scored(weekly(missed))
-    found, count = result.cases["default"], 20 - len(missed)
+    found = result.cases["default"]
+    count = 20 - len(missed)
     assert (found["eq2"], found["PV"]) == pytest.approx((1 / count, 1 - 372.5 / 400))
     assert f"1 of {count} samples" in result.headline
 

@@ -14,6 +14,12 @@ from ...results import Bars, Chart, Panel, Section, Table
 from ...simulate import Run
 
 _PERMITS = {"1A": metrics.GB_1A, "1B": metrics.GB_1B, "BSM1": metrics.BSM1_PERMIT}
+_PERMITS_IN_WORDS = {
+    "1A": "class 1A of GB 18918-2002",
+    "1B": "class 1B of GB 18918-2002",
+    "BSM1": "BSM1's permit",
+}
+_UNDOSED_IN_WORDS = {"zero": "counts as 0", "omit": "is left out", "one": "counts as 1"}
 _LIMITED = ("TSS", "COD", "BOD5", "SNH", "SNO", "Ntot", "TP")
 _LEVELS = {
     "EQ": ("Effluent quality (EQ)", 1 / 6),
@@ -64,11 +70,11 @@ class IPIConfig(Schema):
     @field_validator("permit", mode="before")
     @classmethod
     def _limits(cls, permit: object) -> object:
-        if isinstance(permit, dict) and not permit:
+        if not isinstance(permit, dict):
+            return permit
+        if not permit:
             raise InputError(f"Give limits for some of {', '.join(_LIMITED)}.")
-        return (
-            with_keys(permit, _LIMITED, "limit") if isinstance(permit, dict) else permit
-        )
+        return with_keys(permit, _LIMITED, "limit")
 
     @field_validator("shares")
     @classmethod
@@ -92,31 +98,20 @@ class IPIConfig(Schema):
         )
 
     def describe(self) -> str:
-        names = {
-            "1A": "class 1A of GB 18918-2002",
-            "1B": "class 1B of GB 18918-2002",
-            "BSM1": "BSM1's permit",
-        }
+        permit = "the config's own permit"
+        if not isinstance(self.permit, dict):
+            permit = _PERMITS_IN_WORDS[self.permit]
         shares = ", ".join(f"{name} {share:g}" for name, share in self.shares.items())
-        permit = (
-            "the config's own permit"
-            if isinstance(self.permit, dict)
-            else names[self.permit]
-        )
-        undosed = {"zero": "counts as 0", "omit": "is left out", "one": "counts as 1"}[
-            self.undosed
-        ]
+        undosed = _UNDOSED_IN_WORDS[self.undosed]
         loops = "the mean of the loops" if self.loops == "mean" else "the worst loop"
-        sensors = (
-            " Tracking is judged on the sensors' readings."
-            if self.tracking == "measured"
-            else ""
-        )
-        return (
+        note = (
             f"IPI: against {permit}, with the shares of energy taken as {shares}. A"
             f" chemical that nobody doses {undosed}, and TF and CF are those of"
-            f" {loops}.{sensors}"
+            f" {loops}."
         )
+        if self.tracking == "measured":
+            note += " Tracking is judged on the sensors' readings."
+        return note
 
 
 def ipi_section(cases: Mapping[str, Mapping[str, float]]) -> Section:
@@ -133,14 +128,10 @@ def ipi_section(cases: Mapping[str, Mapping[str, float]]) -> Section:
         ]
         return Table(["", *names], rows, caption)
 
-    return Section(
-        "Integrated performance index",
-        [
-            Chart(
-                [Panel([bars], x="IPI (lower is better)")],
-                height=0.7 + 0.3 * len(cases),
-            ),
-            table((*_LEVELS, "IPI"), "The five levels of Zheng et al. (2009)."),
-            table(_INDICATORS, _INDICATORS_IN_WORDS),
-        ],
-    )
+    panel = Panel([bars], x="IPI (lower is better)")
+    blocks = [
+        Chart([panel], height=0.7 + 0.3 * len(cases)),
+        table((*_LEVELS, "IPI"), "The five levels of Zheng et al. (2009)."),
+        table(_INDICATORS, _INDICATORS_IN_WORDS),
+    ]
+    return Section("Integrated performance index", blocks)

@@ -61,18 +61,15 @@ class Config(StudyConfig):
 
 
 def run(config: Config, progress: Progress) -> Result:
-    headings = (
-        text for loop in config.loops.values() for text in loop.model_dump().values()
-    )
-    keys = {
-        text: f"log_{i}"
-        for i, text in enumerate(dict.fromkeys(headings))
-        if isinstance(text, str)
-    }
-    log = config.log.read(
-        [*POLLUTANTS, "Ntot", *keys.values()], {key: text for text, key in keys.items()}
-    )
-    log.require(*keys.values())
+    # The reader knows each loop's column by a name that is made up for it here.
+    keys: dict[str, str] = {}
+    for loop in config.loops.values():
+        for heading in (loop.measured, loop.setpoint, loop.manipulated):
+            if isinstance(heading, str):
+                keys.setdefault(heading, f"log_{len(keys)}")
+    columns: dict[str, str | int] = {key: heading for heading, key in keys.items()}
+    log = config.log.read([*POLLUTANTS, "Ntot", *columns], columns)
+    log.require(*columns)
     log.warn_of_unused()
     check_records(log, "effluent")
     times, effluent, filled = _effluent(log, config.log.max_gap)
@@ -86,21 +83,41 @@ def run(config: Config, progress: Progress) -> Result:
         **config.ipi.choices(),
     )
 
-    days, (f, limit) = times - log.times[0], pollution(effluent, config.ipi.limits())
+    days = times - log.times[0]
+    f, limit = pollution(effluent, config.ipi.limits())
     marks = [Line(days, f, markers=days.size < 60), Limit(limit, "Permit")]
-    panels = [
-        Panel(
-            marks, x="Time (d)", y="Weighted g/m³", title="The effluent's pollution, f"
-        )
-    ]
+    title = "The effluent's pollution, f"
+    panels = [Panel(marks, x="Time (d)", y="Weighted g/m³", title=title)]
     for name, loop in list(loops.items())[:6]:
         at = loop.times - log.times[0]
         marks = [
             Line(at, loop.measured),
             Line(at, loop.setpoint, "Set-point", dashed=True),
         ]
-        panels.append(
-            Panel(marks, x="Time (d)", y=config.loops[name].measured, title=name)
+        signal = config.loops[name].measured
+        panels.append(Panel(marks, x="Time (d)", y=signal, title=name))
+
+    scored = (
+        f"Scored: the {days.size} of {log.times.size} rows that have a sample of"
+        f" the effluent, over {np.ptp(days):.3g} d, of {config.log.describe()}."
+        " Each counts equally."
+    )
+    if filled:
+        scored += (
+            f" In those rows, {filled} values that were not measured are interpolated."
+        )
+    notes = [scored]
+    if loops:
+        notes.append(
+            "Each loop is scored on the rows in which it was logged. CF and CR depend"
+            " on the interval between them."
+        )
+    else:
+        notes.append("No loop is given, so TF, CF and CR count as 0.")
+    if "TP" not in effluent:
+        notes.append(
+            "Phosphorus is not logged, so it counts in neither the effluent nor the"
+            " permit."
         )
     return Result(
         title="The integrated performance index of a logged plant",
@@ -110,29 +127,7 @@ def run(config: Config, progress: Progress) -> Result:
             f" {round(figures['eq2'] * days.size)} of {days.size} samples."
         ),
         cases={"default": figures},
-        notes=[
-            f"Scored: the {days.size} of {log.times.size} rows that have a sample of"
-            f" the effluent, over {np.ptp(days):.3g} d, of {config.log.describe()}."
-            " Each counts equally."
-            + (
-                f" In those rows, {filled} values that were not measured are"
-                " interpolated."
-                if filled
-                else ""
-            ),
-            (
-                "Each loop is scored on the rows in which it was logged. CF and CR"
-                " depend on the interval between them."
-                if loops
-                else "No loop is given, so TF, CF and CR count as 0."
-            ),
-            *[
-                "Phosphorus is not logged, so it counts in neither the effluent nor the"
-                " permit."
-            ]
-            * ("TP" not in effluent),
-            config.ipi.describe(),
-        ],
+        notes=[*notes, config.ipi.describe()],
         highlights=[
             (label, round(figures[name], 3), "") for name, label in LABELS.items()
         ],
@@ -144,13 +139,11 @@ def run(config: Config, progress: Progress) -> Result:
 def _effluent(
     log: Series, max_gap: float | None
 ) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
-    """The times at which any pollutant was sampled, all pollutants then, and how many
-    values are interpolated.
-    """
+    """When any pollutant was sampled, all of them then, and how many are filled in."""
     by_difference = "SNO" not in log.values and {"Ntot", "SNH"} <= log.values.keys()
-    names = [name for name in POLLUTANTS if name in log.values] + [
-        "Ntot"
-    ] * by_difference
+    names = [name for name in POLLUTANTS if name in log.values]
+    if by_difference:
+        names.append("Ntot")
     if not names:
         log.require(*POLLUTANTS)
     samples = log.at(~np.isnan([log.values[name] for name in names]).all(axis=0))
@@ -159,15 +152,16 @@ def _effluent(
             f"{log.source} has one sample of the effluent, and the IPI needs at least"
             " two."
         )
-    values, gaps = {}, {name: np.isnan(samples.values[name]) for name in names}
+    gaps = {name: np.isnan(samples.values[name]) for name in names}
+    values = {}
     for name, empty in gaps.items():
-        if empty[samples.long_gaps(name, max_gap)[0]].any() or empty.mean() > _FEW:
+        in_long_gaps = samples.long_gaps(name, max_gap)[0]
+        if empty[in_long_gaps].any() or empty.mean() > _FEW:
             # which refuses the former, and warns of the latter
             values[name] = samples.filled(name, max_gap)
         else:
-            values[name] = np.interp(
-                samples.times, samples.times[~empty], samples.values[name][~empty]
-            )
+            known = samples.times[~empty], samples.values[name][~empty]
+            values[name] = np.interp(samples.times, *known)
     if by_difference:
         warn(
             f"{log.source} has no nitrate, so total nitrogen less ammonia stands"
@@ -192,7 +186,8 @@ class _Loop(NamedTuple):
 
 def _loop(log: Series, loop: LoopConfig, keys: dict[str, str]) -> _Loop:
     def logged(heading: str, least: int = 2) -> tuple[np.ndarray, np.ndarray]:
-        known = ~np.isnan(values := log.values[keys[heading]])
+        values = log.values[keys[heading]]
+        known = ~np.isnan(values)
         if known.sum() < least:
             raise InputError(
                 f"{log.source}, column '{heading}': a loop needs at least two values."
@@ -200,13 +195,11 @@ def _loop(log: Series, loop: LoopConfig, keys: dict[str, str]) -> _Loop:
         return log.times[known], values[known]
 
     times, measured = logged(loop.measured)
-    changes, targets = (
-        logged(loop.setpoint, 1)
-        if isinstance(loop.setpoint, str)
-        else ([0.0], [loop.setpoint])
-    )
+    _, manipulated = logged(loop.manipulated)
+    if isinstance(loop.setpoint, str):
+        changes, targets = logged(loop.setpoint, least=1)
+    else:
+        changes, targets = np.zeros(1), np.array([loop.setpoint])
     # a set-point holds until the next
     in_force = np.maximum(np.searchsorted(changes, times, side="right") - 1, 0)
-    return _Loop(
-        times, measured, np.asarray(targets)[in_force], logged(loop.manipulated)[1]
-    )
+    return _Loop(times, measured, targets[in_force], manipulated)

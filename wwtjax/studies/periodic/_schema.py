@@ -27,9 +27,8 @@ from ...plants import CompleteMix
 
 def default(module: type, name: str) -> Any:
     """The library's own default, so that a config repeats no constant."""
-    return next(
-        field.default for field in dataclasses.fields(module) if field.name == name
-    )
+    defaults = {field.name: field.default for field in dataclasses.fields(module)}
+    return defaults[name]
 
 
 class _KineticsConfig(KineticsConfig):
@@ -87,31 +86,22 @@ class DayConfig(SourceConfig):
 
     def build(self) -> AbstractInfluent:
         if self.source == "sinusoid":
-            return Sinusoid(
-                **self.model_dump(
-                    include={field.name for field in dataclasses.fields(Sinusoid)}
-                )
-            )
+            keys = {field.name for field in dataclasses.fields(Sinusoid)}
+            return Sinusoid(**self.model_dump(include=keys))
         series = self.read(("BOD5",), 1.0)
-        times, flow = np.asarray(series.times), np.asarray(series.flow)
-        of_asm1 = series.components == ASM1.names()
-        bod = (
-            RAW_BOD5 * ASM1().measure("BOD5", series.concentrations)
-            if of_asm1
-            else series["BOD5"]
-        )
+        times = np.asarray(series.times)
+        if series.components == ASM1.names():
+            bod = RAW_BOD5 * ASM1().measure("BOD5", series.concentrations)
+        else:
+            bod = series["BOD5"]
         if times[-1] > 1.5:
             warn(
                 f"The influent covers {times[-1]:.3g} d, and only its first day is"
                 " used."
             )
         day = np.append(times[times < 1 - 1e-9], 1.0)
-        return Influent(
-            day,
-            np.interp(day, times, flow),
-            np.interp(day, times, bod)[:, None],
-            ("BOD5",),
-        )
+        flow = np.interp(day, times, np.asarray(series.flow))
+        return Influent(day, flow, np.interp(day, times, bod)[:, None], ("BOD5",))
 
     def describe(self) -> str:
         if self.source != "sinusoid":
@@ -135,7 +125,7 @@ class PricesConfig(Schema):
 
 
 class PermitConfig(Schema):
-    """Limits on the effluent's BOD. One that is left out, or `false`, does not apply."""
+    """Limits on the effluent's BOD. One that is left out or `false` does not apply."""
 
     maximum: Positive | Literal[False] = False  # g/m3, at every moment
     mean: Positive | Literal[False] = False  # g/m3, weighted by flow over the day
@@ -157,12 +147,8 @@ class PermitConfig(Schema):
             "mean": "its flow-weighted mean at most {:g} g/m³",
             "load": "at most {:g} kg of BOD a day",
         }
-        return (
-            " and ".join(
-                phrases[name].format(limit) for name, limit in self.limits().items()
-            )
-            or "no limit"
-        )
+        limits = [phrases[name].format(limit) for name, limit in self.limits().items()]
+        return " and ".join(limits) or "no limit"
 
 
 def _with_a_limit(permit: PermitConfig) -> PermitConfig:
@@ -180,10 +166,10 @@ class CompleteMixConfig(StudyConfig):
     prices: PricesConfig = Field(default_factory=PricesConfig)  # of the operating cost
 
     def describe(self) -> list[str]:
+        _, _, model = self.plant.kinetics.model.rpartition(":")
         return [
             (
-                "Plant: one mixed tank with"
-                f" {self.plant.kinetics.model.rpartition(':')[2]} kinetics and an ideal"
+                f"Plant: one mixed tank with {model} kinetics and an ideal"
                 " settler. Its default constants and prices are identified from the"
                 " tables of Peng et al. (1998), which does not list them."
             ),

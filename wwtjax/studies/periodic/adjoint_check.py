@@ -36,8 +36,10 @@ _METHODS = {
     "forward": "Forward mode",
     "differences": "Central differences",
 }
+_FURTHER = "discrete", "continuous", "forward", "differences"  # beside the main two
 # Diffrax's are slow to compile, and timed at one size
 _SCALED = "analytic", "reverse", "forward", "differences"
+_CONVERGING = "analytic", "forward"  # compared at several lengths of step
 _CONTROLS = {"Qw": "yuan/d per m³/d", "DO": "yuan/d per g/m³"}
 _NAMES = {"Qw": "the waste flow", "DO": "the oxygen"}
 _COSTATES = {"λX": "yuan/d per g/m³", "λS": "yuan/d per g/m³", "λZ": "yuan/d per kg"}
@@ -51,17 +53,11 @@ class PointConfig(Schema):
     DO: Positive  # g/m3
 
     def controls(self, problem: PeriodicProblem) -> Controls:
-        return {
-            name: (
-                values
-                * (
-                    1
-                    + _WAVE
-                    * np.sin(2 * np.pi * np.arange(values.size) / problem.intervals)
-                )
-            )
-            for name, values in problem.constant(self.Qw, self.DO).items()
-        }
+        controls = {}
+        for name, means in problem.constant(self.Qw, self.DO).items():
+            wave = np.sin(2 * np.pi * np.arange(means.size) / problem.intervals)
+            controls[name] = means * (1 + _WAVE * wave)
+        return controls
 
 
 class Config(ProblemConfig):
@@ -79,67 +75,47 @@ class Config(ProblemConfig):
 
 
 def run(config: Config, progress: Progress) -> Result:
-    penalties, comparisons, cases, costates = Penalties(), {}, {}, {}
     problems = {name: config.problem(permit) for name, permit in config.permits.items()}
-    points, first = (
-        {"active": config.active, "inactive": config.inactive},
-        next(iter(problems)),
-    )
-    steps = sorted(
-        {config.steps, *(math.ceil(daily / config.intervals) for daily in (96, 384))}
-    )
+    points = {"active": config.active, "inactive": config.inactive}
+    first = next(iter(problems))
+    coarser = [math.ceil(daily / config.intervals) for daily in (96, 384)]
+    steps = sorted({config.steps, *coarser})
     timed = _timed(config, problems[first])
     _compile(config, problems[first], steps, timed, progress)
 
+    comparisons, cases, costates = {}, {}, {}
     for name, problem in progress.track(problems.items(), "Comparing"):
         for state, point in points.items():
-            case, controls = f"{name}-{state}", point.controls(problem)
-            comparisons[case] = found = _compare(problem, controls, config.steps)
+            case = f"{name}-{state}"
+            controls = point.controls(problem)
+            found = _compare(problem, controls, config.steps, list(_METHODS))
             if not math.isfinite(found.errors["reverse"]):
                 raise NumericalError(
                     f"The gradient of {case} is not finite. Raise `steps`, and keep"
                     f" {1 + _WAVE:g} times {state}.DO below saturation."
                 )
-            analytic = periodic.analytic_adjoint(
-                controls, problem, penalties, config.steps
+            comparisons[case] = found
+            cases[case], costates[case] = _agreement(
+                problem, controls, config.steps, found
             )
-            lenient = periodic.analytic_adjoint(
-                controls, problem, Penalties(maximum=0.0, load=0.0), config.steps
-            )
-            costates[case] = (
-                analytic.costates,
-                periodic.autodiff_costates(controls, problem, penalties, config.steps),
-            )
-            cases[case] = {
-                "adjoint_relative_error": found.errors["reverse"],
-                **{
-                    f"{method}_relative_error": found.errors[method]
-                    for method in list(_METHODS)[2:]
-                },
-                "costate_relative_error": relative_error(
-                    *(list(np.asarray(c).T) for c in costates[case])
-                ),
-                "penalty_active": float(float(analytic.value) > float(lenient.value)),
-            }
 
-    convergence = {
-        state: [
-            _compare(
-                problems[first], point.controls(problems[first]), count, "forward"
-            ).errors["forward"]
+    minutes = 1440 / config.intervals / np.array(steps)
+    convergence = {}
+    for state, point in points.items():
+        controls = point.controls(problems[first])
+        convergence[state] = [
+            _compare(problems[first], controls, count, _CONVERGING).errors["forward"]
             for count in steps
         ]
-        for state, point in points.items()
-    }
-    minutes = 1440 / config.intervals / np.array(steps)
-    for state, errors in convergence.items():
-        cases[f"{first}-{state}"]["order"] = np.polyfit(
-            np.log(minutes), np.log(errors), 1
-        )[0]
+        order, _ = np.polyfit(np.log(minutes), np.log(convergence[state]), 1)
+        cases[f"{first}-{state}"]["order"] = order
     timings = _timings(timed, progress)
 
     worst = max(found["adjoint_relative_error"] for found in cases.values())
     shown = [f"{name}-active" for name in problems]
+    gradient_chart = _gradient_chart(shown, comparisons, config.intervals)
+    costate_chart = _costate_chart({case: costates[case] for case in shown})
+    scaling_chart = _scaling_chart(minutes, convergence, timings, first)
     return Result(
         title="The analytic adjoint against autodiff",
         headline=(
@@ -167,44 +143,54 @@ def run(config: Config, progress: Progress) -> Result:
         ],
         highlights=[("Largest relative error", float(f"{worst:.2g}"), "")],
         sections=[
-            Section(
-                "Agreement",
-                [
-                    _error_table(cases),
-                    _gradient_chart(shown, comparisons, config.intervals),
-                ],
-            ),
-            Section(
-                "Costates", [_costate_chart({case: costates[case] for case in shown})]
-            ),
-            Section(
-                "Step size and cost",
-                [_scaling_chart(minutes, convergence, timings, first)],
-            ),
+            Section("Agreement", [_error_table(cases), gradient_chart]),
+            Section("Costates", [costate_chart]),
+            Section("Step size and cost", [scaling_chart]),
         ],
         series={
             "convergence": {"step_minutes": minutes, **convergence},
             "timings": timings,
-            **{
-                f"gradient-{control}": {
-                    f"{case} {method}": np.asarray(gradient[control])
-                    for case, found in comparisons.items()
-                    for method, gradient in found.gradients.items()
-                }
-                for control in _CONTROLS
-            },
+            "gradient-Qw": _gradient_columns(comparisons, "Qw"),
+            "gradient-DO": _gradient_columns(comparisons, "DO"),
         },
     )
 
 
 def _compare(
-    problem: PeriodicProblem, controls: Controls, steps: int, *only: str
+    problem: PeriodicProblem, controls: Controls, steps: int, names: Sequence[str]
 ) -> GradientComparison:
     methods = periodic.gradient_methods(problem, Penalties(), steps)
-    return compare_gradients(
-        {name: methods[name] for name in (("analytic", *only) if only else _METHODS)},
-        controls,
+    return compare_gradients({name: methods[name] for name in names}, controls)
+
+
+def _agreement(
+    problem: PeriodicProblem, controls: Controls, steps: int, found: GradientComparison
+) -> tuple[dict[str, float], tuple[np.ndarray, np.ndarray]]:
+    """A case's metrics, and its costates: the analytic ones, and those by autodiff."""
+    analytic = periodic.analytic_adjoint(controls, problem, Penalties(), steps)
+    no_permit = Penalties(maximum=0.0, load=0.0)
+    lenient = periodic.analytic_adjoint(controls, problem, no_permit, steps)
+    ours = np.asarray(analytic.costates)
+    theirs = np.asarray(
+        periodic.autodiff_costates(controls, problem, Penalties(), steps)
     )
+    figures = {
+        "adjoint_relative_error": found.errors["reverse"],
+        **{f"{name}_relative_error": found.errors[name] for name in _FURTHER},
+        "costate_relative_error": relative_error(list(ours.T), list(theirs.T)),
+        "penalty_active": float(float(analytic.value) > float(lenient.value)),
+    }
+    return figures, (ours, theirs)
+
+
+def _gradient_columns(
+    comparisons: dict[str, GradientComparison], control: str
+) -> dict[str, np.ndarray]:
+    return {
+        f"{case} {method}": np.asarray(gradient[control])
+        for case, found in comparisons.items()
+        for method, gradient in found.gradients.items()
+    }
 
 
 _Timed = list[tuple[Controls, dict[str, Callable[[Controls], Any]]]]
@@ -215,13 +201,11 @@ def _timed(config: Config, problem: PeriodicProblem) -> _Timed:
     sizes = []
     for intervals in sorted(set(config.timed_intervals)):
         sized = dataclasses.replace(problem, intervals=intervals)
-        methods = periodic.bare_methods(
-            sized, Penalties(), math.ceil(config.intervals * config.steps / intervals)
-        )
+        steps = math.ceil(config.intervals * config.steps / intervals)
+        methods = periodic.bare_methods(sized, Penalties(), steps)
         names = _METHODS if intervals == config.intervals else _SCALED
-        sizes.append(
-            (config.active.controls(sized), {name: methods[name] for name in names})
-        )
+        chosen = {name: methods[name] for name in names}
+        sizes.append((config.active.controls(sized), chosen))
     return sizes
 
 
@@ -236,34 +220,19 @@ def _compile(
 
     Compiling them is nearly all of this study's time.
     """
-    controls, penalties = config.active.controls(problem), Penalties()
-    routes = {
-        count: periodic.gradient_methods(problem, penalties, count) for count in steps
-    }
-    calls = [
-        functools.partial(method, controls)
-        for method in routes.pop(config.steps).values()
-    ]
-    calls += [
-        functools.partial(
-            periodic.autodiff_costates, controls, problem, penalties, config.steps
-        )
-    ]
-    calls += [
-        functools.partial(each[name], controls)
-        for each in routes.values()
-        for name in ("analytic", "forward")
-    ]
-    calls += [
-        functools.partial(method, point)
-        for point, methods in timed
-        for method in methods.values()
-    ]
+    controls = config.active.controls(problem)
+    arguments = controls, problem, Penalties(), config.steps
+    calls = [functools.partial(periodic.autodiff_costates, *arguments)]
+    for count in reversed(steps):
+        methods = periodic.gradient_methods(problem, Penalties(), count)
+        names = _METHODS if count == config.steps else _CONVERGING
+        calls += [functools.partial(methods[name], controls) for name in names]
+    for point, methods in timed:
+        calls += [functools.partial(method, point) for method in methods.values()]
     pool = ThreadPoolExecutor(min(4, os.cpu_count() or 1))
     try:
-        for future in progress.track(
-            [pool.submit(call) for call in calls], "Compiling the routes"
-        ):
+        futures = [pool.submit(call) for call in calls]
+        for future in progress.track(futures, "Compiling the routes"):
             future.result()
     finally:
         pool.shutdown(cancel_futures=True)
@@ -281,7 +250,7 @@ def _timings(timed: _Timed, progress: Progress) -> dict[str, list[float]]:
 
 
 def _error_table(cases: dict[str, dict[str, float]]) -> Table:
-    names = ["adjoint", *list(_METHODS)[2:], "costate"]
+    names = ["adjoint", *_FURTHER, "costate"]
     rows = [
         [
             case,
@@ -310,40 +279,28 @@ def _gradient_chart(
             for turn, name in enumerate(list(_METHODS)[1:])
         ]
         line = Line(hours, slopes["analytic"], _METHODS["analytic"])
-        return Panel(
-            [line, *others],
-            x="Time (h)",
-            y=_CONTROLS[control],
-            title=f"Slope in {_NAMES[control]}, {case}",
-        )
+        title = f"Slope in {_NAMES[control]}, {case}"
+        return Panel([line, *others], x="Time (h)", y=_CONTROLS[control], title=title)
 
     panels = [panel(case, control) for case in shown for control in _CONTROLS]
-    return Chart(
-        panels,
-        "The slope in each value of the controls. The methods take turns.",
-        columns=2,
-    )
+    caption = "The slope in each value of the controls. The methods take turns."
+    return Chart(panels, caption, columns=2)
 
 
 @dispensable
 def _costate_chart(costates: dict[str, tuple]) -> Chart:
     panels = []
-    for case, pair in costates.items():
-        analytic, autodiff = map(np.asarray, pair)
+    for case, (analytic, autodiff) in costates.items():
         hours = np.linspace(0, 24, len(analytic))
         for column, (name, unit) in enumerate(_COSTATES.items()):
             marks = [
                 Line(hours, analytic[:, column], _METHODS["analytic"]),
                 Points(hours[::2], autodiff[::2, column], _METHODS["reverse"]),
             ]
-            panels.append(
-                Panel(marks, x="Time (h)", y=unit, title=f"Costate {name}, {case}")
-            )
-    return Chart(
-        panels,
-        "A costate is the slope of the objective in a nudge to that state.",
-        columns=3,
-    )
+            title = f"Costate {name}, {case}"
+            panels.append(Panel(marks, x="Time (h)", y=unit, title=title))
+    caption = "A costate is the slope of the objective in a nudge to that state."
+    return Chart(panels, caption, columns=3)
 
 
 @dispensable
@@ -359,36 +316,16 @@ def _scaling_chart(
     ]
     fourth = convergence["inactive"][0] * (minutes / minutes[0]) ** 4
     errors.append(Line(minutes, fourth, "Fourth order", dashed=True))
-    panels = [
-        Panel(
-            errors,
-            x="Step (min)",
-            y="Relative difference",
-            title="Error",
-            log_x=True,
-            log_y=True,
-        )
-    ]
-    if timings["controls"]:
-        sizes, known = (
-            np.array(timings["controls"]),
-            {name: np.isfinite(timings[name]) for name in _METHODS},
-        )
-        costs = [
-            Line(sizes[at], np.array(timings[name])[at], _METHODS[name], markers=True)
-            for name, at in known.items()
-            if at.any()
-        ]
-        panels.append(
-            Panel(
-                costs,
-                x="Control values",
-                y="Time (ms)",
-                title="Cost",
-                log_x=True,
-                log_y=True,
-            )
-        )
-    return Chart(
-        panels, f"Under the permit '{permit}'. Times leave out compilation.", columns=2
-    )
+    log_panel = functools.partial(Panel, log_x=True, log_y=True)
+    panels = [log_panel(errors, x="Step (min)", y="Relative difference", title="Error")]
+    sizes = np.array(timings["controls"])
+    costs = []
+    for name, label in _METHODS.items():
+        times = np.array(timings[name])
+        timed = np.isfinite(times)
+        if timed.any():
+            costs.append(Line(sizes[timed], times[timed], label, markers=True))
+    if costs:
+        panels.append(log_panel(costs, x="Control values", y="Time (ms)", title="Cost"))
+    caption = f"Under the permit '{permit}'. Times leave out compilation."
+    return Chart(panels, caption, columns=2)

@@ -1,6 +1,4 @@
-"""The cheapest day of a complete-mix plant under a permit and, if asked, the tank that
-goes with it.
-"""
+"""The cheapest day of a complete-mix plant under a permit and, if asked, its tank."""
 
 import dataclasses
 from typing import Literal, Self
@@ -54,6 +52,9 @@ class BoundsConfig(Schema):
             raise InputError("The lower bound cannot be negative.")
         return bounds
 
+    def build(self) -> periodic.Bounds:
+        return periodic.Bounds(**self.model_dump())
+
 
 class CapitalConfig(Schema):
     price: Positive = default(periodic.Capital, "price")  # yuan/m3 of tank
@@ -100,7 +101,7 @@ def run(config: Config, progress: Progress) -> Result:
     problem = dataclasses.replace(
         config.problem(config.permit), capital=capital, penalty=config.penalty or np.inf
     )
-    bounds = periodic.Bounds(**config.bounds.model_dump())
+    bounds = config.bounds.build()
     with progress.task("Optimising") as advance:
         if config.method == "paper":
             descent = periodic.penalty_descent(
@@ -116,17 +117,16 @@ def run(config: Config, progress: Progress) -> Result:
             best = periodic.solve(
                 problem, free=config.free, bounds=bounds, callback=lambda _: advance()
             )
-            day, figures, ending = (
-                best.run,
-                best.metrics | _of_the_solver(best, config),
-                best.solution.message,
-            )
+            day = best.run
+            figures = best.metrics | _of_the_solver(best, config)
+            ending = best.solution.message
             if best.solution.status not in ("optimal", "infeasible"):
                 progress.warn(ending)
 
     series = day_series(day)
     free = f", and with them {' and '.join(config.free)}" if config.free else ""
     designed = [("Volume", round(figures["volume"]), "m³")] if capital else []
+    tables = [_permit_table(config, figures), _cost_table(figures)]
     return Result(
         title="Optimal periodic control of a complete-mix plant",
         headline=_headline(config, figures),
@@ -153,10 +153,7 @@ def run(config: Config, progress: Progress) -> Result:
         ],
         sections=[
             Section("The day", [day_chart({"": series}, config.permit.limits())]),
-            Section(
-                "The permit and the cost",
-                [_permit_table(config, figures), _cost_table(figures)],
-            ),
+            Section("The permit and the cost", tables),
         ],
         series={"series": series},
     )
@@ -184,7 +181,8 @@ def _of_the_solver(best: periodic.Operation, config: Config) -> dict[str, float]
 
 
 def _headline(config: Config, figures: dict[str, float]) -> str:
-    permit, cost = config.permit.describe(), f"{figures['JC']:.1f} yuan"
+    permit = config.permit.describe()
+    cost = f"{figures['JC']:.1f} yuan"
     if config.penalty and figures["optimal"] and not figures["feasible"]:
         return (
             f"At a penalty of {config.penalty:g}, the best day breaks the permit: S"
@@ -212,54 +210,41 @@ def day_chart(
     days: dict[str, dict[str, np.ndarray]], limits: dict[str, float]
 ) -> Chart:
     """The signals of one or more days, by their labels."""
-    marks, panels = {"S": limits.get("maximum"), "Z": limits.get("load")}, []
+    limit_on = {"S": limits.get("maximum"), "Z": limits.get("load")}
+    panels = []
     for name, (title, unit) in _SIGNALS.items():
         lines = [
             Line(24 * series["time"], series[name], label)
             for label, series in days.items()
         ]
-        permit = [Limit(at, "Permit")] if (at := marks.get(name)) else []
-        top = 1.1 * max(*(series[name].max() for series in days.values()), at or 1e-9)
-        panels.append(
-            Panel(
-                [*lines, *permit],
-                x="Time (h)",
-                y=unit,
-                title=title,
-                y_range=None if name == "X" else (0, top),
-            )
-        )
+        limit = limit_on.get(name)
+        marks = [*lines, Limit(limit, "Permit")] if limit else lines
+        highest = max(series[name].max() for series in days.values())
+        span = None if name == "X" else (0, 1.1 * max(highest, limit or 1e-9))
+        panels.append(Panel(marks, x="Time (h)", y=unit, title=title, y_range=span))
     return Chart(panels, columns=2)
 
 
 def _permit_table(config: Config, figures: dict[str, float]) -> Table:
-    rows = [
-        [
-            f"{name.capitalize()} ({_LIMITS[name][1]})",
-            limit,
-            figures[_LIMITS[name][0]],
-            figures.get(f"price_{name}"),
-        ]
-        for name, limit in config.permit.limits().items()
-    ]
+    rows = []
+    for name, limit in config.permit.limits().items():
+        metric, unit = _LIMITS[name]
+        label = f"{name.capitalize()} ({unit})"
+        rows.append([label, limit, figures[metric], figures.get(f"price_{name}")])
     caption = (
         "The last column is the multiplier: the slope of the optimal cost as the limit"
         " is lowered."
     )
-    return Table(
-        ["Effluent BOD", "Limit", "Reached", "Price of one unit less (yuan/d)"],
-        rows,
-        caption,
-    )
+    columns = ["Effluent BOD", "Limit", "Reached", "Price of one unit less (yuan/d)"]
+    return Table(columns, rows, caption)
 
 
 def _cost_table(figures: dict[str, float]) -> Table:
-    items = ("aeration", "sludge", "pumping", "fixed")
-    rows = [[item.capitalize(), f"{figures[f'cost_{item}']:.1f}"] for item in items]
+    def row(item: str) -> list[str]:
+        return [item.capitalize(), f"{figures[f'cost_{item}']:.1f}"]
+
+    rows = [row(item) for item in ("aeration", "sludge", "pumping", "fixed")]
     rows.append(["Operating cost (JC)", f"{figures['JC']:.1f}"])
     if "cost_total" in figures:
-        rows += [
-            [item.capitalize(), f"{figures[f'cost_{item}']:.1f}"]
-            for item in ("capital", "total")
-        ]
+        rows += [row("capital"), row("total")]
     return Table(["Item", "yuan/d"], rows)

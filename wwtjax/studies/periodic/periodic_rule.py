@@ -1,6 +1,4 @@
-"""How close a simple rule comes to the cheapest day: oxygen from the measured load, and
-constant wasting.
-"""
+"""How close to the cheapest day comes oxygen from the load, with constant wasting."""
 
 import numpy as np
 from pydantic import Field
@@ -37,29 +35,20 @@ class Config(ProblemConfig):
 
 
 def run(config: Config, progress: Progress) -> Result:
-    problem, bounds = (
-        config.problem(config.permit),
-        periodic.Bounds(**config.bounds.model_dump()),
-    )
+    problem = config.problem(config.permit)
     with progress.task("Optimising") as advance:
-        constant, rule = (
-            periodic.tune_rule(
-                problem, points, bounds=bounds, callback=lambda _: advance()
-            )
-            for points in (1, config.points)
-        )
-        optimum = periodic.solve(
-            problem, free=["X", "S"], bounds=bounds, callback=lambda _: advance()
-        )
-    found, cases = {"constant": constant, "rule": rule, "optimum": optimum}, {}
+        options = {"bounds": config.bounds.build(), "callback": lambda _: advance()}
+        constant = periodic.tune_rule(problem, 1, **options)
+        rule = periodic.tune_rule(problem, config.points, **options)
+        optimum = periodic.solve(problem, free=["X", "S"], **options)
+    found = {"constant": constant, "rule": rule, "optimum": optimum}
+    cases = {}
     for name, each in found.items():
-        cases[name] = each.metrics | {
-            "optimal": float(each.solution.status == "optimal")
-        }
+        optimal = each.solution.status == "optimal"
+        cases[name] = each.metrics | {"optimal": float(optimal)}
         if each.metrics["feasible"] and optimum.metrics["feasible"]:
-            cases[name]["above_optimum_pct"] = 100 * (
-                each.metrics["JC"] / optimum.metrics["JC"] - 1
-            )
+            ratio = each.metrics["JC"] / optimum.metrics["JC"]
+            cases[name]["above_optimum_pct"] = 100 * (ratio - 1)
         if each.solution.status not in ("optimal", "infeasible"):
             progress.warn(f"{_LABELS[name]}: {each.solution.message}")
     for name, each in {"constant": constant, "rule": rule}.items():
@@ -67,6 +56,8 @@ def run(config: Config, progress: Progress) -> Result:
 
     days = {name: day_series(each.run) for name, each in found.items()}
     table = {"load": np.asarray(rule.oxygen.at), "DO": np.asarray(rule.oxygen.values)}
+    rule_blocks = _rule_blocks(table, cases["rule"]["Qw"], days["optimum"])
+    labelled = {_LABELS[name]: day for name, day in days.items()}
     return Result(
         title="A simple rule beside the cheapest day",
         headline=_headline(config, cases),
@@ -90,18 +81,8 @@ def run(config: Config, progress: Progress) -> Result:
         ],
         sections=[
             Section("Costs", [_cost_table(cases)]),
-            Section(
-                "The rule", _rule_blocks(table, cases["rule"]["Qw"], days["optimum"])
-            ),
-            Section(
-                "The day",
-                [
-                    day_chart(
-                        {_LABELS[name]: day for name, day in days.items()},
-                        config.permit.limits(),
-                    )
-                ],
-            ),
+            Section("The rule", rule_blocks),
+            Section("The day", [day_chart(labelled, config.permit.limits())]),
         ],
         series=days | {"table": table},
     )
@@ -128,21 +109,18 @@ def _headline(config: Config, cases: dict[str, dict[str, float]]) -> str:
 
 
 def _cost_table(cases: dict[str, dict[str, float]]) -> Table:
-    rows = [
-        [
+    def row(name: str, found: dict[str, float]) -> list[str | None]:
+        above = found.get("above_optimum_pct")
+        return [
             _LABELS[name],
             f"{found['JC']:.1f}",
-            (
-                f"{found['above_optimum_pct']:.2f}"
-                if "above_optimum_pct" in found
-                else None
-            ),
+            None if above is None else f"{above:.2f}",
             *(f"{found[figure]:.2f}" for figure in ("S_max", "S_mean", "DO_max")),
             f"{found['X_initial']:.0f}",
             "yes" if found["feasible"] else "no",
         ]
-        for name, found in cases.items()
-    ]
+
+    rows = [row(name, found) for name, found in cases.items()]
     columns = [
         "",
         "JC (yuan/d)",
@@ -168,20 +146,7 @@ def _rule_blocks(
         Line(table["load"], table["DO"], _LABELS["rule"], markers=True),
         Points(optimum["load"][::every], optimum["DO"][::every], _LABELS["optimum"]),
     ]
-    return [
-        Table(
-            ["Load (kg BOD/d)", "DO (g/m³)"],
-            rows,
-            f"DO is linear between these points, and Qw is {Qw:.1f} m³/d.",
-        ),
-        Chart(
-            [
-                Panel(
-                    marks,
-                    x="Influent load (kg BOD/d)",
-                    y="g/m³",
-                    title="Dissolved oxygen against the load",
-                )
-            ]
-        ),
-    ]
+    caption = f"DO is linear between these points, and Qw is {Qw:.1f} m³/d."
+    title = "Dissolved oxygen against the load"
+    panel = Panel(marks, x="Influent load (kg BOD/d)", y="g/m³", title=title)
+    return [Table(["Load (kg BOD/d)", "DO (g/m³)"], rows, caption), Chart([panel])]

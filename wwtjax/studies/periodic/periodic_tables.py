@@ -1,6 +1,4 @@
-"""Every published case of Peng et al. (1998), solved again and shown beside the
-paper's.
-"""
+"""Every published case of Peng et al. (1998), solved again beside the paper's."""
 
 import numpy as np
 
@@ -50,7 +48,8 @@ def run(config: Config, progress: Progress) -> Result:
         if found["feasible"]
     }
     predicted = [miss for name, miss in misses.items() if not cases[name]["fitted"]]
-    penalised, least = cases["max-a4000-penalty"], cases["max-a4000"]
+    penalised = cases["max-a4000-penalty"]
+    least = cases["max-a4000"]
     return Result(
         title="Peng et al. (1998), solved again",
         headline=(
@@ -138,34 +137,32 @@ def _replay_table(cases: dict[str, dict[str, float]]) -> Table:
         "Our plant under the paper's own controls, against its states. These were"
         " fitted."
     )
-    return Table(
-        ["", "X, worst (%)", "S, RMS (g/m³)", "Z, worst (% of the day's)", "JC (%)"],
-        rows,
-        caption,
-    )
+    columns = [
+        "",
+        "X, worst (%)",
+        "S, RMS (g/m³)",
+        "Z, worst (% of the day's)",
+        "JC (%)",
+    ]
+    return Table(columns, rows, caption)
 
 
 @dispensable
 def _chart(days: dict[str, dict[str, np.ndarray]]) -> Chart:
     def panel(case: Case, name: str) -> Panel:
         ours = {case.name: "Our optimum"}
-        if (penalised := f"{case.name}-penalty") in days:
+        penalised = f"{case.name}-penalty"
+        if penalised in days:
             ours = {penalised: "Our optimum", case.name: "Our least violation"}
         lines = [
             Line(24 * days[each]["time"], days[each][name], label)
             for each, label in ours.items()
         ]
-        theirs = Points(
-            24 * case.trajectory()["t"], case.trajectory()[name], "The paper's"
-        )
-        return Panel(
-            [*lines, theirs],
-            x="Time (h)",
-            y="g/m³",
-            title=f"{_SHOWN[name]}, Table {case.table}",
-        )
+        published = case.trajectory()
+        theirs = Points(24 * published["t"], published[name], "The paper's")
+        title = f"{_SHOWN[name]}, Table {case.table}"
+        return Panel([*lines, theirs], x="Time (h)", y="g/m³", title=title)
 
     listed = [case for case in CASES if case.table]
-    return Chart(
-        [panel(case, name) for name in _SHOWN for case in listed], columns=len(listed)
-    )
+    panels = [panel(case, name) for name in _SHOWN for case in listed]
+    return Chart(panels, columns=len(listed))

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
+import equinox as eqx
 import numpy as np
 from jaxtyping import Array
 
@@ -33,6 +34,7 @@ _PANELS = {
     "XS": ("Slowly degradable substrate", "g COD/m³"),
     "V": ("Volume", "m³"),
 }
+_LIMIT_ON = {"SNH": "SNH4", "SNO": "SNO3", "SPO4": "SPO4"}  # the permit's, by series
 _HEADINGS = {
     "SNH4": "Ammonia",
     "SNO3": "Nitrate",
@@ -73,17 +75,39 @@ class Cycle:
 
 
 def proviso(config: SBRConfig, *found: Mapping[str, float]) -> str:
-    """What must follow "meets the permit" where these metrics are judged by the paper's
-    TP, and else nothing.
-    """
-    if config.phosphorus != "paper" or (limit := config.limits().get("TP")) is None:
+    """What must follow "meets the permit" if the paper's TP judges these metrics."""
+    limit = config.limits().get("TP")
+    if config.phosphorus != "paper" or limit is None:
         return ""
     full = max(each["TP_full"] for each in found)
+    only = " only" if full > limit else ""
+    up_to = "up to " if len(found) > 1 else ""
     return (
-        f"{' only' * (full > limit)} by the paper's TP, which leaves out phosphate (the"
-        f" full TP is {'up to ' * (len(found) > 1)}{full:.2f} g/m³, against a limit of"
-        f" {limit:g})"
+        f"{only} by the paper's TP, which leaves out phosphate (the full TP is"
+        f" {up_to}{full:.2f} g/m³, against a limit of {limit:g})"
     )
+
+
+def messages(optima: Mapping[str, phases.Optimum]) -> list[str]:
+    """A note on how each search ended."""
+    return [f"{name.capitalize()}: {each.message}" for name, each in optima.items()]
+
+
+def permit_line(limit: float | None) -> list[Limit]:
+    return [] if limit is None else [Limit(limit, "Permit")]
+
+
+def with_fine_steps(problem: phases.Problem) -> phases.Problem:
+    fine = problem.integrator.refined(REFINEMENT)
+    return eqx.tree_at(lambda each: each.integrator, problem, fine)
+
+
+def starting_from(problem: phases.Problem, optimum: phases.Optimum) -> phases.Problem:
+    return eqx.tree_at(lambda each: each.recipe, problem, optimum.recipe)
+
+
+def point_of(optimum: phases.Optimum) -> np.ndarray:
+    return np.array(list(optimum.settings.values()))
 
 
 def heading(name: str, config: SBRConfig) -> str:
@@ -96,9 +120,7 @@ def heading(name: str, config: SBRConfig) -> str:
 
 
 def with_both_TPs(figures: dict[str, T], config: SBRConfig) -> dict[str, T]:
-    """The figures with `TP_full` and `TP_paper`, and as `TP` the one by which the
-    config judges.
-    """
+    """With `TP_full` and `TP_paper`, and as `TP` the one by which the config judges."""
     if "TP" not in figures:
         return figures
     named = {name: value for name, value in figures.items() if name != "Porg"}
@@ -119,24 +141,19 @@ def scored(
     start: float = 0.0,
 ) -> Cycle:
     """Run one cycle with fine steps, or raise an error that says why it failed."""
-    integrator, controller = (
-        config.integrator.build().refined(REFINEMENT),
-        config.controller(plant),
-    )
     run, recipe, figures, signals = _run(
         plant.prepared(),
         influent,
         recipe,
-        controller,
+        config.controller(plant),
         state,
         as_floats(start),
-        integrator,
+        config.integrator.build().refined(REFINEMENT),
     )
     run.check()
     found = {f"t_{name}": recipe[name] for name in reacting(recipe)} | dict(figures)
-    stock = dict(
-        zip(plant.kinetics.names(), np.asarray(run.final.plant.content), strict=True)
-    )
+    content = np.asarray(run.final.plant.content)
+    stock = dict(zip(plant.kinetics.names(), content, strict=True))
     found |= {name: stock[name] for name in _POPULATIONS if name in stock}
     found = {name: float(value) for name, value in found.items() if np.isfinite(value)}
     found["waste_volume"] = sum(
@@ -149,18 +166,18 @@ def scored(
             " leaves."
         )
     broken = [
-        f"{name} is {found[name]:.{3 if 1.01 * limit < found[name] < 1000 else 5}g}"
-        f" against {limit:g}"
+        _breach(name, found[name], limit)
         for name, limit in config.limits().items()
         if found[name] > limit
     ]
-    return Cycle(
-        recipe,
-        found | {"feasible": float(not broken)},
-        _series(plant, run, signals),
-        run.final.plant,
-        broken,
-    )
+    found["feasible"] = float(not broken)
+    return Cycle(recipe, found, _series(plant, run, signals), run.final.plant, broken)
+
+
+def _breach(name: str, value: float, limit: float) -> str:
+    # More digits where three would look like the limit, or need an exponent.
+    digits = 3 if 1.01 * limit < value < 1000 else 5
+    return f"{name} is {value:.{digits}g} against {limit:g}"
 
 
 def scored_optimum(
@@ -199,37 +216,25 @@ def _run(
         integrator=integrator,
     )
     recipe = as_run(recipe, run)
-    return (
-        run,
-        recipe,
-        list((recipe.totals() | metrics.cycle(run)).items()),
-        run.signals(["KLa", "SNH", "SNO", "TSS"]),
-    )
+    figures = recipe.totals() | metrics.cycle(run)
+    signals = run.signals(["KLa", "SNH", "SNO", "TSS"])
+    return run, recipe, list(figures.items()), signals
 
 
 def _series(
     plant: SBR, run: Run, signals: Mapping[str, Array]
 ) -> dict[str, np.ndarray]:
     """On the host, where a column for each component costs no compilation."""
-    level, signals_ = (
-        np.asarray(run.states.level),
-        {name: np.asarray(values) for name, values in signals.items()},
-    )
+    level = np.asarray(run.states.level)
+    concentrations = np.asarray(run.states.content).T / level
     series = {
         "hours": 24 * np.asarray(run.times),
         "phase": np.asarray(run.outputs["log_phase"]),
+        "V": float(plant.volume) * level,
+        "KLa": np.asarray(signals["KLa"]),
+        **dict(zip(plant.kinetics.names(), concentrations, strict=True)),
     }
-    series |= {"V": float(plant.volume) * level, "KLa": signals_.pop("KLa")}
-    series |= (
-        dict(
-            zip(
-                plant.kinetics.names(),
-                np.asarray(run.states.content).T / level,
-                strict=True,
-            )
-        )
-        | signals_
-    )
+    series |= {name: np.asarray(values) for name, values in signals.items()}
     return series | {"oxygen": series[plant.kinetics.oxygen]}
 
 
@@ -243,50 +248,34 @@ def joined(cycles: Sequence[Cycle]) -> dict[str, np.ndarray]:
 
 @dispensable
 def cycle_chart(cycles: Sequence[Cycle], config: SBRConfig, caption: str) -> Chart:
-    """The concentrations in the tank over successive cycles, with the phases that react
-    shaded.
-    """
+    """The tank over successive cycles, with the phases that react shaded."""
     spans: list[Mark] = []
     for cycle in cycles:
-        ends = cycle.series["hours"][0] + np.cumsum(
-            [float(phase.hours) for phase in cycle.recipe.phases]
+        start = cycle.series["hours"][0]
+        for phase in cycle.recipe.phases:
+            end = start + float(phase.hours)
+            if phase.mixed:
+                spans.append(Span(start, end, phase.name))
+            start = end
+    series = joined(cycles)
+    panels = []
+    for name, (title, unit) in _PANELS.items():
+        if name not in series:
+            continue
+        limit = config.limits().get(_LIMIT_ON.get(name, ""))
+        marks = [*spans, Line(series["hours"], series[name]), *permit_line(limit)]
+        panels.append(
+            Panel(marks, x="Time (h)", y=unit, title=title, y_range=(0, None))
         )
-        spans += [
-            Span(end - float(phase.hours), end, phase.name)
-            for phase, end in zip(cycle.recipe.phases, ends, strict=True)
-            if phase.mixed
-        ]
-    series, limits = joined(cycles), config.limits()
-    limit = {
-        "SNH": limits.get("SNH4"),
-        "SNO": limits.get("SNO3"),
-        "SPO4": limits.get("SPO4"),
-    }
-    panels = [
-        Panel(
-            [
-                *spans,
-                Line(series["hours"], series[name]),
-                *([Limit(value, "Permit")] if (value := limit.get(name)) else []),
-            ],
-            x="Time (h)",
-            y=unit,
-            title=title,
-            y_range=(0, None),
-        )
-        for name, (title, unit) in _PANELS.items()
-        if name in series
-    ]
     return Chart(panels, caption, columns=2)
 
 
 def cycle_tables(
     cycles: Mapping[str, Cycle], config: SBRConfig, *more: str
 ) -> list[Table]:
-    """Two tables with a row for each case: its schedule with `more` metrics, and the
-    permit's quantities.
-    """
-    first, limits = next(iter(cycles.values())), config.limits()
+    """Two tables by case: the schedule with `more` metrics, and the decant."""
+    first = next(iter(cycles.values()))
+    limits = config.limits()
     beside = ["TP_full"] if config.phosphorus == "paper" else []
     judged = [
         name
@@ -307,13 +296,11 @@ def cycle_tables(
         for case, cycle in cycles.items()
     ]
     decants.append(["Permit", *map(limits.get, judged), None])
+    schedule_columns = ["", *(heading(name, config) for name in others)]
+    decant_columns = ["", *(heading(name, config) for name in judged), "Meets it"]
     return [
-        Table(["", *(heading(name, config) for name in others)], schedules),
-        Table(
-            ["", *(heading(name, config) for name in judged), "Meets it"],
-            decants,
-            "Concentrations are in g/m³.",
-        ),
+        Table(schedule_columns, schedules),
+        Table(decant_columns, decants, "Concentrations are in g/m³."),
     ]
 
 
@@ -323,8 +310,9 @@ def highlights(cycle: Cycle, config: SBRConfig) -> list[tuple[str, float, str]]:
         (name.capitalize(), round(found[f"t_{name}"], 2), "h")
         for name in reacting(cycle.recipe)[:3]
     ]
-    names = [name for name in ("SNH4", "TN", "TP_full") if name in found]
-    return [
-        *lengths,
-        *((heading(name, config), round(found[name], 2), "g/m³") for name in names),
+    decant = [
+        (heading(name, config), round(found[name], 2), "g/m³")
+        for name in ("SNH4", "TN", "TP_full")
+        if name in found
     ]
+    return lengths + decant

@@ -1,6 +1,4 @@
-"""The results of Fan, Yu, Yuan and Wang, Control and Decision 20(2), 2005, to show
-beside ours.
-"""
+"""The results of Fan, Yu, Yuan and Wang, Control and Decision 20(2), 2005."""
 
 from collections.abc import Sequence
 
@@ -38,9 +36,7 @@ def _influents(config: SBRConfig) -> list[int]:
 
 
 def beside_the_paper(config: SBRConfig, cycles: Sequence[Cycle]) -> list[Table]:
-    """A table of the cycles whose influents the config says are the paper's, if there
-    are any.
-    """
+    """A table of any cycles whose influents the config says are the paper's."""
     rows = []
     for number, cycle in zip(_influents(config), cycles, strict=False):
         rows += [
@@ -58,26 +54,13 @@ def beside_the_paper(config: SBRConfig, cycles: Sequence[Cycle]) -> list[Table]:
 
 
 def published_steps(config: SBRConfig, steps: Sequence[float]) -> list[Table]:
-    """The paper's schedules for those of these steps that it tried, if the influent is
-    its first.
-    """
-    rows = [
-        [f"{step:g}", *_BY_STEP[step]]
-        for step in steps
-        if step in _BY_STEP and _influents(config)[:1] == [1]
-    ]
+    """The paper's schedules for those of these steps that it tried."""
+    if _influents(config)[:1] != [1]:  # it tried them on its first influent alone
+        return []
+    rows = [[f"{step:g}", *_BY_STEP[step]] for step in steps if step in _BY_STEP]
     caption = (
         "Fan et al. (2005): anaerobic, aerobic and anoxic hours. They give one schedule"
         " for the changed influent."
     )
-    return (
-        [
-            Table(
-                ["Step (h)", "Best", "With ±5 % on ammonia and phosphate"],
-                rows,
-                caption,
-            )
-        ]
-        if rows
-        else []
-    )
+    columns = ["Step (h)", "Best", "With ±5 % on ammonia and phosphate"]
+    return [Table(columns, rows, caption)] if rows else []

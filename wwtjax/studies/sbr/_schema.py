@@ -141,10 +141,15 @@ class SludgeConfig(Schema):
     concentrations: dict[str, NonNegative] = Field(description="By component, in g/m³.")
 
 
+def with_component_names(table: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    """In a validator: the table with its keys as the plant's kinetics spells them."""
+    if "plant" not in info.data:  # whose own fault is reported
+        return table
+    return with_keys(table, info.data["plant"].kinetics.build().names(), "component")
+
+
 class SBRConfig(StudyConfig):
-    """A reactor, its recipe, what it is fed, and the permit by which its decant is
-    judged.
-    """
+    """A reactor, its recipe, what it is fed, and the permit for its decant."""
 
     phosphorus: Literal["full", "paper"] = Field(
         default="full",
@@ -191,20 +196,32 @@ class SBRConfig(StudyConfig):
         default_factory=IntegratorConfig, description="The numerical settings."
     )
 
-    @field_validator("batches", "sludge", "permit")
+    @field_validator("batches")
     @classmethod
-    def _known_names(cls, value: Any, info: ValidationInfo) -> Any:
-        if "plant" not in info.data or value is None:
-            return value
+    def _fed_components(cls, batches: list[dict], info: ValidationInfo) -> list[dict]:
+        if "plant" not in info.data:
+            return batches
+        # Once for all of them, of which there may be thousands.
         components = info.data["plant"].kinetics.build().names()
-        if info.field_name == "permit":
-            return with_keys(
-                value, _LIMITED + _PHOSPHORUS * ("SPO4" in components), "limit"
-            )
-        if info.field_name == "batches":
-            return [with_keys(each, components, "component") for each in value]
-        value.concentrations = with_keys(value.concentrations, components, "component")
-        return value
+        return [with_keys(each, components, "component") for each in batches]
+
+    @field_validator("sludge")
+    @classmethod
+    def _held_components(
+        cls, sludge: SludgeConfig | None, info: ValidationInfo
+    ) -> SludgeConfig | None:
+        if sludge is not None:
+            sludge.concentrations = with_component_names(sludge.concentrations, info)
+        return sludge
+
+    @field_validator("permit")
+    @classmethod
+    def _known_limits(cls, permit: dict, info: ValidationInfo) -> dict:
+        if "plant" not in info.data:
+            return permit
+        has_phosphorus = "SPO4" in info.data["plant"].kinetics.build().names()
+        known = _LIMITED + _PHOSPHORUS if has_phosphorus else _LIMITED
+        return with_keys(permit, known, "limit")
 
     @model_validator(mode="after")
     def _runnable(self) -> Self:
@@ -237,23 +254,20 @@ class SBRConfig(StudyConfig):
         if self.influent is not None:
             return [self.influent.build(plant.kinetics, days)]
         names = plant.kinetics.names()
-        filled = (plant.holding(each, plant.volume).content for each in self.batches)
-        return [
-            Influent([0.0], [1.0], concentrations[None], names)
-            for concentrations in filled
-        ]
+        filled = [plant.holding(each, plant.volume).content for each in self.batches]
+        return [Influent([0.0], [1.0], each[None], names) for each in filled]
 
     def initial_state(self, plant: SBR, influent: Influent) -> SBRState:
         if self.sludge:
             return plant.holding(self.sludge.concentrations, self.sludge.volume)
-        integrator = self.integrator.build()
-        return cyclic_steady_state(
+        steady = cyclic_steady_state(
             plant,
             influent,
             self.recipe(),
             self.controller(plant),
-            integrator=integrator,
-        ).state
+            integrator=self.integrator.build(),
+        )
+        return steady.state
 
     def limits(self) -> dict[str, float]:
         """The permit, in the names of the study's metrics."""
@@ -264,34 +278,31 @@ class SBRConfig(StudyConfig):
     def describe(self, plant: SBR) -> list[str]:
         """Notes on the plant, the control, the influent, the start and the scoring."""
         celsius = self.plant.temperature_celsius
-        fed = (
-            self.influent.describe()
-            if self.influent
-            else "the config's batches, one for each cycle"
-        )
+        if celsius is None:
+            celsius = plant.kinetics.reference_temperature
+        fed = "the config's batches, one for each cycle"
+        if self.influent:
+            fed = self.influent.describe()
+        sludge = "the cyclic steady state of the configured phases"
+        if self.sludge:
+            sludge = "as the config gives it"
         ends = "".join(
             f" The phase {name} ends on {phase.until.signal}."
             for name, phase in self.phases.items()
             if phase.until
         )
-        control = (
-            describe_control(self.control)
-            if self.control
-            else "Control: the recipe alone, with a fixed KLa."
-        )
+        control = "Control: the recipe alone, with a fixed KLa."
+        if self.control:
+            control = describe_control(self.control)
         notes = [
             (
                 f"Plant: one tank of {self.plant.volume:g} m³ with"
-                f" {type(plant.kinetics).__name__} at"
-                f" {plant.kinetics.reference_temperature if celsius is None else celsius:g}"
+                f" {type(plant.kinetics).__name__} at {celsius:g}"
                 f" °C. Settling is ideal but for {self.plant.decant_solids:g} g/m³ of"
                 " solids in the decant, and unmixed phases do not react."
             ),
             control + ends,
-            (
-                f"Influent: {fed}. Initial sludge: "
-                f"{'as the config gives it' if self.sludge else 'the cyclic steady state of the configured phases'}."
-            ),
+            f"Influent: {fed}. Initial sludge: {sludge}.",
             (
                 "Scored: the mean of each cycle's decant. TN is ammonia and nitrate;"
                 " Ntot adds organic nitrogen."
@@ -361,45 +372,40 @@ class OptimisationConfig(SBRConfig):
     def _phase_names(
         cls, free: dict[str, FreeConfig], info: ValidationInfo
     ) -> dict[str, FreeConfig]:
-        return (
-            with_keys(free, info.data["phases"], "phase")
-            if "phases" in info.data
-            else free
-        )
+        if "phases" not in info.data:
+            return free
+        return with_keys(free, info.data["phases"], "phase")
 
     @field_validator("prices")
     @classmethod
     def _totals(cls, prices: dict[str, float]) -> dict[str, float]:
-        return {"t_aerated": 1.0} | with_keys(
-            prices, ("t_aerated", "t_cycle", "metal"), "total"
-        )
+        given = with_keys(prices, ("t_aerated", "t_cycle", "metal"), "total")
+        return {"t_aerated": 1.0} | given
 
     def solve(
         self, problem: phases.Problem, solver: str, step: float, restarts: int = 0
     ) -> phases.Optimum:
         if solver == "gradient":
             return phases.gradient(problem, restarts=restarts, seed=self.seed)
-        return (phases.grid if solver == "grid" else phases.advance_retreat)(
-            problem, step
-        )
+        if solver == "grid":
+            return phases.grid(problem, step)
+        return phases.advance_retreat(problem, step)
 
     def problem(
         self, plant: SBR, influent: Influent, state: SBRState | None, **others: Any
     ) -> phases.Problem:
-        free = {
-            name if setting == "hours" else f"{name}.{setting}": bounds
-            for name, settings in self.free.items()
-            for setting, bounds in settings.model_dump(exclude_none=True).items()
-        }
+        free = {}
+        for name, settings in self.free.items():
+            for setting, bounds in settings.model_dump(exclude_none=True).items():
+                free[name if setting == "hours" else f"{name}.{setting}"] = bounds
         renamed = {"TP": "Porg"} if self.phosphorus == "paper" else {}
+        permit = {renamed.get(name, name): at for name, at in self.limits().items()}
         return phases.Problem(
             plant,
             influent,
             self.recipe(),
             free=free,
-            permit={
-                renamed.get(name, name): limit for name, limit in self.limits().items()
-            },
+            permit=permit,
             state=state,
             controller=self.controller(plant),
             prices=self.prices,
@@ -409,11 +415,8 @@ class OptimisationConfig(SBRConfig):
 
     def longest_cycle(self) -> float:
         """In days."""
-        free = {
-            name: settings.hours[1]
-            for name, settings in self.free.items()
-            if settings.hours
-        }
-        return (
-            sum(free.get(name, phase.hours) for name, phase in self.phases.items()) / 24
-        )
+        hours = {name: phase.hours for name, phase in self.phases.items()}
+        for name, settings in self.free.items():
+            if settings.hours:
+                _, hours[name] = settings.hours
+        return sum(hours.values()) / 24

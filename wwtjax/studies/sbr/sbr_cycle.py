@@ -18,29 +18,23 @@ class Config(SBRConfig):
 
 
 def run(config: Config, progress: Progress) -> Result:
-    plant, recipe = config.plant.build(), config.recipe()
+    plant = config.plant.build()
+    recipe = config.recipe()
     days = sum(phase.hours for phase in config.phases.values()) / 24
     influents = config.influents(plant, config.cycles * days)
-    state, cycles = config.initial_state(plant, influents[0]), []
+    state = config.initial_state(plant, influents[0])
+    cycles = []
     for number in progress.track(range(config.cycles), "Simulating"):
-        cycles.append(
-            scored(
-                config,
-                plant,
-                influents[number % len(influents)],
-                recipe,
-                state,
-                number * days,
-            )
-        )
+        influent = influents[number % len(influents)]
+        cycles.append(scored(config, plant, influent, recipe, state, number * days))
         state = cycles[-1].final
-    last, which = cycles[-1], "the last cycle" if config.cycles > 1 else "the cycle"
-    # the sludge also ages in the time that `until` saves
+    last = cycles[-1]
     if "sludge_age" in last.metrics:
-        last = last.with_metrics(
-            sludge_age=last.metrics["sludge_age"]
-            * (24 * days / last.metrics["t_cycle"])
-        )
+        # The sludge also ages in the time that `until` saves.
+        with_idling = 24 * days / last.metrics["t_cycle"]
+        last = last.with_metrics(sludge_age=last.metrics["sludge_age"] * with_idling)
+
+    which = "the last cycle" if config.cycles > 1 else "the cycle"
     judged = f" It {last.verdict(config)}." if config.limits() else ""
     chart = cycle_chart(
         cycles[-_SHOWN:], config, "In the tank. Nothing reacts in the unshaded phases."
@@ -48,6 +42,7 @@ def run(config: Config, progress: Progress) -> Result:
     tables = cycle_tables(
         {which.capitalize(): last}, config, "COD", "BOD5", "MLSS", "sludge_age"
     )
+    tables += beside_the_paper(config, cycles)
     return Result(
         title="A sequencing batch reactor",
         headline=(
@@ -58,8 +53,6 @@ def run(config: Config, progress: Progress) -> Result:
         cases={"default": last.metrics},
         notes=config.describe(plant),
         highlights=highlights(last, config),
-        sections=[
-            Section("The cycle", [chart, *tables, *beside_the_paper(config, cycles)])
-        ],
+        sections=[Section("The cycle", [chart, *tables])],
         series={"series": joined(cycles)},
     )

@@ -1,6 +1,4 @@
-"""The best schedule at the cyclic steady state, beside the best for one cycle when that
-is kept up.
-"""
+"""The best schedule at the cyclic steady state, beside that for one cycle, kept up."""
 
 import equinox as eqx
 import jax
@@ -14,13 +12,15 @@ from ...control import Recipe
 from ...influent import unchanging
 from ...optimize import phases
 from ...plants import SBRState
-from ...results import Chart, Limit, Line, Panel, Progress, Result, Section, dispensable
+from ...results import Chart, Line, Panel, Progress, Result, Section, dispensable
 from ...simulate import cyclic_steady_state, run_cycle
 from ._cycles import (
     Cycle,
     cycle_chart,
     cycle_tables,
     highlights,
+    messages,
+    permit_line,
     scored,
     scored_optimum,
 )
@@ -47,23 +47,20 @@ def run(config: Config, progress: Progress) -> Result:
     plant = config.plant.build().prepared()
     influent = unchanging(config.influents(plant)[0].mean())
     once = config.problem(plant, influent, config.initial_state(plant, influent))
+    problems = {"one-cycle": once, "cyclic": config.problem(plant, influent, None)}
     optima = {}
-    for name, problem in {
-        "one-cycle": once,
-        "cyclic": config.problem(plant, influent, None),
-    }.items():
+    for name, problem in problems.items():
         with progress.task(f"Optimising: {name}"):
             optima[name] = phases.gradient(
                 problem, restarts=config.restarts, seed=config.seed
             )
 
     def settled(optimum: phases.Optimum) -> Cycle:
-        state = cyclic_steady_state(
+        steady = cyclic_steady_state(
             plant, influent, optimum.recipe, once.controller, integrator=once.integrator
-        ).state
-        return scored(config, plant, influent, optimum.recipe, state).with_metrics(
-            evaluations=optimum.evaluations
         )
+        cycle = scored(config, plant, influent, optimum.recipe, steady.state)
+        return cycle.with_metrics(evaluations=optimum.evaluations)
 
     with progress.task("Scoring"):
         cycles = {
@@ -76,27 +73,13 @@ def run(config: Config, progress: Progress) -> Result:
             for name, optimum in optima.items()
         }
     first, repeated, best = cycles.values()
-    dose = (
-        f" and {best.metrics['metal']:.0f} kg of metal"
-        if best.metrics["metal"] >= 0.5
-        else ""
-    )
-    found = (
-        f"{best.schedule()}, with {best.metrics['waste_volume']:.1f} m³ wasted{dose}"
-    )
-    headline = (
-        "No schedule was found that meets the permit at the cyclic steady state. "
-        f"The closest, {found}, {best.verdict(config)}."
-        if best.broken
-        else f"At its cyclic steady state, a cycle of {found}, {best.verdict(config)}."
-    )
+    more = "waste_volume", "metal", "sludge_age", "XAUT", "XPAO"
+    schedules = [*cycle_tables(cycles, config, *more), _course_chart(courses, config)]
+    chart = cycle_chart([best], config, "In the tank, at the cyclic steady state.")
+    series = {name: cycle.series for name, cycle in cycles.items()}
     return Result(
         title="A sequencing batch reactor at its cyclic steady state",
-        headline=(
-            f"{headline} The {'closest' if first.broken else 'best'} schedule for one"
-            f" cycle has {first.metrics['t_aerated']:.2f} h of air; kept up, it"
-            f" {repeated.verdict(config)}."
-        ),
+        headline=_headline(config, first, repeated, best),
         cases={name: cycle.metrics for name, cycle in cycles.items()},
         notes=[
             *config.describe(plant),
@@ -106,39 +89,35 @@ def run(config: Config, progress: Progress) -> Result:
                 " organisms (PAO) are those after the cycle, in g COD per m³ of the"
                 " full tank."
             ),
-            *(
-                f"{name.capitalize()}: {optimum.message}"
-                for name, optimum in optima.items()
-            ),
+            *messages(optima),
         ],
         highlights=highlights(best, config),
         sections=[
-            Section(
-                "The schedules",
-                [
-                    *cycle_tables(
-                        cycles,
-                        config,
-                        "waste_volume",
-                        "metal",
-                        "sludge_age",
-                        "XAUT",
-                        "XPAO",
-                    ),
-                    _course_chart(courses, config),
-                ],
-            ),
-            Section(
-                "The cyclic optimum",
-                [
-                    cycle_chart(
-                        [best], config, "In the tank, at the cyclic steady state."
-                    )
-                ],
-            ),
+            Section("The schedules", schedules),
+            Section("The cyclic optimum", [chart]),
         ],
-        series={name: cycle.series for name, cycle in cycles.items()}
-        | {f"{name}-course": course for name, course in courses.items()},
+        series=series | {f"{name}-course": course for name, course in courses.items()},
+    )
+
+
+def _headline(config: Config, first: Cycle, repeated: Cycle, best: Cycle) -> str:
+    found = f"{best.schedule()}, with {best.metrics['waste_volume']:.1f} m³ wasted"
+    if best.metrics["metal"] >= 0.5:
+        found += f" and {best.metrics['metal']:.0f} kg of metal"
+    if best.broken:
+        cyclic = (
+            "No schedule was found that meets the permit at the cyclic steady state."
+            f" The closest, {found}, {best.verdict(config)}."
+        )
+    else:
+        cyclic = (
+            f"At its cyclic steady state, a cycle of {found}, {best.verdict(config)}."
+        )
+    which = "closest" if first.broken else "best"
+    return (
+        f"{cyclic} The {which} schedule for one cycle has"
+        f" {first.metrics['t_aerated']:.2f} h of air; kept up, it"
+        f" {repeated.verdict(config)}."
     )
 
 
@@ -157,38 +136,31 @@ def _repeat(problem: phases.Problem, recipe: Recipe, cycles: int) -> dict[str, A
             integrator=problem.integrator,
         )
         stock = dict(zip(plant.kinetics.names(), run.final.plant.content, strict=True))
-        shown = {
-            name: value
-            for name, value in (stock | metrics.cycle(run)).items()
-            if name in _PANELS
-        }
+        figures = stock | metrics.cycle(run)
+        shown = {name: value for name, value in figures.items() if name in _PANELS}
         return run.final.plant, shown | {"days": run.times[-1]}
 
     assert problem.state is not None
-    course = jax.lax.scan(cycle, problem.state, length=cycles)[1]
+    _, course = jax.lax.scan(cycle, problem.state, length=cycles)
     return {"days": jnp.cumsum(course.pop("days"))} | course
 
 
 @dispensable
 def _course_chart(courses: dict[str, dict[str, Array]], config: Config) -> Chart:
-    limits = {
-        name: limit
-        for name, limit in config.limits().items()
-        if name != "TP" or config.phosphorus == "full"
-    }
-    panels = [
-        Panel(
-            [
-                Line(np.asarray(course["days"]), np.asarray(course[name]), case)
-                for case, course in courses.items()
-            ]
-            + ([Limit(limits[name], "Permit")] if name in limits else []),
-            x="Time (d)",
-            y="g COD/m³" if name.startswith("X") else "g/m³",
-            title=title,
-            y_range=(0, None),
+    limits = config.limits()
+    if config.phosphorus == "paper":
+        limits.pop("TP", None)  # it is not on the full TP, which is drawn
+    panels = []
+    for name, title in _PANELS.items():
+        if name not in courses["cyclic"]:
+            continue
+        lines = [
+            Line(np.asarray(course["days"]), np.asarray(course[name]), case)
+            for case, course in courses.items()
+        ]
+        marks = [*lines, *permit_line(limits.get(name))]
+        unit = "g COD/m³" if name.startswith("X") else "g/m³"
+        panels.append(
+            Panel(marks, x="Time (d)", y=unit, title=title, y_range=(0, None))
         )
-        for name, title in _PANELS.items()
-        if name in courses["cyclic"]
-    ]
     return Chart(panels, "Each schedule kept up, from the initial sludge.", columns=2)

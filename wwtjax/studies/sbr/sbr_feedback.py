@@ -1,11 +1,8 @@
-"""Phases that end on a measurement beside fixed ones: tuned on the same days, and
-scored on those that follow.
-"""
+"""Phases that end on a measurement beside fixed ones, scored on unseen days."""
 
 import dataclasses
 from typing import Self
 
-import equinox as eqx
 import jax
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,7 +14,6 @@ from ...optimize import phases
 from ...plants import SBR, SBRState
 from ...results import (
     Chart,
-    Limit,
     Line,
     Panel,
     Progress,
@@ -27,13 +23,17 @@ from ...results import (
     dispensable,
 )
 from ._cycles import (
-    REFINEMENT,
     cycle_chart,
     heading,
+    messages,
+    permit_line,
+    point_of,
     proviso,
     reacting,
     scored,
+    starting_from,
     with_both_TPs,
+    with_fine_steps,
 )
 from ._schema import MAX_CYCLES, FreeConfig, OptimisationConfig
 
@@ -71,10 +71,8 @@ class Config(OptimisationConfig):
                 f"The phases may last {24 * self.longest_cycle():g} h, which is more"
                 " than cycle_hours."
             )
-        if not all(
-            1 <= self.cycles(days) <= MAX_CYCLES
-            for days in (self.tuning_days, self.days)
-        ):
+        counts = self.cycles(self.tuning_days), self.cycles(self.days)
+        if min(counts) < 1 or max(counts) > MAX_CYCLES:
             raise InputError(
                 f"tuning_days and days must each hold from 1 to {MAX_CYCLES} cycles."
             )
@@ -84,17 +82,14 @@ class Config(OptimisationConfig):
         return int(24 * days / self.cycle_hours + 1e-6)
 
     def by_the_clock(self) -> "Config":
-        """The same study with a free length, within the same bounds, in place of each
-        measurement.
-        """
-        free, fixed = dict(self.free), dict(self.phases)
+        """The same study with a free length in place of each measurement."""
+        free = dict(self.free)
+        fixed = dict(self.phases)
         for name, phase in self.phases.items():
             if phase.until:
                 own = free.get(name, FreeConfig())
-                hours = (
-                    phase.until.shortest_hours,
-                    own.hours[1] if own.hours else phase.hours,
-                )
+                longest = own.hours[1] if own.hours else phase.hours
+                hours = phase.until.shortest_hours, longest
                 free[name] = own.model_copy(update={"hours": hours, "threshold": None})
                 fixed[name] = phase.model_copy(update={"until": None})
         return self.model_copy(update={"free": free, "phases": fixed})
@@ -140,41 +135,26 @@ class _Trial:
         )
 
     def course(self, problem: phases.Problem, optimum: phases.Optimum) -> _Course:
-        fine = eqx.tree_at(
-            lambda each: each.integrator,
-            problem,
-            problem.integrator.refined(REFINEMENT),
-        )
-        states, figures = jax.tree.map(
-            np.asarray, fine.in_turn(np.array(list(optimum.settings.values())))
-        )
-        days = (
-            float(problem.start)
-            + np.arange(figures["SNH4"].size) * self.config.cycle_hours / 24
-        )
-        if (failed := np.isnan(figures["SNH4"])).any():
+        found = with_fine_steps(problem).in_turn(point_of(optimum))
+        states, figures = jax.tree.map(np.asarray, found)
+        hours = self.config.cycle_hours
+        days = float(problem.start) + np.arange(figures["SNH4"].size) * hours / 24
+        failed = np.isnan(figures["SNH4"])
+        if failed.any():
             raise NumericalError(
                 f"The cycle on day {days[failed][0]:.2f} failed. Check the influent on"
                 " that day."
             )
-        met = np.all(
-            [figures[name] <= float(limit) for name, limit in problem.permit.items()],
-            axis=0,
-        )
-        # idle time too
-        figures["sludge_age"] = (
-            figures["sludge_age"] * self.config.cycle_hours / figures["t_cycle"]
-        )
+        within = [figures[name] <= float(at) for name, at in problem.permit.items()]
+        # The sludge also ages while the tank idles.
+        figures["sludge_age"] = figures["sludge_age"] * hours / figures["t_cycle"]
+        cycles = {
+            "day": days,
+            "met": np.all(within, axis=0).astype(float),
+            **with_both_TPs(figures, self.config),
+        }
         final = jax.tree.map(lambda each: jax.device_put(each[-1]), states)
-        return _Course(
-            optimum,
-            {
-                "day": days,
-                "met": met.astype(float),
-                **with_both_TPs(figures, self.config),
-            },
-            final,
-        )
+        return _Course(optimum, cycles, final)
 
 
 def run(config: Config, progress: Progress) -> Result:
@@ -188,26 +168,22 @@ def run(config: Config, progress: Progress) -> Result:
         "fixed": _Trial(config.by_the_clock(), plant, influent),
         "feedback": _Trial(config, plant, influent),
     }
-    tuned, courses = dict[str, _Course](), dict[str, _Course]()
+    tuned: dict[str, _Course] = {}
+    courses: dict[str, _Course] = {}
     for name, trial in trials.items():
         with progress.task(f"Tuning: {name}"):
             problem = trial.problem(sludge, seen, config.reliability)
             tuned[name] = trial.course(problem, phases.gradient(problem))
-            courses[name] = trial.course(
-                trial.problem(tuned[name].final, unseen), tuned[name].optimum
-            )
+            onward = trial.problem(tuned[name].final, unseen)
+            courses[name] = trial.course(onward, tuned[name].optimum)
     # Unseen days never treat the two alike, so a third case meets the permit on them
     # exactly as often as feedback.
     with progress.task("Tuning: fixed, with hindsight"):
-        problem = trials["fixed"].problem(
-            tuned["fixed"].final, unseen, max(courses["feedback"].reliability, 1e-9)
-        )
-        problem = eqx.tree_at(
-            lambda each: each.recipe, problem, tuned["fixed"].optimum.recipe
-        )
-        courses["fixed-hindsight"] = trials["fixed"].course(
-            problem, phases.gradient(problem)
-        )
+        trial = trials["fixed"]
+        reliability = max(courses["feedback"].reliability, 1e-9)
+        problem = trial.problem(tuned["fixed"].final, unseen, reliability)
+        problem = starting_from(problem, tuned["fixed"].optimum)
+        courses["fixed-hindsight"] = trial.course(problem, phases.gradient(problem))
 
     fixed, feedback, hindsight = courses.values()
     cases = {name: _metrics(config, course) for name, course in courses.items()}
@@ -216,16 +192,21 @@ def run(config: Config, progress: Progress) -> Result:
             "tuning_reliability": course.reliability,
             "tuning_t_aerated": course.air,
         }
-    saving, matched = (
-        1 - feedback.air / other.air if other.air else 0.0
-        for other in (fixed, hindsight)
-    )
+    saving = _saving(feedback, fixed)
+    matched = _saving(feedback, hindsight)
     cases["feedback"] |= {"air_saving": saving, "air_saving_hindsight": matched}
-    short = [
-        name
-        for name, course in tuned.items()
-        if course.reliability < config.reliability - 1e-9
-    ]
+    headline = (
+        f"Over {config.days:g} unseen days, feedback uses {_less(saving)} air than"
+        f" fixed times, and meets the limits on {' and '.join(config.limits())} in"
+        f" {100 * feedback.reliability:.1f} % of cycles against"
+        f" {100 * fixed.reliability:.1f} %{proviso(config, cases['feedback'])}. It"
+        f" uses {_less(matched)} than fixed times that are chosen with hindsight to"
+        f" meet them in {100 * hindsight.reliability:.1f} %."
+    )
+    for name, course in tuned.items():
+        if course.reliability < config.reliability - 1e-9:
+            wanted = 100 * config.reliability
+            headline += f" No setting of {name} reached {wanted:g} % in tuning."
     first = scored(
         config,
         plant,
@@ -234,20 +215,13 @@ def run(config: Config, progress: Progress) -> Result:
         tuned["feedback"].final,
         feedback.cycles["day"][0],
     )
+    scored_days = [_table(config, courses, cases), _chart(config, fixed, feedback)]
+    chart = cycle_chart(
+        [first], config, "In the tank, in feedback's first scored cycle."
+    )
     return Result(
         title="A batch reactor whose phases end on a measurement",
-        headline=(
-            f"Over {config.days:g} unseen days, feedback uses {_less(saving)} air than"
-            f" fixed times, and meets the limits on {' and '.join(config.limits())} in"
-            f" {100 * feedback.reliability:.1f} % of cycles against"
-            f" {100 * fixed.reliability:.1f} %{proviso(config, cases['feedback'])}. It"
-            f" uses {_less(matched)} than fixed times that are chosen with hindsight to"
-            f" meet them in {100 * hindsight.reliability:.1f} %."
-        )
-        + "".join(
-            f" No setting of {name} reached {100 * config.reliability:g} % in tuning."
-            for name in short
-        ),
+        headline=headline,
         cases=cases,
         notes=[
             *config.describe(plant),
@@ -263,10 +237,7 @@ def run(config: Config, progress: Progress) -> Result:
                 " measurement is exact and immediate, unless `control` has a sensor for"
                 " it. Metrics are means over the cycles."
             ),
-            *(
-                f"{name.capitalize()}: {course.optimum.message}"
-                for name, course in courses.items()
-            ),
+            *messages({name: course.optimum for name, course in courses.items()}),
         ],
         highlights=[
             ("Air saved", round(100 * saving, 1), "%"),
@@ -275,23 +246,15 @@ def run(config: Config, progress: Progress) -> Result:
             ("Air, fixed", round(fixed.air, 2), "h a cycle"),
         ],
         sections=[
-            Section(
-                "The scored days",
-                [_table(config, courses, cases), _chart(config, fixed, feedback)],
-            ),
-            Section(
-                "One cycle",
-                [
-                    cycle_chart(
-                        [first],
-                        config,
-                        "In the tank, in feedback's first scored cycle.",
-                    )
-                ],
-            ),
+            Section("The scored days", scored_days),
+            Section("One cycle", [chart]),
         ],
         series={name: course.cycles for name, course in courses.items()},
     )
+
+
+def _saving(course: _Course, other: _Course) -> float:
+    return 1 - course.air / other.air if other.air else 0.0
 
 
 def _less(saving: float) -> str:
@@ -322,60 +285,39 @@ def _table(
         "reliability": "Share of cycles that meet the permit",
         "tuning_reliability": "The same in tuning",
     }
-    labels |= {
-        f"t_{name}": f"{heading(f't_{name}', config)}, mean"
-        for name in reacting(config.recipe())
-    }
+    for phase in reacting(config.recipe()):
+        labels[f"t_{phase}"] = f"{heading(f't_{phase}', config)}, mean"
     for name in config.limits():
-        labels |= {
-            name: f"{heading(name, config)}, mean",
-            f"{name}_max": f"{heading(name, config)}, highest",
-        }
-    labels |= {
-        name: f"{heading(name, config)}, mean"
-        for name in ("TP_full", "oxygen")
-        if name in cases["fixed"]
-    }
+        labels[name] = f"{heading(name, config)}, mean"
+        labels[f"{name}_max"] = f"{heading(name, config)}, highest"
+    for name in ("TP_full", "oxygen"):
+        if name in cases["fixed"]:
+            labels[name] = f"{heading(name, config)}, mean"
     for course in courses.values():
-        chosen = (name for name in course.optimum.settings if "." in name)
-        labels |= {
-            name.replace(".", "_"): f"Chosen {name.replace('.', ' ')}"
-            for name in chosen
-        }
-    rows = [
-        [
-            label,
-            *(
-                round(found[name], 3) if name in found else None
-                for found in cases.values()
-            ),
-        ]
-        for name, label in labels.items()
-    ]
+        for name in course.optimum.settings:
+            if "." in name:  # not a length, which is listed already
+                labels[name.replace(".", "_")] = f"Chosen {name.replace('.', ' ')}"
+
+    rows = []
+    for name, label in labels.items():
+        values = [found.get(name) for found in cases.values()]
+        rows.append([label, *(None if x is None else round(x, 3) for x in values)])
     return Table(["", *cases], rows, "Concentrations are in g/m³.")
 
 
 @dispensable
 def _chart(config: Config, fixed: _Course, feedback: _Course) -> Chart:
-    limits, courses = (
-        config.limits(),
-        {"fixed": fixed.cycles, "feedback": feedback.cycles},
-    )
+    limits = config.limits()
+    courses = {"fixed": fixed.cycles, "feedback": feedback.cycles}
     lengths = [f"t_{name}" for name, phase in config.phases.items() if phase.until]
-    panels = [
-        Panel(
-            [
-                Line(cycles["day"], cycles[name], case)
-                for case, cycles in courses.items()
-            ]
-            + ([Limit(limits[name], "Permit")] if name in limits else []),
-            x="Time (d)",
-            y="" if "(" in heading(name, config) else "g/m³",
-            title=heading(name, config),
-            y_range=(0, None),
+    panels = []
+    for name in dict.fromkeys([*lengths, *limits]):
+        lines = [Line(each["day"], each[name], case) for case, each in courses.items()]
+        marks = [*lines, *permit_line(limits.get(name))]
+        title = heading(name, config)
+        unit = "" if "(" in title else "g/m³"
+        panels.append(
+            Panel(marks, x="Time (d)", y=unit, title=title, y_range=(0, None))
         )
-        for name in dict.fromkeys([*lengths, *limits])
-    ]
-    return Chart(
-        panels, "The length of each cycle's phases, and its decant.", columns=2
-    )
+    caption = "The length of each cycle's phases, and its decant."
+    return Chart(panels, caption, columns=2)

@@ -1,6 +1,4 @@
-"""The phase lengths that meet a permit with the least aeration, for one cycle, by up to
-three solvers.
-"""
+"""The phase lengths that meet a permit in one cycle with the least air, by solver."""
 
 import itertools
 from collections.abc import Mapping
@@ -29,6 +27,8 @@ from ._cycles import (
     cycle_chart,
     cycle_tables,
     highlights,
+    messages,
+    point_of,
     scored_optimum,
 )
 from ._paper import beside_the_paper
@@ -48,9 +48,8 @@ class Config(OptimisationConfig):
     @field_validator("solvers")
     @classmethod
     def _known(cls, solvers: list[str]) -> list[str]:
-        return list(
-            dict.fromkeys(spelt_as(name, _SOLVERS, "solver") for name in solvers)
-        )
+        spelt = [spelt_as(name, _SOLVERS, "solver") for name in solvers]
+        return list(dict.fromkeys(spelt))
 
 
 def run(config: Config, progress: Progress) -> Result:
@@ -87,14 +86,18 @@ def run(config: Config, progress: Progress) -> Result:
         )
     if {"grid", "advance-retreat"} <= optima.keys():
         same = optima["grid"].settings == optima["advance-retreat"].settings
-        headline += (
-            f" Advance-retreat {'finds' if same else 'does not find'} the grid's best"
-            " point."
-        )
+        finds = "finds" if same else "does not find"
+        headline += f" Advance-retreat {finds} the grid's best point."
     solvers = [
         *cycle_tables(cycles, config, "evaluations"),
         *_region_chart(problem, optima),
     ]
+    chart = cycle_chart(
+        [best], config, f"In the tank, with the schedule found by {name}."
+    )
+    series = {solver: cycle.series for solver, cycle in cycles.items()}
+    for solver, optimum in optima.items():
+        series[f"{solver}-path"] = dict(zip(problem.free, optimum.path.T, strict=True))
     return Result(
         title="Phase lengths of a sequencing batch reactor",
         headline=headline,
@@ -106,31 +109,14 @@ def run(config: Config, progress: Progress) -> Result:
                 f" are scored with steps {REFINEMENT} times shorter than theirs. The"
                 " gradient solver counts each Jacobian as an evaluation."
             ),
-            *(
-                f"{name.capitalize()}: {optimum.message}"
-                for name, optimum in optima.items()
-            ),
+            *messages(optima),
         ],
         highlights=highlights(best, config),
         sections=[
             Section("The solvers", solvers),
-            Section(
-                "The best cycle",
-                [
-                    cycle_chart(
-                        [best],
-                        config,
-                        f"In the tank, with the schedule found by {name}.",
-                    ),
-                    *beside_the_paper(config, [best]),
-                ],
-            ),
+            Section("The best cycle", [chart, *beside_the_paper(config, [best])]),
         ],
-        series={name: cycle.series for name, cycle in cycles.items()}
-        | {
-            f"{name}-path": dict(zip(problem.free, optimum.path.T, strict=True))
-            for name, optimum in optima.items()
-        },
+        series=series,
     )
 
 
@@ -141,61 +127,55 @@ def _shortfall(config: Config, cycle: Cycle) -> tuple[float, float]:
         max(found[name] - limit, 0.0) ** 2 / (limit or 1.0) ** 2
         for name, limit in config.limits().items()
     )
-    return excess, round(
-        sum(price * found[name] for name, price in config.prices.items()), 9
-    )
+    price = sum(weight * found[name] for name, weight in config.prices.items())
+    return excess, round(price, 9)
 
 
 @dispensable
 def _region_chart(
     problem: phases.Problem, optima: Mapping[str, phases.Optimum]
 ) -> list[Chart]:
-    """For each pair of free settings, where the permit can hold, and how each solver
-    moved.
-    """
-    grid, panels = optima.get("grid"), []
+    """For each pair of free settings: where the permit can hold, and the paths."""
     labels = [name if "." in name else f"{name} (h)" for name in problem.free]
-    ranges = [
-        (low - (high - low) / 20 - 1e-3, high + (high - low) / 20)
-        for low, high in np.asarray(problem.bounds)
-    ]
-    for i, j in itertools.islice(
-        itertools.combinations(range(len(labels)), 2), _MOST_PANELS
-    ):
-        marks: list[Mark] = []
-        if isinstance(grid, phases.Grid):
-            inside = grid.region.any(axis=tuple(set(range(len(labels))) - {i, j}))
-            marks.append(
-                Region(
-                    grid.axes[problem.free[i]],
-                    grid.axes[problem.free[j]],
-                    inside.T,
-                    "Meets the permit",
-                )
-            )
-        for name, optimum in optima.items():
-            end = list(optimum.settings.values())
-            if name != "grid":
-                marks.append(
-                    Line(
-                        optimum.path[:, i],
-                        optimum.path[:, j],
-                        name,
-                        markers=name == "gradient",
-                    )
-                )
-            marks.append(Points([end[i]], [end[j]], name, marked=True))
-        panels.append(
-            Panel(marks, x=labels[i], y=labels[j], x_range=ranges[i], y_range=ranges[j])
+    ranges = []
+    for low, high in np.asarray(problem.bounds):
+        room = (high - low) / 20
+        ranges.append((low - room - 1e-3, high + room))
+    pairs = list(itertools.combinations(range(len(labels)), 2))
+    panels = [
+        Panel(
+            _marks(optima, i, j),
+            x=labels[i],
+            y=labels[j],
+            x_range=ranges[i],
+            y_range=ranges[j],
         )
+        for i, j in pairs[:_MOST_PANELS]
+    ]
+    if not panels:
+        return []
     caption = "Each solver's path, with a large mark at its end."
-    if grid:
+    if "grid" in optima:
         caption += (
             " The region holds the grid's points that meet the permit for some value of"
             " the other settings."
         )
-    return (
-        [Chart(panels, caption, columns=min(len(panels), 3), height=3.4)]
-        if panels
-        else []
-    )
+    return [Chart(panels, caption, columns=min(len(panels), 3), height=3.4)]
+
+
+def _marks(optima: Mapping[str, phases.Optimum], i: int, j: int) -> list[Mark]:
+    """In the plane of two free settings, by their places."""
+    marks: list[Mark] = []
+    grid = optima.get("grid")
+    if isinstance(grid, phases.Grid):
+        axes = list(grid.axes.values())
+        others = tuple(set(range(len(axes))) - {i, j})
+        inside = grid.region.any(axis=others)
+        marks.append(Region(axes[i], axes[j], inside.T, "Meets the permit"))
+    for name, optimum in optima.items():
+        if name != "grid":
+            x, y = optimum.path[:, i], optimum.path[:, j]
+            marks.append(Line(x, y, name, markers=name == "gradient"))
+        end = point_of(optimum)
+        marks.append(Points([end[i]], [end[j]], name, marked=True))
+    return marks

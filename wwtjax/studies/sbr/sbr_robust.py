@@ -1,24 +1,24 @@
-"""The best schedule for one cycle whose influent is uncertain, beside the best for the
-nominal influent.
-"""
+"""The best schedule under an uncertain influent, beside that for the nominal one."""
 
-import equinox as eqx
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from ..._errors import InputError
-from ...config import Number, Schema, Whole, with_keys
+from ...config import Number, Schema, Whole
 from ...optimize import phases
 from ...results import Chart, Limit, Line, Panel, Progress, Result, Section, dispensable
 from ._cycles import (
-    REFINEMENT,
     cycle_chart,
     cycle_tables,
     highlights,
+    messages,
+    point_of,
     proviso,
     scored_optimum,
+    starting_from,
+    with_fine_steps,
 )
-from ._schema import OptimisationConfig, Spread, in_words
+from ._schema import OptimisationConfig, Spread, in_words, with_component_names
 
 _LABELS = {
     "Porg": "TP of the paper (g/m³)",
@@ -66,19 +66,15 @@ class Config(OptimisationConfig):
     def _components(
         cls, table: UncertaintyConfig, info: ValidationInfo
     ) -> UncertaintyConfig:
-        if "plant" in info.data:
-            table.spread = with_keys(
-                table.spread, info.data["plant"].kinetics.build().names(), "component"
-            )
+        table.spread = with_component_names(table.spread, info)
         return table
 
 
 def run(config: Config, progress: Progress) -> Result:
-    plant, table = config.plant.build(), config.uncertainty
-    seen, unseen = (
-        table.build("samples", config.seed),
-        table.build("test_samples", config.seed + 1),
-    )
+    plant = config.plant.build()
+    table = config.uncertainty
+    seen = table.build("samples", config.seed)
+    unseen = table.build("test_samples", config.seed + 1)
     influent = config.influents(plant, config.longest_cycle())[0]
     state = config.initial_state(plant, influent)
     nominal = config.problem(plant, influent, state)
@@ -86,17 +82,12 @@ def run(config: Config, progress: Progress) -> Result:
         optima = {"nominal": phases.gradient(nominal)}
     with progress.task("Optimising: robust"):
         robust = config.problem(plant, influent, state, uncertainty=seen)
-        optima["robust"] = phases.gradient(
-            eqx.tree_at(lambda each: each.recipe, robust, optima["nominal"].recipe)
-        )
+        optima["robust"] = phases.gradient(starting_from(robust, optima["nominal"]))
 
-    test = config.problem(plant, influent, state, uncertainty=unseen)
-    test = eqx.tree_at(
-        lambda each: each.integrator, test, test.integrator.refined(REFINEMENT)
-    )
+    test = with_fine_steps(config.problem(plant, influent, state, uncertainty=unseen))
     cycles, samples = {}, {}
     for name, optimum in progress.track(optima.items(), "Scoring"):
-        figures = test.sampled(np.array(list(optimum.settings.values())))
+        figures = test.sampled(point_of(optimum))
         reliability = float((np.asarray(test.excess(figures)) <= 0).all(axis=-1).mean())
         cycle = scored_optimum(config, nominal, optimum)
         cycles[name] = cycle.with_metrics(reliability=reliability)
@@ -108,24 +99,29 @@ def run(config: Config, progress: Progress) -> Result:
             quantity: np.asarray(figures[quantity]) for quantity in test.permit
         }
     plain, best = cycles.values()
-    if not (reliable := best.metrics["reliability"] >= table.reliability):
+    if best.metrics["reliability"] < table.reliability:
         best.broken.append(f"its reliability is below {table.reliability:g}")
-    best.metrics["feasible"] *= reliable
+        best.metrics["feasible"] = 0.0
 
-    but = proviso(config, best.metrics)
-    lead = (
-        "No schedule was found that is reliable enough. The closest,"
-        f" {best.schedule()},"
-        if best.broken
-        else f"The schedule {best.schedule()}"
-    )
+    subject = f"The schedule {best.schedule()}"
+    if best.broken:
+        subject = (
+            "No schedule was found that is reliable enough. The closest,"
+            f" {best.schedule()},"
+        )
+    influents = f"influents within {in_words(table.spread)}"
+    if but := proviso(config, best.metrics):
+        influents += f",{but}"
+    tables = cycle_tables(cycles, config, "reliability")
+    chart = cycle_chart([best], config, "In the tank, under the nominal influent.")
+    series = {name: cycle.series for name, cycle in cycles.items()}
     return Result(
         title="A sequencing batch reactor under an uncertain influent",
         headline=(
-            f"{lead} meets the permit for {100 * best.metrics['reliability']:.1f} % of"
-            f" influents within {in_words(table.spread)}{',' * bool(but)}{but}. The"
-            f" nominal optimum, with {plain.metrics['t_aerated']:.2f} h of air, meets"
-            f" it for {100 * plain.metrics['reliability']:.1f} %."
+            f"{subject} meets the permit for {100 * best.metrics['reliability']:.1f} %"
+            f" of {influents}. The nominal optimum, with"
+            f" {plain.metrics['t_aerated']:.2f} h of air, meets it for"
+            f" {100 * plain.metrics['reliability']:.1f} %."
         ),
         cases={name: cycle.metrics for name, cycle in cycles.items()},
         notes=[
@@ -136,34 +132,17 @@ def run(config: Config, progress: Progress) -> Result:
                 f" samples. Reliability is measured on {table.test_samples} others; the"
                 " other metrics are those of the nominal influent."
             ),
-            *(
-                f"{name.capitalize()}: {optimum.message}"
-                for name, optimum in optima.items()
-            ),
+            *messages(optima),
         ],
         highlights=[
             *highlights(best, config),
             ("Reliability", 100 * best.metrics["reliability"], "%"),
         ],
         sections=[
-            Section(
-                "The schedules",
-                [
-                    *cycle_tables(cycles, config, "reliability"),
-                    _spread_chart(test, samples),
-                ],
-            ),
-            Section(
-                "The robust cycle",
-                [
-                    cycle_chart(
-                        [best], config, "In the tank, under the nominal influent."
-                    )
-                ],
-            ),
+            Section("The schedules", [*tables, _spread_chart(test, samples)]),
+            Section("The robust cycle", [chart]),
         ],
-        series={name: cycle.series for name, cycle in cycles.items()}
-        | {f"{name}-samples": each for name, each in samples.items()},
+        series=series | {f"{name}-samples": each for name, each in samples.items()},
     )
 
 
@@ -171,20 +150,14 @@ def run(config: Config, progress: Progress) -> Result:
 def _spread_chart(
     test: phases.Problem, samples: dict[str, dict[str, np.ndarray]]
 ) -> Chart:
-    panels = [
-        Panel(
-            [
-                Line(np.sort(each[name]), np.linspace(0, 100, each[name].size), case)
-                for case, each in samples.items()
-            ]
-            + [Limit(float(limit), "Permit", axis="x")],
-            x=_LABELS.get(name, f"{name} (g/m³)"),
-            y="Influents below (%)",
-        )
-        for name, limit in test.permit.items()
-    ]
-    return Chart(
-        panels,
-        "How each limited quantity is distributed over the test samples.",
-        columns=min(len(panels), 3),
-    )
+    panels = []
+    for name, limit in test.permit.items():
+        lines = [
+            Line(np.sort(each[name]), np.linspace(0, 100, each[name].size), case)
+            for case, each in samples.items()
+        ]
+        marks = [*lines, Limit(float(limit), "Permit", axis="x")]
+        label = _LABELS.get(name, f"{name} (g/m³)")
+        panels.append(Panel(marks, x=label, y="Influents below (%)"))
+    caption = "How each limited quantity is distributed over the test samples."
+    return Chart(panels, caption, columns=min(len(panels), 3))

@@ -1,6 +1,4 @@
-"""Successive cycles, each optimised for its own influent from the sludge that the one
-before left.
-"""
+"""Successive cycles, each optimised for its own influent and the sludge it is left."""
 
 import equinox as eqx
 import numpy as np
@@ -32,29 +30,25 @@ class Config(OptimisationConfig):
 def run(config: Config, progress: Progress) -> Result:
     plant = config.plant.build()
     influents = config.influents(plant, config.cycles * config.longest_cycle())
-    problem = config.problem(
-        plant, influents[0], config.initial_state(plant, influents[0])
-    )
+    sludge = config.initial_state(plant, influents[0])
+    problem = config.problem(plant, influents[0], sludge)
     cycles: list[Cycle] = []
     for number in progress.track(range(1, config.cycles + 1), "Optimising"):
         optimum = phases.gradient(problem, restarts=config.restarts, seed=config.seed)
-        cycles.append(scored_optimum(config, problem, optimum))
+        cycle = scored_optimum(config, problem, optimum)
+        cycles.append(cycle)
+        influent = influents[number % len(influents)]
+        start = as_floats(cycle.series["hours"][-1] / 24)
         problem = eqx.tree_at(
             lambda each: (each.influent, each.state, each.start, each.recipe),
             problem,
-            (
-                influents[number % len(influents)],
-                cycles[-1].final,
-                as_floats(cycles[-1].series["hours"][-1] / 24),
-                optimum.recipe,
-            ),
+            (influent, cycle.final, start, optimum.recipe),
         )
 
     named = {f"cycle-{number}": cycle for number, cycle in enumerate(cycles, 1)}
-    air, met = (
-        [cycle.metrics["t_aerated"] for cycle in cycles],
-        sum(not cycle.broken for cycle in cycles),
-    )
+    air = [cycle.metrics["t_aerated"] for cycle in cycles]
+    met = sum(not cycle.broken for cycle in cycles)
+    but = proviso(config, *(cycle.metrics for cycle in cycles))
     whose = "paper's " if config.phosphorus == "paper" else ""
     blocks: list[Chart | Table] = [
         *cycle_tables(named, config, "evaluations"),
@@ -67,12 +61,12 @@ def run(config: Config, progress: Progress) -> Result:
             for name in reacting(problem.recipe)
         ]
         blocks.insert(0, Chart([Panel(lines, x="Cycle", y="Length (h)")]))
+    chart = cycle_chart(cycles[:_SHOWN], config, "In the tank, from the first cycle.")
     return Result(
         title="A sequencing batch reactor, optimised cycle by cycle",
         headline=(
             f"With {min(air):.2f} to {max(air):.2f} h of air, {met} of {len(cycles)}"
-            " cycles meet the"
-            f" permit{proviso(config, *(cycle.metrics for cycle in cycles))}."
+            f" cycles meet the permit{but}."
         ),
         cases={name: cycle.metrics for name, cycle in named.items()},
         notes=[
@@ -87,16 +81,6 @@ def run(config: Config, progress: Progress) -> Result:
             (f"Cycles that meet the {whose}permit", met, ""),
             ("Mean aerated time", np.mean(air), "h"),
         ],
-        sections=[
-            Section("The schedules", blocks),
-            Section(
-                "The cycles",
-                [
-                    cycle_chart(
-                        cycles[:_SHOWN], config, "In the tank, from the first cycle."
-                    )
-                ],
-            ),
-        ],
+        sections=[Section("The schedules", blocks), Section("The cycles", [chart])],
         series={"series": joined(cycles)},
     )

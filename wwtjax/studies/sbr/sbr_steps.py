@@ -1,16 +1,14 @@
-"""How the best schedule depends on the step of the search, and on an error in the
-influent.
-"""
+"""How the best schedule depends on the search's step, and on the influent's error."""
 
 import equinox as eqx
 from pydantic import Field, ValidationInfo, field_validator
 
-from ...config import Positive, with_keys
+from ...config import Positive
 from ...influent import scaled
 from ...results import Chart, Line, Panel, Progress, Result, Section
 from ._cycles import Cycle, cycle_tables, highlights, proviso, scored_optimum
 from ._paper import published_steps
-from ._schema import OptimisationConfig, Spread, in_words
+from ._schema import OptimisationConfig, Spread, in_words, with_component_names
 
 _INFLUENTS = {"-low": "Weaker influent", "": "As given", "-high": "Stronger influent"}
 
@@ -29,34 +27,27 @@ class Config(OptimisationConfig):
     def _components(
         cls, spread: dict[str, float], info: ValidationInfo
     ) -> dict[str, float]:
-        if "plant" not in info.data:
-            return spread
-        return with_keys(
-            spread, info.data["plant"].kinetics.build().names(), "component"
-        )
+        return with_component_names(spread, info)
 
 
 def run(config: Config, progress: Progress) -> Result:
-    plant, steps = config.plant.build(), sorted(set(config.steps_hours), reverse=True)
+    plant = config.plant.build()
+    steps = sorted(set(config.steps_hours), reverse=True)
     influent = config.influents(plant, config.longest_cycle())[0]
     problem = config.problem(plant, influent, config.initial_state(plant, influent))
     searches = {"-grid": (problem, "grid"), "": (problem, "advance-retreat")}
     for suffix, sign in {"-low": -1, "-high": 1}.items():
-        changed = scaled(
-            influent,
-            strength={name: 1 + sign * share for name, share in config.spread.items()},
-        )
-        searches[suffix] = (
-            eqx.tree_at(lambda each: each.influent, problem, changed),
-            "advance-retreat",
-        )
+        factors = {name: 1 + sign * share for name, share in config.spread.items()}
+        changed = scaled(influent, strength=factors)
+        posed = eqx.tree_at(lambda each: each.influent, problem, changed)
+        searches[suffix] = (posed, "advance-retreat")
 
-    names, cycles = [f"{60 * step:g}-min" for step in steps], dict[str, Cycle]()
+    names = [f"{60 * step:g}-min" for step in steps]
+    cycles: dict[str, Cycle] = {}
     for name, step in progress.track(list(zip(names, steps, strict=True)), "Searching"):
         for suffix, (posed, solver) in searches.items():
-            cycles[name + suffix] = scored_optimum(
-                config, posed, config.solve(posed, solver, step)
-            )
+            optimum = config.solve(posed, solver, step)
+            cycles[name + suffix] = scored_optimum(config, posed, optimum)
 
     air = {
         suffix: [cycles[name + suffix].metrics["t_aerated"] for name in names]
@@ -68,13 +59,17 @@ def run(config: Config, progress: Progress) -> Result:
     if broken := [name for name, cycle in cycles.items() if cycle.broken]:
         verdict = f"The schedules {', '.join(broken)} break the permit."
     else:
-        verdict = (
-            "All meet the"
-            f" permit{proviso(config, *(cycle.metrics for cycle in cycles.values()))}."
-        )
+        but = proviso(config, *(cycle.metrics for cycle in cycles.values()))
+        verdict = f"All meet the permit{but}."
     lines = [
         Line(steps, air[suffix], label, markers=True)
         for suffix, label in _INFLUENTS.items()
+    ]
+    panel = Panel(lines, x="Step (h)", y="Air (h)")
+    blocks = [
+        Chart([panel], "The aerated time that advance-retreat finds."),
+        *cycle_tables(cycles, config, "evaluations"),
+        *published_steps(config, steps),
     ]
     return Result(
         title="The step of the search for a batch reactor's phases",
@@ -94,19 +89,7 @@ def run(config: Config, progress: Progress) -> Result:
             ),
         ],
         highlights=highlights(cycles[names[-1]], config),
-        sections=[
-            Section(
-                "The schedules",
-                [
-                    Chart(
-                        [Panel(lines, x="Step (h)", y="Air (h)")],
-                        "The aerated time that advance-retreat finds.",
-                    ),
-                    *cycle_tables(cycles, config, "evaluations"),
-                    *published_steps(config, steps),
-                ],
-            )
-        ],
+        sections=[Section("The schedules", blocks)],
     )
 
 

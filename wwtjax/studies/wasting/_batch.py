@@ -1,6 +1,4 @@
-"""The ninth wasting strategy: the same sludge and influent in a batch reactor, which
-wastes once a cycle.
-"""
+"""The ninth wasting strategy: a batch reactor, which wastes once a cycle."""
 
 import math
 
@@ -22,7 +20,7 @@ from ...control import (
 )
 from ...influent import Influent
 from ...plants import SBR, SBRState
-from ...simulate import Integrator, run_cycle
+from ...simulate import Integrator, Run, run_cycle
 from ._strategies import Figures, Setting, Trial
 
 # of a cycle
@@ -39,7 +37,7 @@ _POINTS = 48  # over which a batch's influent is averaged
 
 
 class _HoldOxygen(AbstractController):
-    """Gives just the air that holds DO, as the complete-mix plant takes for granted."""
+    """Gives just the air that holds DO, which the complete-mix plant assumes."""
 
     setpoint: Scalar
 
@@ -48,13 +46,11 @@ class _HoldOxygen(AbstractController):
     ) -> dict[str, Scalar]:
         plant, tank = readings.plant, readings.state
         assert isinstance(plant, SBR)
-        uptake = -plant.kinetics.measure(
-            "DO", plant.kinetics.conversion(tank.content / tank.level)
-        )
+        rates = plant.kinetics.conversion(tank.content / tank.level)
+        uptake = -plant.kinetics.measure("DO", rates)
         supply = uptake + _RECOVERY * (self.setpoint - readings["DO"])
-        return {
-            "KLa": jnp.maximum(supply, 0) / (plant.oxygen_saturation - readings["DO"])
-        }
+        deficit = plant.oxygen_saturation - readings["DO"]
+        return {"KLa": jnp.maximum(supply, 0) / deficit}
 
 
 class Batches(eqx.Module):
@@ -67,23 +63,17 @@ class Batches(eqx.Module):
 
     @classmethod
     def fitting(cls, setting: Setting) -> "Batches":
-        return cls(
-            math.ceil(
-                float(setting.influent.mean().flow / setting.plant.volume) / _EXCHANGE
-            )
-        )
+        turnovers = float(setting.influent.mean().flow / setting.plant.volume)
+        return cls(math.ceil(turnovers / _EXCHANGE))
 
     def __call__(self, setting: Setting, factor: Scalar) -> Trial:
-        mixed, length = setting.plant, 1 / self.cycles
-        moments = (
-            (np.arange(self.cycles * _POINTS) + 0.5).reshape(self.cycles, -1)
-            * length
-            / _POINTS
-        )
+        mixed = setting.plant
+        length = 1 / self.cycles
+        midpoints = np.arange(self.cycles * _POINTS) + 0.5
+        moments = midpoints.reshape(self.cycles, -1) * length / _POINTS
         feed = jax.vmap(jax.vmap(setting.influent))(moments)
-        volumes, loads = (
-            length * each.mean(axis=1) for each in (feed.flow, feed.flow * feed["BOD5"])
-        )
+        volumes = length * feed.flow.mean(axis=1)
+        loads = length * (feed.flow * feed["BOD5"]).mean(axis=1)
         # With a mean batch, the tank holds as much water as the mixed one.
         kept = mixed.volume - volumes.mean()
         wasted = kept * length / setting.age / factor
@@ -98,77 +88,70 @@ class Batches(eqx.Module):
         def cycle(
             state: SBRState, number: Array
         ) -> tuple[SBRState, tuple[Figures, Array]]:
-            volume, load = (
-                each[(number - 1) % self.cycles] for each in (volumes, loads)
-            )
+            arrived = (number - 1) % self.cycles
+            volume, load = volumes[arrived], loads[arrived]
             levels = {"fill": kept + volume, "decant": kept + wasted, "waste": wasted}
-            hours: dict[Kind, float] = {
-                kind: 24 * length * share for kind, share in _SHARES.items()
-            }
-            recipe = Recipe(
-                [
-                    Phase(
-                        kind,
-                        h,
-                        volume=levels.get(kind),
-                        mixed=kind == "aerate",
-                        longest=h,
-                    )
-                    for kind, h in hours.items()
-                ]
-            )
-            water = Influent.from_columns(
-                [0.0], 0.0, {"S": load / volume}, plant.kinetics.names()
-            )
-            air, steps = (
-                _HoldOxygen(mixed.inputs["DO"]),
-                Integrator(stiffness=3 * _RECOVERY),
-            )
+            components = plant.kinetics.names()
             run = run_cycle(
                 plant,
-                water,
-                recipe,
-                air,
+                Influent.from_columns([0.0], 0.0, {"S": load / volume}, components),
+                _recipe(length, levels),
+                _HoldOxygen(mixed.inputs["DO"]),
                 state=state,
                 start=number * length,
-                integrator=steps,
+                integrator=Integrator(stiffness=3 * _RECOVERY),
             )
-            s = run.signals(["S", "X", "Q_eff", "Qw", "sludge_mass", "oxygen_supplied"])
-            drawn = metrics.integral(run, s["Qw"] * s["X"]) / 1000
-            totals = {
-                "volume": metrics.integral(run, s["Q_eff"]),
-                "S": s["S"][-1],
-                "N": jnp.abs(jnp.diff(s["S"])).sum() / length,
-                "stock": jnp.trapezoid(s["sludge_mass"], run.times) / length,
-                "growth": s["sludge_mass"][-1] - s["sludge_mass"][0] + drawn,
-                "wasted": drawn,
-                "oxygen": s["oxygen_supplied"][-1] - s["oxygen_supplied"][0],
-                # as the decant begins
-                "X": jnp.where(s["Q_eff"] > 0, s["X"], jnp.inf).min(),
-                "load": load / length / 1000,
-            }
+            totals = _totals(run, length) | {"load": load / length / 1000}
             return run.final.plant, (totals, run.status)
 
         start = plant.holding({"X": setting.start[0] * mixed.volume / kept}, kept)
-        count, scored = (
-            (setting.warmup_days + setting.days) * self.cycles,
-            setting.days * self.cycles,
-        )
+        scored = setting.days * self.cycles
+        count = setting.warmup_days * self.cycles + scored
         _, (every, statuses) = jax.lax.scan(cycle, start, jnp.arange(count))
         each = {name: values[-scored:] for name, values in every.items()}
-        series = {name: each[name] for name in ("load", "S", "X")} | {
-            "wasted": jnp.cumsum(each["wasted"])
+        series = {
+            "time": (1 + jnp.arange(scored)) * length,
+            **{name: each[name] for name in ("load", "S", "X")},
+            "wasted": jnp.cumsum(each["wasted"]),
         }
-        series["time"] = (1 + jnp.arange(scored)) * length
-        return _figures(setting, each), series, statuses[jnp.argmax(statuses > 0)]
+        first_failure = statuses[jnp.argmax(statuses > 0)]
+        return Trial(_figures(setting, each), series, first_failure)
+
+
+def _recipe(days: float, volumes: dict[str, Scalar]) -> Recipe:
+    phases = []
+    for kind, share in _SHARES.items():
+        hours = 24 * days * share
+        mixed = kind == "aerate"
+        volume = volumes.get(kind)
+        phases.append(Phase(kind, hours, volume=volume, mixed=mixed, longest=hours))
+    return Recipe(phases)
+
+
+def _totals(run: Run, days: float) -> Figures:
+    """Of one cycle, which lasts so many days."""
+    series = run.signals(["S", "X", "Q_eff", "Qw", "sludge_mass", "oxygen_supplied"])
+    stock, oxygen = series["sludge_mass"], series["oxygen_supplied"]
+    drawn = metrics.integral(run, series["Qw"] * series["X"]) / 1000
+    return {
+        "volume": metrics.integral(run, series["Q_eff"]),
+        "S": series["S"][-1],
+        "N": jnp.abs(jnp.diff(series["S"])).sum() / days,
+        "stock": jnp.trapezoid(stock, run.times) / days,
+        "growth": stock[-1] - stock[0] + drawn,
+        "wasted": drawn,
+        "oxygen": oxygen[-1] - oxygen[0],
+        # as the decant begins
+        "X": jnp.where(series["Q_eff"] > 0, series["X"], jnp.inf).min(),
+    }
 
 
 def _figures(setting: Setting, each: Figures) -> Figures:
     plant, prices = setting.plant, setting.prices
-    sludge, oxygen = (each[name].sum() / setting.days for name in ("growth", "oxygen"))
-    aeration = (
-        prices.aeration * oxygen / (1 - plant.inputs["DO"] / plant.oxygen_saturation)
-    )
+    sludge = each["growth"].sum() / setting.days
+    oxygen = each["oxygen"].sum() / setting.days
+    deficit = 1 - plant.inputs["DO"] / plant.oxygen_saturation
+    aeration = prices.aeration * oxygen / deficit
     return {
         "S_mean": jnp.average(each["S"], weights=each["volume"]),
         "S_max": each["S"].max(),

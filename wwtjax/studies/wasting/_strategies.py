@@ -1,9 +1,8 @@
-"""The wasting strategies of the complete-mix plant, each with one setting that is tuned
-to a common target.
-"""
+"""The complete-mix plant's wasting strategies, each tuned to a common target."""
 
 import dataclasses
 from collections.abc import Callable
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -22,11 +21,18 @@ from ...runtime import KeptJit
 from ...simulate import Integrator, Run, RungeKutta4, Status, simulate, steady_state
 
 Figures = dict[str, Array]
-Trial = tuple[Figures, Figures, Array]  # metrics, series, and the run's status
 
 INTERVALS = 48  # of the optimal profile
 _SAMPLE = 5 * MINUTE
 _INTEGRATOR = Integrator(step=_SAMPLE / 2, solver=RungeKutta4())
+_MOST_TRIALS = 20  # of a tuning
+_LONGEST_STEP = 0.3  # between two of them, in the logarithm of the factor
+
+
+class Trial(NamedTuple):
+    figures: Figures
+    series: Figures
+    status: Array  # of the run
 
 
 class EveryDay(AbstractInfluent):
@@ -57,14 +63,10 @@ class Setting(eqx.Module):
     start: Parameter = number((0.0, 0.0))
 
     def at_age(self, age: float) -> "Setting":
-        """This setting at a sludge age, with the steady state that the mean load then
-        gives.
-        """
+        """At a sludge age, with the steady state that the mean load then gives."""
         wasting = control.Constant({"Qw": float(self.plant.volume) / age})
-        steady = steady_state(
-            self.plant, self.influent, wasting, throw=False
-        ).state.plant
-        return dataclasses.replace(self, age=age, start=steady)
+        steady = steady_state(self.plant, self.influent, wasting, throw=False)
+        return dataclasses.replace(self, age=age, start=steady.state.plant)
 
     def simulate(self, controller: control.Controllers, state: Array, days: int) -> Run:
         start = self.plant.start(state[0], state[1])
@@ -83,10 +85,10 @@ class Setting(eqx.Module):
         stock = metrics.mean(run, series["inventory"])
         # A change in the stock counts as wasted, so that it does not matter where the
         # window cuts a cycle.
-        gained = (series["inventory"][-1] - series["inventory"][0]) / (
-            run.times[-1] - run.times[0]
-        )
+        days = run.times[-1] - run.times[0]
+        gained = (series["inventory"][-1] - series["inventory"][0]) / days
         sludge = daily(run, "wasted") + gained
+        cost = metrics.daily_costs(run, self.prices)["JC"]
         return {
             "S_mean": 1000 * daily(run, "Z") / metrics.mean(run, series["Q0"]),
             "S_max": series["S"].max(),
@@ -96,27 +98,19 @@ class Setting(eqx.Module):
             "sludge_mass": stock,
             "sludge_wasted": sludge,
             "sludge_age": stock / sludge,
-            "JC": (
-                metrics.daily_costs(run, self.prices)["JC"]
-                + self.prices.sludge * gained
-            ),
+            "JC": cost + self.prices.sludge * gained,
         }
 
     def trial(
         self, controller: control.Controllers, state: Array | None = None
     ) -> Trial:
         state = self.start if state is None else state
-        run = self.simulate(controller, state, self.warmup_days + self.days).last(
-            self.days
-        )
-        series = {"time": run.times - self.warmup_days} | run.signals(
-            ["load", "S", "X", "wasted"]
-        )
-        return (
-            self.figures(run),
-            series | {"wasted": series["wasted"] - series["wasted"][0]},
-            run.status,
-        )
+        whole = self.simulate(controller, state, self.warmup_days + self.days)
+        run = whole.last(self.days)
+        series = run.signals(["load", "S", "X", "wasted"])
+        series["time"] = run.times - self.warmup_days
+        series["wasted"] = series["wasted"] - series["wasted"][0]
+        return Trial(self.figures(run), series, run.status)
 
 
 def _mean_load(setting: Setting) -> Scalar:
@@ -130,9 +124,7 @@ Rule = Callable[[Setting, Scalar], Trial]
 
 def steady(setting: Setting, factor: Scalar) -> Trial:
     constant = unchanging(setting.influent.mean())
-    return constant_mass(
-        eqx.tree_at(lambda each: each.influent, setting, constant), factor
-    )
+    return constant_mass(dataclasses.replace(setting, influent=constant), factor)
 
 
 def constant_mlss(setting: Setting, factor: Scalar) -> Trial:
@@ -146,9 +138,8 @@ def constant_mass(setting: Setting, factor: Scalar) -> Trial:
 
 def fixed_quantity(setting: Setting, factor: Scalar) -> Trial:
     middle = factor * setting.start[0]
-    return setting.trial(
-        control.FixedQuantity(middle - setting.band / 2, middle + setting.band / 2)
-    )
+    lowest, highest = middle - setting.band / 2, middle + setting.band / 2
+    return setting.trial(control.FixedQuantity(lowest, highest))
 
 
 def fixed_interval(setting: Setting, factor: Scalar) -> Trial:
@@ -157,18 +148,16 @@ def fixed_interval(setting: Setting, factor: Scalar) -> Trial:
 
 
 def irregular(setting: Setting, factor: Scalar) -> Trial:
+    age = factor * setting.age
     return setting.trial(
-        control.IrregularWasting(
-            factor * setting.age, setting.interval, key=setting.key
-        )
+        control.IrregularWasting(age, setting.interval, key=setting.key)
     )
 
 
 def load_responsive(setting: Setting, factor: Scalar) -> Trial:
     lowest = factor * setting.start[0] * jnp.exp(-0.5 / setting.age)
-    return setting.trial(
-        control.LoadResponsive(lowest, setting.threshold * _mean_load(setting))
-    )
+    threshold = setting.threshold * _mean_load(setting)
+    return setting.trial(control.LoadResponsive(lowest, threshold))
 
 
 @KeptJit
@@ -180,50 +169,60 @@ _trial = KeptJit(Setting.trial)
 
 
 def checked(trial: Trial) -> Trial:
-    if (status := Status(int(trial[2]))) != Status.ok:
+    status = Status(int(trial.status))
+    if status != Status.ok:
         raise NumericalError(status.message)
     return trial
 
 
 def tuned(rule: Rule, setting: Setting, mean: float | None = None) -> Trial:
     """The rule's run at the setting's sludge age or, if one is given, at this mean S.
-    Found by the secant method.
+
+    It is found by the secant method, on logarithms. SciPy's has no limit on a step,
+    and stops on the step's size and not on the miss.
     """
-    figure, target = (
-        ("sludge_age", float(setting.age)) if mean is None else ("S_mean", mean)
-    )
-    # of the factor, and of the figure over its target
-    logarithms, misses = [0.0, 0.01], []
-    for logarithm in logarithms:  # the list grows
+    if mean is None:
+        figure = "sludge_age"
+        target = float(setting.age)
+        tolerance = 1e-4
+        aim = f"a sludge age of {target:g} d"
+    else:
+        figure = "S_mean"
+        target = mean
+        tolerance = 1e-6
+        aim = f"a mean S of {mean:g} g/m3; try another `sludge_age`"
+    logarithm = 0.0  # of the factor
+    step = 0.01
+    earlier_miss = None
+    for _ in range(_MOST_TRIALS):
         trial = checked(_try(rule, setting, as_floats(np.exp(logarithm))))
-        found = float(trial[0][figure])
-        misses.append(np.log(found / target) if found > 0 else np.nan)
-        if abs(misses[-1]) < (1e-4 if mean is None else 1e-6):
+        found = float(trial.figures[figure])
+        miss = np.log(found / target) if found > 0 else np.nan
+        if abs(miss) < tolerance:
             return trial
-        if (
-            2 <= len(misses) < 20
-            and np.isfinite(misses[-2:]).all()
-            and misses[-1] != misses[-2]
-        ):
-            step = misses[-1] * (logarithm - logarithms[-2]) / (misses[-1] - misses[-2])
-            logarithms.append(logarithm - np.clip(step, -0.3, 0.3))
-    aim = (
-        f"a sludge age of {target:g} d"
-        if mean is None
-        else f"a mean S of {mean:g} g/m3; try another `sludge_age`"
-    )
+        if earlier_miss is not None:
+            change = miss - earlier_miss
+            if change == 0 or not np.isfinite(change):
+                break
+            step = np.clip(-miss * step / change, -_LONGEST_STEP, _LONGEST_STEP)
+        logarithm += step
+        earlier_miss = miss
     raise NumericalError(f"No setting gives {aim}.")
+
+
+def _profile(Qw: Array) -> control.Profile:
+    return control.Profile({"Qw": Qw}, period=1 / INTERVALS, repeat=True)
 
 
 def _day(values: dict[str, Array], args: tuple[Setting, str, float, float]) -> Outcome:
     setting, objective, maximum, mean = args
-    profile = control.Profile({"Qw": values["Qw"]}, period=1 / INTERVALS, repeat=True)
-    run = setting.simulate(profile, values["state"], 1)
-    figures, S = setting.figures(run) | {"S_max": values["peak"]}, run["S"]
+    run = setting.simulate(_profile(values["Qw"]), values["state"], 1)
+    # The epigraph form: a variable that S must stay below has no kink, as its peak has.
+    figures = setting.figures(run) | {"S_max": values["peak"]}
     constraints = {
         "periodic": equal(run.final.plant[:2], values["state"]),
         "sludge_age": equal(figures["sludge_age"], values["age"]),
-        "peak": at_most(S[:-1], values["peak"]),
+        "peak": at_most(run["S"][:-1], values["peak"]),
         "maximum": at_most(values["peak"], maximum),
         "mean": at_most(figures["S_mean"], mean),
     }
@@ -238,30 +237,20 @@ def optimal(
     It keeps the setting's sludge age or, if a limit on the `mean` of S is given,
     chooses the age too.
     """
-    state, age = np.asarray(setting.start), float(setting.age)
-    usual, ages = (
-        float(setting.plant.volume) / age,
-        (age, age) if mean is None else (age / 10, 10 * age),
-    )
-    most = np.minimum(
-        (2.5 * state[0], 10 * state[1]),
-        (0.9 * float(setting.plant.return_solids), np.inf),
-    )
+    state = np.asarray(setting.start)
+    X, S = state
+    most = np.array([min(2.5 * X, 0.9 * float(setting.plant.return_solids)), 10 * S])
+    age = float(setting.age)
+    ages = (age, age) if mean is None else (age / 10, 10 * age)
+    usual = np.full(INTERVALS, float(setting.plant.volume) / age)
+    root = INTERVALS**0.5  # all but Qw act on the whole day, and not on one interval
     variables = {
-        "Qw": Variable(
-            np.full(INTERVALS, usual), 0, 2 * INTERVALS * usual, scale=INTERVALS * usual
-        ),
-        "state": Variable(state, state / 10, most, scale=state / INTERVALS**0.5),
-        "peak": Variable(3 * state[1], 0, np.inf, scale=state[1] / INTERVALS**0.5),
-        "age": Variable(age, *ages, scale=age / INTERVALS**0.5),
+        "Qw": Variable(usual, 0, 2 * INTERVALS * usual, scale=INTERVALS * usual),
+        "state": Variable(state, state / 10, most, scale=state / root),
+        "peak": Variable(3 * S, 0, np.inf, scale=S / root),
+        "age": Variable(age, *ages, scale=age / root),
     }
-    solution = minimize(
-        _day, variables, (setting, objective, float(maximum), float(mean or 1e9))
-    )
-    profile = control.Profile(
-        {"Qw": solution.values["Qw"]}, period=1 / INTERVALS, repeat=True
-    )
-    return (
-        checked(jax.device_get(_trial(setting, profile, solution.values["state"]))),
-        solution,
-    )
+    args = setting, objective, float(maximum), float(mean or 1e9)
+    solution = minimize(_day, variables, args)
+    trial = _trial(setting, _profile(solution.values["Qw"]), solution.values["state"])
+    return checked(jax.device_get(trial)), solution

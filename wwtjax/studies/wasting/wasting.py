@@ -1,6 +1,4 @@
-"""The nine strategies for wasting sludge, on one influent and at one sludge age or one
-mean effluent.
-"""
+"""The nine strategies for wasting sludge, at one sludge age or one mean effluent."""
 
 import dataclasses
 from typing import Literal
@@ -38,6 +36,7 @@ _COLUMNS = {
     "sludge_age": ("Age (d)", ".2f"),
     "JC": ("JC (yuan/d)", ".1f"),
 }
+_SERIES = ("time", "load", "S", "X", "wasted")
 _SHOWN = 5  # days in the charts
 
 
@@ -76,15 +75,14 @@ class Config(CompleteMixConfig):
             self.prices.build(),
             jax.random.key(self.seed),
             age=self.sludge_age,
-            **self.model_dump(
-                include={"warmup_days", "days", "band", "interval", "threshold"}
-            ),
+            warmup_days=self.warmup_days,
+            days=self.days,
+            band=self.band,
+            interval=self.interval,
+            threshold=self.threshold,
         ).at_age(self.sludge_age)
-        if (
-            not self.band
-            < (biomass := float(np.asarray(setting.start)[0]))
-            < 0.8 * self.plant.return_solids
-        ):
+        biomass, _ = np.asarray(setting.start)[:2]
+        if not self.band < biomass < 0.8 * self.plant.return_solids:
             raise ConfigError(
                 f"A sludge_age of {self.sludge_age:g} d gives X = {max(biomass, 0):.0f}"
                 " g/m3, which must lie between `band` and 80 % of plant.return_solids."
@@ -93,53 +91,20 @@ class Config(CompleteMixConfig):
 
 
 def run(config: Config, progress: Progress) -> Result:
-    setting, cases, series, notes = config.setting(), {}, {}, []
-    mean = config.mean or None
+    setting = config.setting()
+    cases, series, notes = {}, {}, []
     for name in progress.track(config.strategies, "Tuning"):
         try:
-            if name == "optimal":
-                (figures, found, _), solution = rules.optimal(
-                    setting, config.objective, config.maximum, mean
-                )
-                figures = {**figures, "feasible": solution.feasible}
-                notes.append(
-                    f"Optimal: a daily profile of Qw for the least {config.objective}"
-                    f" with S at most {config.maximum:g}"
-                    f" g/m³{f' and its mean at most {mean:g}' if mean else ''}. It"
-                    " knows the influent in advance, and starts on its periodic day."
-                    f" {solution.message}"
-                )
-                if solution.status != "optimal":
-                    progress.warn(f"Strategy optimal: {solution.message}")
-            elif name == "batch":
-                batches = Batches.fitting(setting)
-                figures, found, _ = rules.tuned(batches, setting, mean)
-                notes.append(
-                    "Batch: another plant, with the same kinetics and mean volume, and"
-                    f" {batches.cycles} cycles a day. Its S is the decant's and its X"
-                    " the full tank's, and it returns no sludge."
-                )
-            else:
-                figures, found, _ = rules.tuned(_RULES[name], setting, mean)
+            trial, own_notes = _tuned(name, config, setting, progress)
         except (InputError, NumericalError) as error:
             raise type(error)(f"Strategy {name}: {error}") from None
-        cases[name] = {
-            key: float(figures[key])
-            for key in (*_COLUMNS, "feasible")
-            if key in figures
-        }
-        series[name] = {
-            key: np.asarray(found[key]) for key in ("time", "load", "S", "X", "wasted")
-        }
+        reported = [key for key in (*_COLUMNS, "feasible") if key in trial.figures]
+        cases[name] = {key: float(trial.figures[key]) for key in reported}
+        series[name] = {key: np.asarray(trial.series[key]) for key in _SERIES}
+        notes += own_notes
 
-    rows = [
-        [
-            f"{list(_RULES).index(name) + 1}. {name}",
-            *(f"{found[key]:{form}}" for key, (_, form) in _COLUMNS.items()),
-        ]
-        for name, found in cases.items()
-    ]
-    caption = "S and X are in g/m³. The unsteadiness N is |dS/dt| in the tank."
+    target = "mean S" if config.mean else "sludge age"
+    shown = min(_SHOWN, config.days)
     return Result(
         title="Strategies for wasting sludge",
         headline=_headline(config, cases),
@@ -148,8 +113,7 @@ def run(config: Config, progress: Progress) -> Result:
             *config.describe(),
             (
                 f"Control: DO at {config.DO:g} g/m³, and each strategy tuned to the"
-                f" {'mean S' if mean else 'sludge age'}. The steady state gets the mean"
-                " load, constantly."
+                f" {target}. The steady state gets the mean load, constantly."
             ),
             (
                 f"Warm-up: {config.warmup_days} d from the steady state. Scored: the"
@@ -159,44 +123,65 @@ def run(config: Config, progress: Progress) -> Result:
             *notes,
         ],
         sections=[
-            Section(
-                "Comparison",
-                [
-                    Table(
-                        ["Strategy", *(text for text, _ in _COLUMNS.values())],
-                        rows,
-                        caption,
-                    )
-                ],
-            ),
-            Section(
-                f"The first {min(_SHOWN, config.days)} scored days", [_chart(series)]
-            ),
+            Section("Comparison", [_table(cases)]),
+            Section(f"The first {shown} scored days", [_chart(series)]),
         ],
         series=series,
     )
 
 
+def _tuned(
+    name: str, config: Config, setting: rules.Setting, progress: Progress
+) -> tuple[rules.Trial, list[str]]:
+    """A strategy's run, and any note on it."""
+    mean = config.mean or None
+    if name == "optimal":
+        trial, solution = rules.optimal(setting, config.objective, config.maximum, mean)
+        if solution.status != "optimal":
+            progress.warn(f"Strategy optimal: {solution.message}")
+        on_the_mean = f" and its mean at most {mean:g}" if mean else ""
+        note = (
+            f"Optimal: a daily profile of Qw for the least {config.objective} with S at"
+            f" most {config.maximum:g} g/m³{on_the_mean}. It knows the influent in"
+            f" advance, and starts on its periodic day. {solution.message}"
+        )
+        figures = {**trial.figures, "feasible": solution.feasible}
+        return trial._replace(figures=figures), [note]
+    if name == "batch":
+        batches = Batches.fitting(setting)
+        note = (
+            "Batch: another plant, with the same kinetics and mean volume, and"
+            f" {batches.cycles} cycles a day. Its S is the decant's and its X the full"
+            " tank's, and it returns no sludge."
+        )
+        return rules.tuned(batches, setting, mean), [note]
+    return rules.tuned(_RULES[name], setting, mean), []
+
+
+def _table(cases: dict[str, dict[str, float]]) -> Table:
+    rows = []
+    for name, found in cases.items():
+        number = list(_RULES).index(name) + 1
+        cells = [f"{found[key]:{form}}" for key, (_, form) in _COLUMNS.items()]
+        rows.append([f"{number}. {name}", *cells])
+    columns = ["Strategy", *(heading for heading, _ in _COLUMNS.values())]
+    caption = "S and X are in g/m³. The unsteadiness N is |dS/dt| in the tank."
+    return Table(columns, rows, caption)
+
+
 def _headline(config: Config, cases: dict[str, dict[str, float]]) -> str:
     # The other two have another influent or another plant.
-    rivals = {
-        name: found
-        for name, found in cases.items()
-        if name not in ("steady-state", "batch")
-    } or cases
-    unmet = (
-        ""
-        if cases.get("optimal", {}).get("feasible", 1)
-        else " The optimal strategy cannot meet its limits."
-    )
+    rivals = [name for name in cases if name not in ("steady-state", "batch")]
+    infeasible = [name for name in cases if not cases[name].get("feasible", 1)]
+    unmet = " The optimal strategy cannot meet its limits." if infeasible else ""
+    figure = "JC" if config.mean else "S_max"
     values = {
-        name: found["JC" if config.mean else "S_max"]
-        for name, found in rivals.items()
-        if found.get("feasible", 1)
+        name: cases[name][figure] for name in rivals or cases if name not in infeasible
     }
     if not values:
         return unmet.strip()
-    best, worst = (pick(values, key=values.__getitem__) for pick in (min, max))
+    best = min(values, key=lambda name: values[name])
+    worst = max(values, key=lambda name: values[name])
     if config.mean:
         answer = (
             f"With the mean S at most {config.mean:g} g/m³, {best} wasting costs"
@@ -209,42 +194,30 @@ def _headline(config: Config, cases: dict[str, dict[str, float]]) -> str:
             f" g/m³ with {best} wasting"
         )
         other = f", and at {values[worst]:.1f} with {worst} wasting"
-    return f"{answer}{other * (best != worst)}.{unmet}"
+    if best != worst:
+        answer += other
+    return f"{answer}.{unmet}"
 
 
 @dispensable
 def _chart(series: dict[str, dict[str, np.ndarray]]) -> Chart:
-    first = {
-        name: {key: x[found["time"] <= _SHOWN] for key, x in found.items()}
-        for name, found in series.items()
-    }
+    def shown(name: str, signal: str) -> np.ndarray:
+        return series[name][signal][series[name]["time"] <= _SHOWN]
+
+    continuous = [name for name in series if name != "batch"]
     panels = []
-    for name, found in first.items():
-        for signal, title in {"S": "Effluent BOD", "X": "Biomass"}.items():
-            alike = np.concatenate(
-                [
-                    first[other][signal]
-                    for other in first
-                    if (other == "batch") == (name == "batch")
-                ]
-            )
+    for name in series:
+        same_scale = continuous if name in continuous else [name]
+        for signal, words in {"S": "Effluent BOD", "X": "Biomass"}.items():
+            alike = np.concatenate([shown(other, signal) for other in same_scale])
             room = 0.05 * np.ptp(alike) + 0.1
-            line, span = (
-                Line(found["time"], found[signal], markers=name == "batch"),
-                (alike.min() - room, alike.max() + room),
+            span = alike.min() - room, alike.max() + room
+            line = Line(
+                shown(name, "time"), shown(name, signal), markers=name == "batch"
             )
+            title = f"{words}, {name}"
             panels.append(
-                Panel(
-                    [line],
-                    x="Time (d)",
-                    y="g/m³",
-                    title=f"{title}, {name}",
-                    y_range=span,
-                )
+                Panel([line], x="Time (d)", y="g/m³", title=title, y_range=span)
             )
-    return Chart(
-        panels,
-        "All but the batch reactor, which has a point a cycle, share each scale.",
-        columns=2,
-        height=1.4,
-    )
+    caption = "All but the batch reactor, which has a point a cycle, share each scale."
+    return Chart(panels, caption, columns=2, height=1.4)
