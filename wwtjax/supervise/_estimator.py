@@ -52,6 +52,8 @@ class KalmanFilter(eqx.Module):
     drift: Parameter = number(0.02)
     # of the flow and of each component, in one period
     influent_error: Parameter = number(0.15)
+    # how many of the last entries of the state may be negative
+    signed: int = eqx.field(static=True, default=0, kw_only=True)
 
     def __check_init__(self) -> None:
         if not self.noise:
@@ -155,7 +157,7 @@ def conditioned(
     mean = expected[:size] + gain @ innovations
     covariance = joint[:size, :size] - gain @ cross
 
-    states = size - len(settings.adapted)
-    never_negative = mean.at[:states].max(0.0)
+    amounts = size - len(settings.adapted) - settings.signed
+    never_negative = mean.at[:amounts].max(0.0)
     corrected = Belief(never_negative, (covariance + covariance.T) / 2)
     return corrected, innovations / jnp.sqrt(jnp.diag(of_readings))

@@ -1,4 +1,4 @@
-"""What a calibration makes of its files and its config, before anything is simulated."""
+"""What a calibration makes of its files and its config, before any simulation."""
 
 import dataclasses
 
@@ -58,8 +58,10 @@ def test_the_faults_that_were_put_into_the_bundled_records_are_found(problem):
 
 
 def test_a_sensor_and_a_sampler_give_their_closed_forms():
-    times, ends = np.linspace(0, 2, 201), np.array([0.5, 1.255, 2.0])
-    signals, one = {"x": times, "Q": 1 + times}, np.ones(())
+    times = np.linspace(0, 2, 201)
+    ends = np.array([0.5, 1.255, 2.0])
+    signals = {"x": times, "Q": 1 + times}
+    one = np.ones(())
     sensor = Sampler("x", None, None, ends, 0.1 * one, 2 * one, 0.3 * one)
     assert sensor(times, signals) == pytest.approx(
         0.1 + 2 * (ends - 0.3 * (1 - np.exp(-ends / 0.3))), abs=1e-5
@@ -73,10 +75,8 @@ def test_a_sensor_and_a_sampler_give_their_closed_forms():
 def test_the_linearised_model_is_the_one_that_the_config_builds(problem):
     start = {each.name: each.start for each in problem.unknowns}
     values = {name: 1.2 * value + 0.01 for name, value in start.items()}
-    near, built = (
-        jax.device_get(problem.linearised(start, 14)).at(values),
-        problem.built(values),
-    )
+    near = jax.device_get(problem.linearised(start, 14)).at(values)
+    built = problem.built(values)
     for ours, theirs in zip(jax.tree.leaves(near), jax.tree.leaves(built), strict=True):
         assert np.allclose(ours, theirs)
     units = built.scenario.plant.units
@@ -168,6 +168,8 @@ def test_a_model_that_is_far_off_or_no_better_is_called_so(problem):
         {method: {"SNO": record.values + x} for method, x in offsets.items()},
     )
     assert "SNO is missed by 5 g N/m³" in trial.misses()[0]
+    assert trial.verdict().endswith("It is worse than the regression for SNO.")
+    trial.predictions["regression"]["SNO"] = record.values + 5.1
     assert trial.verdict().endswith("It is no better than the regression for SNO.")
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...control import Replay
-from ...simulate import Run, in_order
+from ...simulate import Run
 from ._model import Model
 from ._records import Record
 
@@ -13,33 +12,33 @@ _FOLDS = 5
 
 
 def known_inputs(model: Model, run: Run) -> dict[str, np.ndarray]:
-    """All that the model is told of each moment of the run: the influent, and every
-    replayed signal.
-    """
-    feed, kinetics, times = (
-        run.feed,
-        model.scenario.plant.kinetics,
-        np.asarray(run.times),
-    )
-    flow, contents = np.asarray(feed.flow), np.asarray(feed.concentrations)
-    inputs = {"flow": flow} | (
-        {}
-        if feed.temperature is None
-        else {"temperature": np.asarray(feed.temperature)}
-    )
+    """What the model is told of each moment: the influent, and each replayed signal."""
+    feed = run.feed
+    flow = np.asarray(feed.flow)
+    inputs = {"flow": flow}
+    if feed.temperature is not None:
+        inputs["temperature"] = np.asarray(feed.temperature)
+    kinetics = model.scenario.plant.kinetics
     for name, row in kinetics.composites().items():
         if name in ("COD", "Ntot", "TP"):
-            inputs[f"{name} load"] = flow * (
-                contents @ np.asarray(kinetics.vector(row))
-            )
-    for replay in (
-        each for each in in_order(model.controllers) if isinstance(each, Replay)
-    ):
-        inputs |= {
-            name: np.interp(times, replay.times(), np.asarray(values))
-            for name, values in replay.values.items()
-        }
+            content = np.asarray(feed.concentrations) @ np.asarray(kinetics.vector(row))
+            inputs[f"{name} load"] = flow * content
+    times = np.asarray(run.times)
+    for replay in model.replays():
+        for name, values in replay.values.items():
+            inputs[name] = np.interp(times, replay.times(), np.asarray(values))
     return inputs
+
+
+def ridge(
+    features: np.ndarray, measured: np.ndarray, used: np.ndarray, penalty: float
+) -> np.ndarray:
+    """The fit to the `used` rows, with a free intercept, at every row. It is >= 0."""
+    centred = features - features[used].mean(axis=0)
+    mean = measured[used].mean()
+    gram = centred[used].T @ centred[used] + penalty * np.eye(centred.shape[1])
+    weights = np.linalg.solve(gram, centred[used].T @ (measured[used] - mean))
+    return np.maximum(mean + centred @ weights, 0)
 
 
 def regression(
@@ -56,36 +55,24 @@ def regression(
     for values in inputs.values():
         for hours in _SMOOTHING_HOURS:
             kept = np.exp(-24 * (times[1] - times[0]) / hours) if hours else 0.0
-            smooth = np.asarray(
-                scipy.signal.lfilter([1 - kept], [1, -kept], values - values[0])
-            )
-            columns.append(np.interp(moments, times, smooth).mean(axis=0))
+            smooth = scipy.signal.lfilter([1 - kept], [1, -kept], values - values[0])
+            columns.append(np.interp(moments, times, np.asarray(smooth)).mean(axis=0))
     features = np.stack(columns, axis=1)
     spreads = features[rows].std(axis=0)
-    features = (features / np.where(spreads > 1e-9, spreads, np.inf))[:, spreads > 1e-9]
+    varying = spreads > 1e-9
+    features = features[:, varying] / spreads[varying]
 
     def fitted(used: np.ndarray, penalty: float) -> np.ndarray:
-        centred, mean = (
-            features - features[used].mean(axis=0),
-            record.values[used].mean(),
-        )
-        gram = centred[used].T @ centred[used] + penalty * used.size * np.eye(
-            centred.shape[1]
-        )
-        return np.maximum(
-            mean
-            + centred
-            @ np.linalg.solve(gram, centred[used].T @ (record.values[used] - mean)),
-            0,
-        )
+        return ridge(features, record.values, used, penalty * used.size)
 
     used = np.flatnonzero(rows)
     folds = np.array_split(used, min(_FOLDS, used.size))
 
     def error(penalty: float) -> float:
-        return sum(
-            (record.errors(fitted(np.setdiff1d(used, fold), penalty))[fold] ** 2).sum()
-            for fold in folds
-        )
+        total = 0.0
+        for fold in folds:
+            predicted = fitted(np.setdiff1d(used, fold), penalty)
+            total += (record.errors(predicted)[fold] ** 2).sum()
+        return total
 
     return fitted(used, min(_PENALTIES, key=error))

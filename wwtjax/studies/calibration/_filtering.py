@@ -7,7 +7,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, PyTree
 
 from ..._arrays import Scalar, as_floats
@@ -23,12 +22,12 @@ HOUR = 1 / 24
 SAMPLES = 4  # in an hour
 _FADING = 2 * HOUR  # with which an input that is not known returns to its usual day
 _ADAPTING = 0.1  # of an adapted parameter in a day
+_LEAST_DRIFT = 0.005  # of an entry of the plant's state in a day
 # the standard deviation of the logarithm of each of the influent's concentrations
 _LOAD_ERROR = 0.2
 _LOAD_MEMORY = np.exp(-1 / 6)  # the share of such an error that is left after an hour
-# added to entries that may be negative, since the filter keeps every entry positive
-_LEVEL = 1e3
 _ASTRAY = 1e3  # times an entry's size at the start
+_ABSURD = 1e6  # for a reading, its bias or a load's logarithm
 _IGNORED = 1e6  # the noise of a reading that is missing
 
 
@@ -45,13 +44,27 @@ class Readings(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """Made at the start of each hour, first with the logged inputs and then without any
-    later than that moment.
-    """
+    """Two forecasts from the start of each hour: with the logged inputs, and blind."""
 
     values: Float[np.ndarray, "hour 2 record sample"]  # from then on, `SAMPLES` an hour
     # where the filter had to start afresh from the simulation
     failed: Bool[np.ndarray, " hour"]
+
+
+class _Estimate(NamedTuple):
+    """The filter's state. All but the plant's entries may be negative."""
+
+    plant: PyTree
+    shown: Float[Array, " record"]  # by each sensor, but for its bias
+    biases: Float[Array, " record"]
+    loads: Float[Array, " component"]  # the logarithms of the factors on the influent
+
+
+class _UsualDay(NamedTuple):
+    """The inputs as they usually are at each time of day, shaped like the real ones."""
+
+    influent: tuple  # like `_columns`
+    replays: list[dict[str, Array]]
 
 
 def look_ahead(
@@ -65,52 +78,62 @@ def look_ahead(
 
     Its first `usual_days` give the filter its scales, and the inputs their usual day.
     """
-    hours, times = len(readings.values), np.asarray(run.times)
-    at_hours = np.searchsorted(times, np.arange(hours + 1) * HOUR - 1e-6)
+    hours = len(readings.values)
+    at_hours = np.searchsorted(
+        np.asarray(run.times), np.arange(hours + 1) * HOUR - 1e-6
+    )
     states = jax.tree.map(lambda leaf: np.asarray(leaf)[at_hours], run.states)
-    flat = np.concatenate(
-        [leaf.reshape(hours + 1, -1) for leaf in jax.tree.leaves(states)], axis=1
-    )
-    changes = np.diff(flat[: int(usual_days / HOUR) + 1], axis=0).std(axis=0)
-    level, loads = (
-        as_floats(np.full(len(each), _LEVEL))
-        for each in (model.samplers, model.scenario.influent.components)
-    )
-    drift = [
-        config.drift * changes / np.sqrt(HOUR) / (np.abs(flat[0]) + 1) + 0.005,
-        readings.noise / np.sqrt(HOUR) / (_LEVEL + 1),
-        readings.wander / np.sqrt(HOUR) / (_LEVEL + 1),
-        np.full(
-            loads.size,
-            _LOAD_ERROR * np.sqrt((1 - _LOAD_MEMORY**2) / HOUR) / (_LEVEL + 1),
-        ),
-        np.full(len(config.adapted), _ADAPTING),
-    ]
-    kalman = KalmanFilter(
-        _Estimate(jax.tree.map(lambda leaf: leaf[0], states), level, level, loads),
-        dict(zip(model.samplers, readings.noise, strict=True)),
-        tuple(config.adapted),
-        drift=np.concatenate(drift),
-    )
+    kalman = _filter(model, states, readings, config, usual_days)
+
     # The inputs go on past the run, so that the last forecasts have some.
     ahead = max(config.hours) + 1
     grid = np.arange((hours + ahead) * SAMPLES + 1) * HOUR / SAMPLES
     influent = _on_grid(model.scenario.influent, grid)
-    replays = [each for each in in_order(model.controllers) if isinstance(each, Replay)]
-    usual = (
-        jax.tree.map(
-            lambda column: _usual_day(grid, column, usual_days), _columns(influent)
-        ),
-        [
-            {
-                name: _usual_day(each.times(), x, usual_days)
-                for name, x in each.values.items()
-            }
-            for each in replays
-        ],
+
+    def usual_of(times: np.ndarray, series: PyTree) -> PyTree:
+        return jax.tree.map(
+            lambda values: _usual_day(times, values, usual_days), series
+        )
+
+    usual = _UsualDay(
+        usual_of(grid, _columns(influent)),
+        [usual_of(replay.times(), replay.values) for replay in model.replays()],
     )
-    return Outlook(
-        *jax.device_get(_along(model, influent, usual, kalman, states, readings, ahead))
+    found = _along(model, influent, usual, kalman, states, readings, ahead)
+    return Outlook(*jax.device_get(found))
+
+
+def _filter(
+    model: Model,
+    states: PyTree,
+    readings: Readings,
+    config: ForecastConfig,
+    usual_days: float,
+) -> KalmanFilter:
+    """`states` are the simulation's, hour by hour."""
+    leaves = [leaf.reshape(len(leaf), -1) for leaf in jax.tree.leaves(states)]
+    flat = np.concatenate(leaves, axis=1)
+    changes = np.diff(flat[: int(usual_days / HOUR) + 1], axis=0).std(axis=0)
+    shares = changes / (np.abs(flat[0]) + 1)
+
+    records = as_floats(np.zeros(len(model.samplers)))
+    loads = as_floats(np.zeros(len(model.scenario.influent.components)))
+    first = jax.tree.map(lambda leaf: leaf[0], states)
+    # A random walk's deviation grows with the root of time, and `drift` is a day's.
+    to_daily = 1 / np.sqrt(HOUR)
+    drift = [
+        to_daily * config.drift * shares + _LEAST_DRIFT,
+        to_daily * readings.noise,
+        to_daily * readings.wander,
+        np.full(loads.size, to_daily * _LOAD_ERROR * np.sqrt(1 - _LOAD_MEMORY**2)),
+        np.full(len(config.adapted), _ADAPTING),
+    ]
+    return KalmanFilter(
+        _Estimate(first, shown=records, biases=records, loads=loads),
+        dict(zip(model.samplers, readings.noise, strict=True)),
+        tuple(config.adapted),
+        drift=np.concatenate(drift),
+        signed=2 * records.size + loads.size,
     )
 
 
@@ -119,12 +142,11 @@ def _columns(influent: Influent) -> tuple:
 
 
 def _on_grid(influent: Influent, grid: np.ndarray) -> Influent:
+    def interpolated(values: np.ndarray) -> np.ndarray:
+        return np.interp(grid, influent.times, values)
+
     def resampled(column: Array) -> np.ndarray:
-        return np.apply_along_axis(
-            lambda values: np.interp(grid, influent.times, values),
-            0,
-            np.asarray(column),
-        )
+        return np.apply_along_axis(interpolated, 0, np.asarray(column))
 
     flow, concentrations, temperature = jax.tree.map(resampled, _columns(influent))
     return Influent(grid, flow, concentrations, influent.components, temperature)
@@ -132,26 +154,22 @@ def _on_grid(influent: Influent, grid: np.ndarray) -> Influent:
 
 def _usual_day(times: np.ndarray, values: Any, days: float) -> Array:
     """At each time, the mean of the first `days` in the same hour of the day."""
-    values, hour, seen = (
-        np.asarray(values),
-        np.floor(times / HOUR + 1e-6).astype(int) % 24,
-        times <= days,
-    )
-    rows = (seen & (hour == each) for each in range(24))
-    return as_floats(
-        np.stack([values[each if each.any() else seen].mean(axis=0) for each in rows])[
-            hour
-        ]
-    )
+    values = np.asarray(values)
+    hour_of_day = np.floor(times / HOUR + 1e-6).astype(int) % 24
+    seen = times <= days
+    means = []
+    for hour in range(24):
+        rows = seen & (hour_of_day == hour)
+        means.append(values[rows if rows.any() else seen].mean(axis=0))
+    return as_floats(np.stack(means)[hour_of_day])
 
 
 def _unforeseen(times: Array, values: Array, usual: Array, now: Scalar) -> Array:
     """A series as it would be guessed at `now`."""
     row = jnp.maximum((times <= now + 1e-6).sum() - 1, 0)
-    since = (times - times[row]).reshape(-1, *[1] * (values.ndim - 1))
-    guess = usual + (values[row] - usual[row]) * jnp.exp(
-        -jnp.maximum(since, 0) / _FADING
-    )
+    since = jnp.expand_dims(times - times[row], range(1, values.ndim))
+    fading = jnp.exp(-jnp.maximum(since, 0) / _FADING)
+    guess = usual + (values[row] - usual[row]) * fading
     return jnp.where(since > 0, jnp.maximum(guess, 0), values)
 
 
@@ -170,21 +188,11 @@ class _Disturbed(AbstractInfluent):
 
     def __call__(self, t: Any) -> Any:
         feed = self.influent(t)
-        return dataclasses.replace(
-            feed, concentrations=feed.concentrations * self.factors
-        )
+        concentrations = feed.concentrations * self.factors
+        return dataclasses.replace(feed, concentrations=concentrations)
 
     def mean(self) -> Any:
         return self.influent.mean()
-
-
-class _Estimate(NamedTuple):
-    """All but the plant's state are raised by `_LEVEL`."""
-
-    plant: PyTree
-    shown: Float[Array, " record"]  # by each sensor, but for its bias
-    biases: Float[Array, " record"]
-    loads: Float[Array, " component"]  # the logarithms of the factors on the influent
 
 
 def _hour(
@@ -194,148 +202,130 @@ def _hour(
     before: _Estimate,
     memories: tuple,
     now: Scalar,
-) -> tuple:
-    """The estimate and the controllers' states an hour on, and what each record would
-    read meanwhile.
-    """
-    feed = _Disturbed(loop.influent, jnp.exp(before.loads - _LEVEL))
-    state, integrator = State(before.plant, memories), model.scenario.integrator
+) -> tuple[_Estimate, tuple, Float[Array, "record sample"]]:
+    """The estimate and the controllers' states an hour on, and the readings between."""
+    feed = _Disturbed(loop.influent, jnp.exp(before.loads))
     run = stretch(
         ClosedLoop(loop.plant, feed, loop.controllers),
-        state,
+        State(before.plant, memories),
         now,
         HOUR,
         HOUR / SAMPLES,
-        integrator,
+        model.scenario.integrator,
     )
-    signals, pairs = (
-        run.signals(model.signals()),
-        zip(model.samplers.values(), before.shown - _LEVEL, strict=True),
-    )
+    signals = run.signals(model.signals())
+    pairs = zip(model.samplers.values(), before.shown, strict=True)
     shown = jnp.stack(
         [each.reading(run.times, signals[each.signal], first) for each, first in pairs]
     )
-    biases = (before.biases - _LEVEL)[:, None] * readings.memory[:, None] ** (
-        np.arange(SAMPLES + 1) / SAMPLES
-    )
-    after = shown[:, -1], biases[:, -1], _LOAD_MEMORY * (before.loads - _LEVEL)
-    return (
-        _Estimate(run.final.plant, *(part + _LEVEL for part in after)),
-        run.final.controllers,
-        shown + biases,
-    )
+    hours = np.arange(SAMPLES + 1) / SAMPLES
+    biases = before.biases[:, None] * readings.memory[:, None] ** hours
+    loads = _LOAD_MEMORY * before.loads
+    after = _Estimate(run.final.plant, shown[:, -1], biases[:, -1], loads)
+    return after, run.final.controllers, shown + biases
 
 
 def _known_at(
-    loop: ClosedLoop, influent: Influent, usual: tuple, now: Scalar, blind: Array
+    loop: ClosedLoop, influent: Influent, usual: _UsualDay, now: Scalar, blind: Array
 ) -> ClosedLoop:
     """If `blind`, with guesses in place of the influent and the replays after `now`."""
 
     def guessed(times: Array, logged: PyTree, usual: PyTree) -> PyTree:
-        return jax.tree.map(
-            lambda x, u: jnp.where(blind, _unforeseen(times, x, u, now), x),
-            logged,
-            usual,
-        )
+        def series(values: Array, usual: Array) -> Array:
+            return jnp.where(blind, _unforeseen(times, values, usual, now), values)
 
-    def block(each: Any) -> Any:
-        if not isinstance(each, Replay):
-            return each
-        times = each.start + each.period * jnp.arange(
-            next(iter(each.values.values())).size
-        )
-        return eqx.tree_at(
-            lambda own: own.values, each, guessed(times, each.values, next(replayed))
-        )
+        return jax.tree.map(series, logged, usual)
 
-    columns, replayed = (
-        guessed(influent.times, _columns(influent), usual[0]),
-        iter(usual[1]),
-    )
+    columns = guessed(influent.times, _columns(influent), usual.influent)
     feed = eqx.tree_at(_columns, influent, columns, is_leaf=lambda leaf: leaf is None)
-    return ClosedLoop(loop.plant, feed, tuple(map(block, loop.controllers)))
+    controllers = []
+    usual_replays = iter(usual.replays)
+    for block in loop.controllers:
+        if isinstance(block, Replay):
+            rows = next(iter(block.values.values())).size
+            times = block.start + block.period * jnp.arange(rows)
+            values = guessed(times, block.values, next(usual_replays))
+            block = eqx.tree_at(lambda replay: replay.values, block, values)
+        controllers.append(block)
+    return ClosedLoop(loop.plant, feed, tuple(controllers))
 
 
 @eqx.filter_jit
 def _along(
     model: Model,
     influent: Influent,
-    usual: tuple,
+    usual: _UsualDay,
     kalman: KalmanFilter,
     states: PyTree,
     readings: Readings,
     ahead: int,
 ) -> tuple[Array, Array]:
-    plant, controllers = model.scenario.plant, in_order(model.controllers)
+    """The fields of an `Outlook`, from one scan over the hours."""
+    plant = model.scenario.plant
+    controllers = in_order(model.controllers)
+    signed = np.zeros(kalman.drift.size, bool)
+    end_of_state = signed.size - len(kalman.adapted)
+    signed[end_of_state - kalman.signed : end_of_state] = True
+
+    def afresh(now: Scalar, contents: PyTree) -> tuple:
+        start = kalman.start()
+        estimate = kalman.guess._replace(plant=contents)
+        mean = kalman.packed(estimate, start.mean, jnp.zeros(0))
+        doubts = jnp.where(
+            signed, kalman.drift, jnp.minimum(kalman.drift, kalman.doubt)
+        )
+        belief = start._replace(mean=mean, covariance=jnp.diag(doubts**2))
+        state = ClosedLoop(plant, influent, controllers).init(now, contents)
+        return belief, state.controllers
 
     def step(carry: tuple, hour: tuple) -> tuple[tuple, tuple]:
-        (belief, memories), (now, values, taken, simulated) = carry, hour
+        belief, memories = carry
+        now, values, taken, simulated = hour
         adapted, estimate = kalman.unpacked(plant, belief.mean)
 
         def forecast(blind: Array) -> tuple[PyTree, Array]:
-            loop = _known_at(
-                ClosedLoop(adapted, influent, controllers), influent, usual, now, blind
-            )
+            logged = ClosedLoop(adapted, influent, controllers)
+            loop = _known_at(logged, influent, usual, now, blind)
 
             def onward(before: tuple, later: Scalar) -> tuple[tuple, tuple]:
+                estimate, kept = before
                 after, kept, read = _hour(
-                    model, readings, loop, before[0], before[1], now + later
+                    model, readings, loop, estimate, kept, now + later
                 )
                 return (after, kept), (kept, read)
 
-            kept, read = jax.lax.scan(
-                onward, (estimate, memories), jnp.arange(ahead) * HOUR
-            )[1]
+            leads = jnp.arange(ahead) * HOUR
+            _, (kept, read) = jax.lax.scan(onward, (estimate, memories), leads)
+            # Each hour's first sample repeats the last of the hour before.
             return kept, jnp.concatenate([read[0, :, :1], *read[:, :, 1:]], axis=1)
 
         def advance(
-            plant: AbstractPlant, before: _Estimate, _: Array
+            plant: AbstractPlant, before: _Estimate, _disturbances: Array
         ) -> tuple[_Estimate, Array]:
-            after, _, read = _hour(
-                model,
-                readings,
-                ClosedLoop(plant, influent, controllers),
-                before,
-                memories,
-                now,
-            )
+            loop = ClosedLoop(plant, influent, controllers)
+            after, _, read = _hour(model, readings, loop, before, memories, now)
             times = now + np.arange(SAMPLES + 1) * HOUR / SAMPLES
             return after, jax.vmap(jnp.interp, (0, None, 0))(taken, times, read)
 
         kept, outlook = jax.lax.map(forecast, np.array([False, True]))
+        # Those of the informed forecast, after its first hour.
+        next_memories = jax.tree.map(lambda leaf: leaf[0, 0], kept)
+
         noise = jnp.where(jnp.isnan(values), _IGNORED, readings.noise)
-        heeding = eqx.tree_at(
-            lambda own: own.noise, kalman, dict(zip(model.samplers, noise, strict=True))
-        )
+        by_record = dict(zip(model.samplers, noise, strict=True))
+        heeding = eqx.tree_at(lambda own: own.noise, kalman, by_record)
         after = heeding.updated(belief, plant, advance, jnp.nan_to_num(values), 0, HOUR)
-        carried = after, jax.tree.map(lambda leaf: leaf[0, 0], kept)
-        sound = jnp.stack(
-            [jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(carried)]
-        ).all()
-        sound &= jnp.abs(after.mean).max() < _ASTRAY
-        carried = jax.tree.map(
-            lambda a, b: jnp.where(sound, a, b), carried, afresh(now + HOUR, simulated)
-        )
+
+        carried = after, next_memories
+        finite = [jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(carried)]
+        bounded = jnp.abs(after.mean) < np.where(signed, _ABSURD, _ASTRAY)
+        sound = jnp.stack(finite).all() & bounded.all()
+        restart = afresh(now + HOUR, simulated)
+        carried = jax.tree.map(lambda a, b: jnp.where(sound, a, b), carried, restart)
         return carried, (outlook, ~sound)
 
-    def afresh(now: Scalar, contents: PyTree) -> tuple:
-        state = ravel_pytree(kalman.guess._replace(plant=contents))[0] / (
-            jnp.abs(ravel_pytree(kalman.guess)[0]) + 1
-        )
-        start, doubts = kalman.start(), jnp.minimum(kalman.drift, kalman.doubt)
-        belief = start._replace(
-            mean=start.mean.at[: state.size].set(state), covariance=jnp.diag(doubts**2)
-        )
-        return (
-            belief,
-            ClosedLoop(plant, influent, controllers).init(now, contents).controllers,
-        )
-
-    later = jax.tree.map(lambda leaf: leaf[1:], states)
-    hours = (
-        jnp.arange(len(readings.values)) * HOUR,
-        readings.values,
-        readings.times,
-        later,
-    )
-    return jax.lax.scan(step, afresh(jnp.zeros(()), kalman.guess.plant), hours)[1]
+    starts = jnp.arange(len(readings.values)) * HOUR
+    at_ends = jax.tree.map(lambda leaf: leaf[1:], states)
+    hours = starts, readings.values, readings.times, at_ends
+    _, found = jax.lax.scan(step, afresh(jnp.zeros(()), kalman.guess.plant), hours)
+    return found

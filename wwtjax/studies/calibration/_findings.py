@@ -26,9 +26,8 @@ class Trial:
     predictions: dict[str, dict[str, np.ndarray]]
 
     def fit_error(self, method: str, name: str) -> float:
-        return self._error(
-            method, name, self.records[name].within(self.first, self.last)
-        )
+        rows = self.records[name].within(self.first, self.last)
+        return self._error(method, name, rows)
 
     def holdout_error(self, method: str, name: str) -> float:
         return self._error(method, name, self.records[name].after(self.last))
@@ -49,55 +48,47 @@ class Trial:
             if np.isfinite(self.holdout_error("mean", name))
         ]
 
-    def unbeaten(self, method: str, name: str) -> list[str]:
-        """The baselines that did about as well on the days held back, or better."""
+    def shortfall(self, method: str, name: str) -> str:
+        """How it falls short of a baseline on the days held back, if it does."""
         error = self.holdout_error(method, name)
-        return [
-            each
-            for each in BASELINES
-            if error >= (1 - MARGIN) * self.holdout_error(each, name)
-        ]
+        theirs = {each: self.holdout_error(each, name) for each in BASELINES}
+        for verdict, share in (("worse", 1 + MARGIN), ("no better", 1 - MARGIN)):
+            for baseline in BASELINES:
+                if error >= share * theirs[baseline]:
+                    return f"{verdict} than the {baseline}"
+        return ""
 
     def figures(self, method: str) -> dict[str, float]:
         found = {}
         for name, record in self.records.items():
             found[f"{name}_fit_RMSE"] = self.fit_error(method, name)
             found[f"{name}_left_out"] = float((~record.trusted).sum())
-            if name in self.tested:
-                held = record.after(self.last)
-                found[f"{name}_holdout_RMSE"] = self.holdout_error(method, name)
-                found[f"{name}_holdout_bias"] = float(
-                    record.errors(self.predictions[method][name])[held].mean()
-                )
-                found |= {
-                    f"{name}_holdout_RMSE_{each}": self.holdout_error(each, name)
-                    for each in BASELINES
-                }
-            if (
-                (later := record.ends > self.last + 1e-6) & ~record.trusted
-            ).any() and name in self.tested:
-                for key, each in {
-                    "": method,
-                    **{f"_{each}": each for each in BASELINES},
-                }.items():
-                    found[f"{name}_holdout_RMSE{key}_all_values"] = self._error(
-                        each, name, later
-                    )
+            if name not in self.tested:
+                continue
+            key = f"{name}_holdout_RMSE"
+            errors = record.errors(self.predictions[method][name])
+            found[key] = self.holdout_error(method, name)
+            found[f"{name}_holdout_bias"] = float(
+                errors[record.after(self.last)].mean()
+            )
+            for each in BASELINES:
+                found[f"{key}_{each}"] = self.holdout_error(each, name)
+            later = record.ends > self.last + 1e-6
+            if (later & ~record.trusted).any():
+                found[f"{key}_all_values"] = self._error(method, name, later)
+                for each in BASELINES:
+                    found[f"{key}_{each}_all_values"] = self._error(each, name, later)
         return {name: value for name, value in found.items() if np.isfinite(value)}
 
     def misses(self) -> list[str]:
-        """A sentence for each record that the plain model comes nowhere near, even on
-        the fitted days.
-        """
+        """A sentence for each record that the plain model is far from, where fitted."""
         found = []
         for name, record in self.records.items():
-            values, error = (
-                record.values[record.within(self.first, self.last)],
-                self.fit_error("plain", name),
-            )
-            if values.size > 2 and error > max(
-                _FAR_OFF * values.std(), 0.1 * abs(values.mean())
-            ):
+            values = record.values[record.within(self.first, self.last)]
+            if values.size <= 2:
+                continue
+            error = self.fit_error("plain", name)
+            if error > max(_FAR_OFF * values.std(), 0.1 * abs(values.mean())):
                 found.append(
                     f"{name} is missed by {error:.2g} {record.unit}, where the measured"
                     f" mean is {values.mean():#.3g}. The model cannot reach these"
@@ -118,21 +109,16 @@ class Trial:
             f" by {self.holdout_error('regression', name):.3g})"
             for name in self.tested[:2]
         )
-        losses = {
-            baseline: [
-                name
-                for name in self.tested
-                if self.unbeaten(method, name)[:1] == [baseline]
-            ]
-            for baseline in BASELINES
-        }
+        shortfalls: dict[str, list[str]] = {}
+        for name in self.tested:
+            if shortfall := self.shortfall(method, name):
+                shortfalls.setdefault(shortfall, []).append(name)
         lost = " and ".join(
-            f"the {each} for {', '.join(names)}"
-            for each, names in losses.items()
-            if names
+            f"{shortfall} for {', '.join(names)}"
+            for shortfall, names in shortfalls.items()
         )
         every = " on every signal" if len(self.tested) > 1 else ""
-        outcome = f"It is no better than {lost}." if lost else f"It beats both{every}."
+        outcome = f"It is {lost}." if lost else f"It beats both{every}."
         return (
             f"On the days held back, after day {self.last:.4g}, {model} errs by"
             f" {errors}. {outcome}"
@@ -143,7 +129,9 @@ def decided_by(fit: Calibration, name: str) -> str:
     if name in fit.at_bounds:
         return "its bound"
     share = fit.data_shares[name]
-    return "the data" if share > 0.75 else "both" if share > 0.25 else "the prior"
+    if share > 0.75:
+        return "the data"
+    return "both" if share > 0.25 else "the prior"
 
 
 def of_fit(fit: Calibration | None) -> dict[str, float]:
@@ -163,10 +151,8 @@ def of_fit(fit: Calibration | None) -> dict[str, float]:
 def of_forecasts(forecasts: Sequence[Forecast], trial: Trial) -> dict[str, float]:
     figures = {}
     for each in forecasts:
-        key, mean = (
-            f"{each.record.name}_forecast_{each.hours}h",
-            trial.predictions["mean"][each.record.name][0],
-        )
+        key = f"{each.record.name}_forecast_{each.hours}h"
+        mean = trial.predictions["mean"][each.record.name][0]
         figures |= {
             f"{key}_RMSE": each.rmse(each.values["informed"]),
             f"{key}_RMSE_blind": each.rmse(each.values["blind"]),
@@ -182,21 +168,19 @@ def of_forecasts(forecasts: Sequence[Forecast], trial: Trial) -> dict[str, float
 def headline(trial: Trial, fit: Calibration | None, unknowns: Sequence[Unknown]) -> str:
     if fit is None:
         return trial.verdict()
-    decided = sum(decided_by(fit, each.name) == "the data" for each in unknowns)
-    estimates = (
-        "The best fit has"
-        f" {', '.join(f'{name} = {value:.3g}' for name, value in fit.values.items())}."
-    )
     if len(unknowns) > 6:
-        estimates = f"The data decided {decided} of the {len(unknowns)} estimates."
-    if "hybrid" in trial.models:
-        estimates = f"In the plain model, t{estimates[1:]}"
-    caution = (
-        f" Mind the {len(fit.warnings)} warning(s) in the notes."
-        if fit.warnings
-        else ""
-    )
-    return (
-        f"{trial.verdict()}"
-        f" {estimates if fit.converged else 'The fit did not converge.'}{caution}"
-    )
+        decided = sum(decided_by(fit, each.name) == "the data" for each in unknowns)
+        estimates = f"data decided {decided} of the {len(unknowns)} estimates"
+    else:
+        values = [f"{name} = {value:.3g}" for name, value in fit.values.items()]
+        estimates = f"best fit has {', '.join(values)}"
+    sentences = [trial.verdict()]
+    if not fit.converged:
+        sentences.append("The fit did not converge.")
+    elif "hybrid" in trial.models:
+        sentences.append(f"In the plain model, the {estimates}.")
+    else:
+        sentences.append(f"The {estimates}.")
+    if fit.warnings:
+        sentences.append(f"Mind the {len(fit.warnings)} warning(s) in the notes.")
+    return " ".join(sentences)

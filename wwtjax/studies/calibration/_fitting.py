@@ -43,9 +43,10 @@ class Linearised(eqx.Module):
     def at(self, values: Mapping[str, Any]) -> Model:
         leaves, structure = jax.tree.flatten(self.model)
         for index, slopes in self.slopes.items():
-            leaves[index] = leaves[index] + sum(
+            moves = [
                 (values[name] - self.origin[name]) * slopes[name] for name in slopes
-            )
+            ]
+            leaves[index] = leaves[index] + sum(moves)
         return jax.tree.unflatten(structure, leaves)
 
     def for_gradients(self, values: Mapping[str, Scalar]) -> Model:
@@ -55,7 +56,8 @@ class Linearised(eqx.Module):
         series.
         """
         model = self.at(values)
-        if not (names := [name for name in values if name in self.of_influent]):
+        names = [name for name in values if name in self.of_influent]
+        if not names:
             return model
         onward = {
             name: self.at({**self.origin, name: self.origin[name] + 1}).scenario
@@ -71,9 +73,8 @@ class Linearised(eqx.Module):
             )
             for part in _INFLUENTS
         }
-        return dataclasses.replace(
-            model, scenario=dataclasses.replace(model.scenario, **parts)
-        )
+        scenario = dataclasses.replace(model.scenario, **parts)
+        return dataclasses.replace(model, scenario=scenario)
 
 
 class _Moved(AbstractInfluent):
@@ -91,14 +92,11 @@ class _Moved(AbstractInfluent):
 
     def __call__(self, t: ArrayLike) -> Stream:
         def moved(origin: Array, *onward: Array) -> Array:
-            return origin + sum(
-                step * (each - origin)
-                for step, each in zip(self.steps.values(), onward, strict=True)
-            )
+            pairs = zip(self.steps.values(), onward, strict=True)
+            return origin + sum(step * (each - origin) for step, each in pairs)
 
-        return jax.tree.map(
-            moved, self.origin(t), *(self.onward[name](t) for name in self.steps)
-        )
+        feeds = [self.onward[name](t) for name in self.steps]
+        return jax.tree.map(moved, self.origin(t), *feeds)
 
     def mean(self) -> Stream:
         return self.whole.mean()
@@ -109,7 +107,7 @@ class _Moved(AbstractInfluent):
 
 def predicted(values: Mapping[str, Scalar], near: Linearised) -> dict[str, Array]:
     model = near.at(values)
-    return model.sampled(model.scenario.simulate(model.controllers))
+    return model.sampled(model.run())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,10 +119,10 @@ class Problem:
     unknowns: Sequence[Unknown]
 
     def configured(self, values: Mapping[str, float]) -> Config:
-        return with_values(
-            self.config,
-            {key: values[each.name] for each in self.unknowns for key in each.keys},
-        )
+        changes = {
+            key: values[each.name] for each in self.unknowns for key in each.keys
+        }
+        return with_values(self.config, changes)
 
     def built(
         self,
@@ -136,74 +134,65 @@ class Problem:
 
         Only the parts that `moved` reaches are built anew; the others are `like`'s.
         """
-        sections = {
-            key[0]
-            for each in ([moved] if moved else self.unknowns)
-            for key in each.keys
-        }
+        changed = [moved] if moved else self.unknowns
+        sections = {key[0] for each in changed for key in each.keys}
         like = like or self.start
-        # they have been given for the start
-        with warnings.catch_warnings(action="ignore"):
-            config, scenario, controllers = (
-                self.configured(values),
-                like.scenario,
-                like.controllers,
-            )
+        scenario, controllers = like.scenario, like.controllers
+        with warnings.catch_warnings(action="ignore"):  # they were given for the start
+            config = self.configured(values)
             if "influent" in sections or ("plant" in sections and not moved):
-                scenario = dataclasses.replace(
-                    config.scenario(), integrator=scenario.integrator
-                )
+                integrator = scenario.integrator
+                scenario = dataclasses.replace(config.scenario(), integrator=integrator)
             elif "plant" in sections:
                 scenario = dataclasses.replace(scenario, plant=config.plant.build())
             if "control" in sections:
-                controllers = tuple(
-                    build_control(config.control, self.context).values()
-                )
-        return Model(
-            scenario,
-            controllers,
-            {name: record.sampler(config) for name, record in self.records.items()},
-        )
+                tables = build_control(config.control, self.context)
+                controllers = tuple(tables.values())
+        samplers = {
+            name: record.sampler(config) for name, record in self.records.items()
+        }
+        return Model(scenario, controllers, samplers)
 
     def linearised(self, values: Mapping[str, float], last_day: float) -> Linearised:
-        model, slopes = self.built(values), {}
+        model = self.built(values)
+        slopes: dict[int, dict[str, Array]] = {}
+        for unknown in self.unknowns:
+            for index, slope in self._slopes(model, values, unknown).items():
+                slopes.setdefault(index, {})[unknown.name] = slope
         leaves, structure = jax.tree.flatten(model)
-        for each in self.unknowns:
-            low, high = each.prior.bounds or (0.0, 0.0)
-            value = values[each.name]
-            nudge = (
-                _NUDGE
-                * min(high - low, abs(value) or np.inf)
-                * (1 if value < (low + high) / 2 else -1)
-            )
-            nudged, alike = jax.tree.flatten(
-                self.built({**values, each.name: value + nudge}, model, each)
-            )
-            pairs = (
-                enumerate(zip(leaves, nudged, strict=True))
-                if alike == structure
-                else ()
-            )
-            moving = {index: pair for index, pair in pairs if not np.array_equal(*pair)}
-            if not moving:
-                raise ConfigError(
-                    f"{each.name} cannot be fitted: the model does not change smoothly"
-                    " with it."
-                )
-            for index, (before, after) in moving.items():
-                slopes.setdefault(index, {})[each.name] = as_floats(
-                    (np.asarray(after) - np.asarray(before)) / nudge
-                )
-        # A plain number, as in a user's controller, would be compiled in.
-        model = jax.tree.unflatten(
-            structure,
-            [as_floats(x) if i in slopes else x for i, x in enumerate(leaves)],
-        )
+        for index in slopes:
+            # A plain number, as in a user's controller, would be compiled in.
+            leaves[index] = as_floats(leaves[index])
+        model = jax.tree.unflatten(structure, leaves)
         origin = {name: as_floats(value) for name, value in values.items()}
         of_influent = tuple(
             each.name for each in self.unknowns if each.keys[0][0] == "influent"
         )
         return Linearised(model.until(last_day), origin, slopes, of_influent)
+
+    def _slopes(
+        self, model: Model, values: Mapping[str, float], unknown: Unknown
+    ) -> dict[int, Array]:
+        """Of each leaf of the model that moves with `unknown`, by a difference."""
+        low, high = unknown.prior.bounds or (0.0, 0.0)
+        value = values[unknown.name]
+        nudge = _NUDGE * min(high - low, abs(value) or np.inf)
+        if value >= (low + high) / 2:
+            nudge = -nudge  # away from the nearer bound
+        nudged = self.built({**values, unknown.name: value + nudge}, model, unknown)
+        slopes = {}
+        if jax.tree.structure(nudged) == jax.tree.structure(model):
+            pairs = zip(jax.tree.leaves(model), jax.tree.leaves(nudged), strict=True)
+            for index, (before, after) in enumerate(pairs):
+                if not np.array_equal(before, after):
+                    change = np.asarray(after) - np.asarray(before)
+                    slopes[index] = as_floats(change / nudge)
+        if not slopes:
+            raise ConfigError(
+                f"{unknown.name} cannot be fitted: the model does not change smoothly"
+                " with it."
+            )
+        return slopes
 
     def fit(
         self,
@@ -223,30 +212,27 @@ class Problem:
             "censored": {name: self.records[name].sides for name in rows},
             "callback": callback,
         }
-        evaluations, rounds = 0, 0
+        evaluations = 0
+        rounds = 0
         while True:
             near = self.linearised(values, last_day)
             fit = calibrate(predicted, values, measured, near, **options)
-            values, evaluations, rounds = (
-                fit.values,
-                evaluations + fit.evaluations,
-                rounds + 1,
-            )
+            values = fit.values
+            evaluations += fit.evaluations
             fit = dataclasses.replace(fit, evaluations=evaluations)
             if _agree(near, values, self.built(values)):
                 return fit
+            rounds += 1
             if rounds == _ROUNDS:
-                # else it says so already
-                doubts = fit.warnings + ["The fit did not converge."] * fit.converged
+                doubts = list(
+                    dict.fromkeys([*fit.warnings, "The fit did not converge."])
+                )
                 return dataclasses.replace(fit, converged=False, warnings=doubts)
 
 
 def _agree(near: Linearised, values: Mapping[str, float], built: Model) -> bool:
-    pairs = zip(
-        jax.tree.leaves(jax.device_get(near).at(values)),
-        jax.tree.leaves(built),
-        strict=True,
-    )
+    extrapolated = jax.device_get(near).at(values)
+    pairs = zip(jax.tree.leaves(extrapolated), jax.tree.leaves(built), strict=True)
     return all(
         np.allclose(a, b, rtol=1e-4, atol=1e-9)
         for a, b in pairs

@@ -1,4 +1,4 @@
-"""Forecasts of the online measurements, and how good they were on the days held back."""
+"""Forecasts of the online measurements, and their errors on the days held back."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from ..._errors import InputError
 from ...config import ConfigError, Scenario, spelt_as
 from ...files import warn
 from ...simulate import Run
+from ._baselines import ridge
 from ._filtering import HOUR, SAMPLES, Readings, look_ahead
 from ._model import Model
 from ._records import Record
@@ -19,6 +20,7 @@ BAND = 0.9  # the share of the values that it should hold
 _SETTLING = 0.5  # d that the filter is given at the start
 _UNEXPLAINED = 0.7  # of the model's error, which a record's bias takes up
 _ROUNDING = 1e-6
+_NORMAL_MAD = 0.6745  # the median size of a standard normal value
 
 
 class Forecast(NamedTuple):
@@ -37,13 +39,11 @@ class Forecast(NamedTuple):
 
     @property
     def coverage(self) -> float:
-        measured, sides = self.record.values[self.rows], self.record.sides[self.rows]
-        return float(
-            (
-                ((self.low <= measured) | (sides > 0))
-                & ((measured <= self.high) | (sides < 0))
-            ).mean()
-        )
+        measured = self.record.values[self.rows]
+        sides = self.record.sides[self.rows]
+        above_low = (self.low <= measured) | (sides > 0)
+        below_high = (measured <= self.high) | (sides < 0)
+        return float((above_low & below_high).mean())
 
 
 def _errors(record: Record, rows: np.ndarray, values: np.ndarray | float) -> np.ndarray:
@@ -66,20 +66,13 @@ def checked_forecast(
             "forecast: this needs a record of over 20 grab values, at most two hours"
             " apart and not all at a limit."
         )
-    if (
-        abs((per_hour := HOUR / scenario.sample) - round(per_hour)) > 1e-6
-        or per_hour < 0.5
-    ):
+    per_hour = HOUR / scenario.sample
+    if abs(per_hour - round(per_hour)) > 1e-6 or per_hour < 0.5:
         raise ConfigError("forecast: protocol.sample_minutes must divide an hour.")
     try:
         known = scenario.plant.kinetics.parameter_units()
-        return config.model_copy(
-            update={
-                "adapted": [
-                    spelt_as(name, known, "parameter") for name in config.adapted
-                ]
-            }
-        )
+        adapted = [spelt_as(name, known, "parameter") for name in config.adapted]
+        return config.model_copy(update={"adapted": adapted})
     except InputError as error:
         raise ConfigError(f"forecast.adapted: {error}") from None
 
@@ -92,100 +85,81 @@ def forecasts(
     config: ForecastConfig,
     split: float,
 ) -> list[Forecast]:
-    """`run` and `predicted` are the model's own, and its fitted days end at `split`."""
+    """`run` and `predicted` are the model's own. Its fitted days end at `split`."""
     online = {
         name: record for name, record in sorted(records.items()) if _is_online(record)
     }
     starts = np.arange(int(model.scenario.days / HOUR + _ROUNDING)) * HOUR
-    values, times = np.stack(
-        [_last_in_each_hour(record, starts) for record in online.values()], axis=-1
-    )
-    errors = [
-        (values[:, column] - np.interp(times[:, column], record.ends, predicted[name]))[
-            (starts > _SETTLING) & (starts + HOUR < split)
-        ]
-        for column, (name, record) in enumerate(online.items())
-    ]
-    sizes, memory = np.transpose([_size_and_memory(each) for each in errors])
-    noise = np.maximum(
-        [_noise(record, split) for record in online.values()], 0.1 * sizes
-    )
-    wander = _UNEXPLAINED * sizes * np.sqrt(1 - memory**2)
-    model = dataclasses.replace(
-        model, samplers={name: model.samplers[name] for name in online}
-    )
-    outlook = look_ahead(
-        model, run, Readings(values, times, noise, wander, memory), config, split
-    )
-    if failures := int(
-        (outlook.failed | ~np.isfinite(outlook.values).all(axis=(1, 2, 3))).sum()
-    ):
+    samplers = {name: model.samplers[name] for name in online}
+    model = dataclasses.replace(model, samplers=samplers)
+    readings = _readings(online, predicted, starts, split)
+    outlook = look_ahead(model, run, readings, config, split)
+    finite = np.isfinite(outlook.values).all(axis=(1, 2, 3))
+    if failures := np.count_nonzero(outlook.failed | ~finite):
         warn(
             f"The filter or its forecast failed in {failures} of {starts.size} hours."
             " There it started afresh, and the last value is scored as the forecast."
             " Shorten integrator.step_minutes, or lower forecast.drift."
         )
-    found = (
-        _ahead(
-            record,
-            hours,
-            starts,
-            outlook.values[:, :, column],
-            predicted[record.name],
-            split,
-        )
-        for column, record in enumerate(online.values())
-        for hours in dict.fromkeys(config.hours)
-    )
+    found = []
+    for column, (name, record) in enumerate(online.items()):
+        own = outlook.values[:, :, column]
+        for hours in dict.fromkeys(config.hours):
+            found.append(_ahead(record, hours, starts, own, predicted[name], split))
     return [each for each in found if each is not None]
 
 
+def _readings(
+    online: Mapping[str, Record],
+    predicted: Mapping[str, np.ndarray],
+    starts: np.ndarray,
+    split: float,
+) -> Readings:
+    """What the filter reads. Its noise and bias are sized on the fitted days."""
+    fitted = (starts > _SETTLING) & (starts + HOUR < split)
+    columns = []
+    for name, record in online.items():
+        values, times = _last_in_each_hour(record, starts)
+        errors = values - np.interp(times, record.ends, predicted[name])
+        size, memory = _size_and_memory(errors[fitted])
+        noise = max(_noise(record, split), 0.1 * size)
+        wander = _UNEXPLAINED * size * np.sqrt(1 - memory**2)
+        columns.append((values, times, noise, wander, memory))
+    return Readings(*(np.stack(part, axis=-1) for part in zip(*columns, strict=True)))
+
+
 def _is_online(record: Record) -> bool:
-    frequent = (
-        record.ends.size > 20
-        and np.median(np.diff(record.ends)) <= 2 * HOUR + _ROUNDING
-    )
-    return bool(
-        frequent
-        and not record.composite
-        and (record.trusted & (record.sides == 0)).any()
-    )
+    if record.composite or record.ends.size <= 20 or not record.exact.any():
+        return False
+    return bool(np.median(np.diff(record.ends)) <= 2 * HOUR + _ROUNDING)
 
 
-def _last_in_each_hour(record: Record, starts: np.ndarray) -> np.ndarray:
+def _last_in_each_hour(
+    record: Record, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The values and their times. A censored one is passed over."""
-    rows = np.flatnonzero(record.trusted & (record.sides == 0))
-    last = rows[
-        np.maximum(np.searchsorted(record.ends[rows], starts + HOUR + _ROUNDING) - 1, 0)
-    ]
-    fresh = (record.ends[last] > starts + _ROUNDING) & (
-        record.ends[last] < starts + HOUR + _ROUNDING
-    )
-    return np.stack(
-        [
-            np.where(fresh, record.values[last], np.nan),
-            np.where(fresh, record.ends[last], starts + HOUR),
-        ]
-    )
+    rows = np.flatnonzero(record.exact)
+    ends = starts + HOUR
+    taken_by_then = np.searchsorted(record.ends[rows], ends + _ROUNDING)
+    last = rows[np.maximum(taken_by_then - 1, 0)]
+    times = record.ends[last]
+    fresh = (times > starts + _ROUNDING) & (times < ends + _ROUNDING)
+    return np.where(fresh, record.values[last], np.nan), np.where(fresh, times, ends)
 
 
 def _size_and_memory(errors: np.ndarray) -> tuple[float, float]:
-    """The root mean square of hourly errors with gaps, and the correlation of each with
-    the next.
-    """
-    if not np.isfinite(pairs := errors[1:] * errors[:-1]).any():
-        pairs = np.zeros(1)
-    squares = float(np.nanmean(errors**2)) + 1e-12 if np.isfinite(errors).any() else 1.0
-    return np.sqrt(squares), float(np.clip(np.nanmean(pairs) / squares, 0.01, 0.99))
+    """The root mean square and the autocorrelation of hourly errors with gaps."""
+    products = errors[1:] * errors[:-1]
+    covariance = np.nanmean(products) if np.isfinite(products).any() else 0.0
+    variance = np.nanmean(errors**2) + 1e-12 if np.isfinite(errors).any() else 1.0
+    return np.sqrt(variance), float(np.clip(covariance / variance, 0.01, 0.99))
 
 
 def _noise(record: Record, split: float) -> float:
-    """From the median size of the second differences, in which a smooth signal cancels."""
-    return float(
-        np.median(np.abs(np.diff(record.values[record.within(0, split)], 2)))
-        / 0.6745
-        / np.sqrt(6)
-    )
+    """From the second differences, in which a smooth signal cancels."""
+    differences = np.diff(record.values[record.within(0, split)], 2)
+    # Each has the variance of 1 + 4 + 1 values.
+    return float(np.median(np.abs(differences)) / _NORMAL_MAD / np.sqrt(6))
 
 
 def _blended(
@@ -195,15 +169,9 @@ def _blended(
 
     Where the model has no skill left, that falls back to the mean.
     """
-    columns = np.stack([each - each[fitted].mean() for each in guesses], axis=1)
-    gram, mean = columns[fitted].T @ columns[fitted], measured[fitted].mean()
-    ridge = (1e-3 * np.trace(gram) / len(guesses) + 1e-12) * np.eye(len(guesses))
-    return np.maximum(
-        mean
-        + columns
-        @ np.linalg.solve(gram + ridge, columns[fitted].T @ (measured[fitted] - mean)),
-        0,
-    )
+    features = np.stack(guesses, axis=1)
+    squares = features[fitted].var(axis=0).mean() * fitted.sum()
+    return ridge(features, measured, fitted, penalty=1e-3 * squares + 1e-12)
 
 
 def _ahead(
@@ -214,69 +182,53 @@ def _ahead(
     simulated: np.ndarray,
     split: float,
 ) -> Forecast | None:
-    """Each forecast is set against the first value that was measured once its time had
-    come.
-    """
+    """Each forecast is set against the first value measured once its time had come."""
     trusted = np.flatnonzero(record.trusted)
     ends = record.ends[trusted]
-    rows = trusted[
-        np.minimum(
-            np.searchsorted(ends, starts + hours * HOUR - _ROUNDING), ends.size - 1
-        )
-    ]
+    due = np.searchsorted(ends, starts + hours * HOUR - _ROUNDING)
+    rows = trusted[np.minimum(due, ends.size - 1)]
     before = np.searchsorted(ends, starts + _ROUNDING) - 1
     lead = (record.ends[rows] - starts) / HOUR
-    usable = (
-        (lead > hours - 1e-3)
-        & (lead < hours + 1 - 1e-3)
-        & (before >= 0)
-        & (starts >= _SETTLING)
-    )
-    held, fitted = (
-        usable & (starts >= split - _ROUNDING),
-        usable & (record.ends[rows] <= split + _ROUNDING),
-    )
+    on_time = (lead > hours - 1e-3) & (lead < hours + 1 - 1e-3)
+    usable = on_time & (before >= 0) & (starts >= _SETTLING)
+    held = usable & (starts >= split - _ROUNDING)
+    fitted = usable & (record.ends[rows] <= split + _ROUNDING)
     if not held.any() or fitted.sum() < 20:
         warn(
             f"{record.name} has too few values, before day {split:g} or after it, to"
             f" forecast {hours} h ahead."
         )
         return None
-    last, grid = record.values[trusted[before]], np.arange(outlook.shape[-1]) / SAMPLES
-    informed, blind = (
-        np.array(
-            [
-                np.interp(at, grid, series)
-                for at, series in zip(lead, outlook[:, way], strict=True)
-            ]
-        )
-        for way in range(2)
-    )
-    top = record.values[record.within(0, split) & (record.sides > 0)].min(
-        initial=np.inf
-    )
-    filtered = [
-        np.where(np.isfinite(each), each.clip(0, top), last)
-        for each in (informed, blind)
-    ]
+
+    last = record.values[trusted[before]]
+    at_top = record.within(0, split) & (record.sides > 0)
+    top = record.values[at_top].min(initial=np.inf)  # where the instrument stops
+    grid = np.arange(outlook.shape[-1]) / SAMPLES
+
+    def at_lead(paths: np.ndarray) -> np.ndarray:
+        pairs = zip(lead, paths, strict=True)
+        values = np.array([np.interp(at, grid, path) for at, path in pairs])
+        return np.where(np.isfinite(values), values.clip(0, top), last)
+
+    filter_informed = at_lead(outlook[:, 0])
+    filter_blind = at_lead(outlook[:, 1])
     simulated = simulated.clip(0, top)
-    informed = _blended(
-        [filtered[0], last, simulated[rows], simulated[trusted[before]]],
-        record.values[rows],
-        fitted,
-    )
-    blind = _blended([filtered[1], last], record.values[rows], fitted)
-    over, under = np.quantile(
-        _errors(record, rows[fitted], informed[fitted]),
-        [(1 + BAND) / 2, (1 - BAND) / 2],
-    )
-    values = {"informed": informed[held], "blind": blind[held], "last": last[held]}
-    values |= {"filter": filtered[0][held], "filter_blind": filtered[1][held]}
+    guesses = [filter_informed, last, simulated[rows], simulated[trusted[before]]]
+    informed = _blended(guesses, record.values[rows], fitted)
+    blind = _blended([filter_blind, last], record.values[rows], fitted)
+    errors = _errors(record, rows[fitted], informed[fitted])
+    over, under = np.quantile(errors, [(1 + BAND) / 2, (1 - BAND) / 2])
     return Forecast(
         record,
         hours,
         rows[held],
-        values,
-        np.maximum(informed[held] - over, 0),
-        informed[held] - under,
+        values={
+            "informed": informed[held],
+            "blind": blind[held],
+            "last": last[held],
+            "filter": filter_informed[held],
+            "filter_blind": filter_blind[held],
+        },
+        low=np.maximum(informed[held] - over, 0),
+        high=informed[held] - under,
     )

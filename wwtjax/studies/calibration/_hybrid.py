@@ -1,6 +1,4 @@
-"""Training the networks of a hybrid model through the plant, together with its
-parameters.
-"""
+"""Training a hybrid model's networks through the plant, along with its parameters."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -62,67 +60,60 @@ def trained(
     """
     import optax
 
-    config, last_day = (
-        problem.config.training,
-        max(problem.records[name].ends[at].max() for name, at in rows.items()),
-    )
-    seen = (np.asarray(run.times) >= 0) & (np.asarray(run.times) <= last_day)
-    signals = run.signals(
-        sorted({name for network in networks.values() for name in network.measured})
-    )
+    config = problem.config.training
+    last_day = max(problem.records[name].ends[at].max() for name, at in rows.items())
+    times = np.asarray(run.times)
+    seen = (times >= 0) & (times <= last_day)
+    measured = {name for network in networks.values() for name in network.measured}
+    signals = run.signals(sorted(measured))
     usual = {name: np.asarray(values)[seen] for name, values in signals.items()}
     priors = {each.name: each.prior for each in problem.unknowns}
     space = Coordinates.of(start, priors) if start else None
-    # Clipped, since a step that sets the plant off can have a gradient that would swamp
-    # all that follow.
     schedule = optax.warmup_cosine_decay_schedule(
         0.0, config.learning_rate, min(5, config.steps), config.steps + 6
     )
+    # Clipped, since a step that sets the plant off can have a gradient that would swamp
+    # all that follow.
+    optimizer = optax.chain(
+        optax.clip_by_global_norm(3.0), optax.adam(schedule, b2=0.98)
+    )
+    standardised = {place: each.standardised(usual) for place, each in networks.items()}
+    targets = {name: _target(problem.records[name], at) for name, at in rows.items()}
+    names = tuple(start)
     found = train(
         _loss,
-        _Trained(
-            {place: each.standardised(usual) for place, each in networks.items()},
-            jnp.zeros(len(start)),
-        ),
-        *(problem.linearised(start, last_day), tuple(start), space),
-        {name: _target(problem.records[name], mask) for name, mask in rows.items()},
+        _Trained(standardised, moves=jnp.zeros(len(start))),
+        problem.linearised(start, last_day),
+        names,
+        space,
+        targets,
         as_floats(config.weight_spread),
         steps=config.steps,
-        optimizer=optax.chain(
-            optax.clip_by_global_norm(3.0), optax.adam(schedule, b2=0.98)
-        ),
-        where=lambda own: [
-            own.moves,
-            *(network.layers for network in own.networks.values()),
-        ],
+        optimizer=optimizer,
+        where=_weights,
         progress=progress,
     )
-    values = {
-        name: float(value)
-        for name, value in _values(tuple(start), space, found.model.moves)[0].items()
-    }
+    values, _ = _values(names, space, found.model.moves)
     # Rounding must not carry a value past a bound that the config enforces.
-    values = {
-        name: float(np.clip(value, *priors[name].bounds or (None, None)))
+    bounded = {
+        name: float(np.clip(float(value), *priors[name].bounds or (None, None)))
         for name, value in values.items()
     }
-    return Hybrid(values, found.model.networks, found.losses)
+    return Hybrid(bounded, found.model.networks, found.losses)
+
+
+def _weights(own: _Trained) -> list:
+    return [own.moves, *(network.layers for network in own.networks.values())]
 
 
 def _target(record: Record, rows: np.ndarray) -> _Target:
-    watched = rows & (np.floor(4 * record.times) % _WATCHED == _WATCHED // 2)
-    parts = np.stack(
-        [rows & ~watched, watched]
-        if 0 < watched.sum() < rows.sum() / 2
-        else [rows, rows]
-    )
+    quarter = np.floor(4 * record.times)
+    watched = rows & (quarter % _WATCHED == _WATCHED // 2)
+    can_spare = 0 < watched.sum() < rows.sum() / 2
+    parts = np.stack([rows & ~watched, watched] if can_spare else [rows, rows])
+    weights = parts / parts.sum(axis=1, keepdims=True)
     count = min(rows.sum(), max(3.0, _INDEPENDENT * np.ptp(record.times[rows])))
-    return _Target(
-        record.values,
-        record.sides,
-        parts / parts.sum(axis=1, keepdims=True),
-        np.asarray(count, float),
-    )
+    return _Target(record.values, record.sides, weights, np.asarray(count, float))
 
 
 def with_networks(model: Model, networks: Mapping[int, Correction]) -> Model:
@@ -135,9 +126,7 @@ def with_networks(model: Model, networks: Mapping[int, Correction]) -> Model:
 def _values(
     names: tuple[str, ...], space: Coordinates | None, moves: Array
 ) -> tuple[dict[str, Array], Array]:
-    """The parameters, which stay within their bounds, and the square of their distance
-    from the priors.
-    """
+    """The parameters within their bounds, and the priors' chi-square."""
     if space is None:
         return {}, jnp.zeros(())
     wanted = _STRIDE * moves / space.firmness
@@ -147,10 +136,8 @@ def _values(
         space.start * jnp.exp(position),
         space.start + space.unit * position,
     )
-    return (
-        dict(zip(names, jnp.unstack(values), strict=True)),
-        ((space.firmness * (wanted - space.centre)) ** 2).sum(),
-    )
+    chi_square = ((space.firmness * (wanted - space.centre)) ** 2).sum()
+    return dict(zip(names, jnp.unstack(values), strict=True)), chi_square
 
 
 def _loss(
@@ -161,31 +148,27 @@ def _loss(
     targets: dict[str, _Target],
     spread: Scalar,
 ) -> Scalar:
-    """Twice the negative logarithm of the posterior, for each independent value, with
-    each record's noise unknown.
-    """
+    """Twice the negative log-posterior for each independent value; noise is unknown."""
     values, penalty = _values(names, space, own.moves)
-    model, both = with_networks(near.for_gradients(values), own.networks), jnp.zeros(2)
-    run = model.scenario.simulate(model.controllers)
+    model = with_networks(near.for_gradients(values), own.networks)
+    run = model.run()
     predicted = model.sampled(run)
-    # What is constant is left to the parameters, or the sludge would drift from its
-    # steady state for weeks.
-    for name in (
-        name for network in own.networks.values() for name in network.factors if names
-    ):
-        penalty += (jnp.log(run.outputs[name]).mean() / _OFF_CENTRE) ** 2
+    for network in own.networks.values():
+        penalty += (network.layers["output"] ** 2).sum() / spread**2
+        if names:
+            # What is constant is left to the parameters, or the sludge would drift from
+            # its steady state for weeks.
+            for factor in network.factors:
+                penalty += (jnp.log(run.outputs[factor]).mean() / _OFF_CENTRE) ** 2
+
+    deviances = jnp.zeros(2)  # on the trained hours, and on the watched ones
     for name, target in targets.items():
         errors = predicted[name] - target.values
-        both += target.independent * jnp.log(
-            target.weights @ jnp.where(errors * target.sides > 0, 0.0, errors) ** 2
-            + 1e-12
-        )
-    penalty += (
-        sum((network.layers["output"] ** 2).sum() for network in own.networks.values())
-        / spread**2
-    )
+        errors = jnp.where(errors * target.sides > 0, 0.0, errors)  # censored
+        deviances += target.independent * jnp.log(target.weights @ errors**2 + 1e-12)
     count = sum(target.independent for target in targets.values())
-    learned = (both[0] + penalty) / count
-    # The slope is that of the trained hours, but `train` picks a step by the value,
-    # which is half the watched ones'.
-    return learned + jax.lax.stop_gradient(jnp.exp(both.mean() / count / 2) - learned)
+    learned = (deviances[0] + penalty) / count
+    judged = jnp.exp(deviances.mean() / count / 2)
+    # A straight-through estimator: the slope is that of the trained hours, but `train`
+    # picks a step by the value, which is half the watched ones'.
+    return learned + jax.lax.stop_gradient(judged - learned)

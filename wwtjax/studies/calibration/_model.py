@@ -1,6 +1,4 @@
-"""The plant together with its instruments: what the records would hold if the model
-were true.
-"""
+"""The plant with its instruments: what the records would hold if it were true."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -13,8 +11,8 @@ from jaxtyping import Array, Float
 
 from ..._arrays import Scalar, ratio
 from ...config import Scenario
-from ...control import Controllers
-from ...simulate import Run
+from ...control import Controllers, Correction, Replay
+from ...simulate import Run, in_order
 
 Series = Float[Array, " time"]
 
@@ -41,11 +39,8 @@ class Sampler(eqx.Module):
         settled = self.gain * truth + self.offset
         if self.lag is None:
             return settled
-        return _lagged(
-            settled,
-            (times[1] - times[0]) / self.lag,
-            settled[0] if first is None else first,
-        )
+        pace = (times[1] - times[0]) / self.lag
+        return _lagged(settled, pace, settled[0] if first is None else first)
 
     def __call__(
         self, times: Series, signals: Mapping[str, Series]
@@ -57,9 +52,8 @@ class Sampler(eqx.Module):
 
         def collected(rates: Series) -> Array:
             totals = jnp.pad(jnp.cumsum(rates[1:] + rates[:-1]), (1, 0))
-            return jnp.interp(self.ends, times, totals) - jnp.interp(
-                jnp.asarray(self.starts), times, totals
-            )
+            at_starts = jnp.interp(jnp.asarray(self.starts), times, totals)
+            return jnp.interp(self.ends, times, totals) - at_starts
 
         return ratio(collected(weights * shown), collected(weights))
 
@@ -69,14 +63,16 @@ def _lagged(values: Series, pace: Scalar, first: Scalar) -> Series:
 
     `pace` is interval over lag.
     """
-    kept, mean_kept = jnp.exp(-pace), -jnp.expm1(-pace) / pace
+    kept = jnp.exp(-pace)
+    mean_kept = -jnp.expm1(-pace) / pace
 
     def follow(shown: Scalar, added: Scalar) -> tuple[Scalar, Scalar]:
         now = kept * shown + added
         return now, now
 
     added = (1 - mean_kept) * values[1:] + (mean_kept - kept) * values[:-1]
-    return jnp.concatenate([first[None], jax.lax.scan(follow, first, added)[1]])
+    _, later = jax.lax.scan(follow, first, added)
+    return jnp.concatenate([first[None], later])
 
 
 class Model(eqx.Module):
@@ -87,12 +83,19 @@ class Model(eqx.Module):
     samplers: dict[str, Sampler]  # by record
 
     def signals(self) -> tuple[str, ...]:
-        names = (
-            name
-            for sampler in self.samplers.values()
-            for name in (sampler.signal, sampler.flow)
-        )
-        return tuple(sorted({name for name in names if name}))
+        names = {sampler.signal for sampler in self.samplers.values()}
+        names |= {sampler.flow for sampler in self.samplers.values() if sampler.flow}
+        return tuple(sorted(names))
+
+    def replays(self) -> list[Replay]:
+        return [each for each in in_order(self.controllers) if isinstance(each, Replay)]
+
+    def networks(self) -> list[Correction]:
+        blocks = in_order(self.controllers)
+        return [each for each in blocks if isinstance(each, Correction)]
+
+    def run(self) -> Run:
+        return self.scenario.simulate(self.controllers)
 
     def sampled(self, run: Run) -> dict[str, Array]:
         """Each record's values; NaN if the run failed."""
@@ -108,6 +111,5 @@ class Model(eqx.Module):
         """
         sample = self.scenario.sample
         days = min(self.scenario.days, sample * float(np.ceil(day / sample - 1e-6)))
-        return dataclasses.replace(
-            self, scenario=dataclasses.replace(self.scenario, days=days)
-        )
+        scenario = dataclasses.replace(self.scenario, days=days)
+        return dataclasses.replace(self, scenario=scenario)

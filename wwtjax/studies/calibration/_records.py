@@ -50,17 +50,20 @@ class Record:
 
     @property
     def trusted(self) -> np.ndarray:
-        return ~np.any(
-            [np.zeros(self.values.size, bool), *self.suspect.values()], axis=0
-        )
+        trusted = np.ones(self.values.size, bool)
+        for left_out in self.suspect.values():
+            trusted &= ~left_out
+        return trusted
+
+    @property
+    def exact(self) -> np.ndarray:
+        """The trusted values that are not censored."""
+        return self.trusted & (self.sides == 0)
 
     def within(self, first: float, last: float) -> np.ndarray:
         """The trusted values that were taken wholly in these days."""
-        return (
-            self.trusted
-            & (self.starts >= first - _ROUNDING)
-            & (self.ends <= last + _ROUNDING)
-        )
+        inside = (self.starts >= first - _ROUNDING) & (self.ends <= last + _ROUNDING)
+        return self.trusted & inside
 
     def after(self, day: float) -> np.ndarray:
         return self.within(day, np.inf) & ~self.within(-np.inf, day)
@@ -71,11 +74,9 @@ class Record:
         return np.where(errors * self.sides > 0, 0.0, errors)
 
     def rmse(self, predicted: np.ndarray, rows: np.ndarray) -> float:
-        return (
-            float(np.sqrt(np.mean(self.errors(predicted)[rows] ** 2)))
-            if rows.any()
-            else np.nan
-        )
+        if not rows.any():
+            return np.nan
+        return float(np.sqrt(np.mean(self.errors(predicted)[rows] ** 2)))
 
     def sampler(self, config: Config) -> Sampler:
         sensor = self.sensor(config)
@@ -100,9 +101,8 @@ def respelt(config: Config, known: Mapping[str, str]) -> Config:
     config = config.model_copy(deep=True)
     try:
         for table in config.files():
-            table.signals = list(
-                dict.fromkeys(spelt_as(name, known, "signal") for name in table.signals)
-            )
+            signals = [spelt_as(name, known, "signal") for name in table.signals]
+            table.signals = list(dict.fromkeys(signals))
             given = with_keys(
                 table.sensors, table.signals, "measured signal in sensors:"
             )
@@ -118,60 +118,46 @@ def read_records(config: Config, scenario: Scenario) -> dict[str, Record]:
     records: dict[str, Record] = {}
     for file, table in enumerate(config.files()):
         for record in _of_file(file, table, scenario):
-            name = (
-                record.name
-                if record.name not in records
-                else f"{record.name}_file{file + 1}"
-            )
+            name = record.name
+            if name in records:
+                name += f"_file{file + 1}"
             records[name] = dataclasses.replace(record, name=name)
     return records
 
 
 def _bare(name: str) -> str:
-    """The reader knows the effluent's quantities by their bare names, under which it
-    finds their synonyms.
-    """
+    """The name under which the reader knows a quantity and its synonyms."""
     return name.removesuffix("_eff").removeprefix("effluent.")
 
 
 def _of_file(file: int, table: RecordsConfig, scenario: Scenario) -> Iterator[Record]:
-    units, influent = scenario.plant.signals(), scenario.influent
+    units = scenario.plant.signals()
     renamed = {
-        key: value and {_bare(name): entry for name, entry in value.items()}
-        for key, value in {
-            "columns": table.columns,
-            "units": table.units,
-            "missing": table.missing,
-        }.items()
+        key: {_bare(name): entry for name, entry in entries.items()}
+        for key in ("columns", "units", "missing")
+        if (entries := getattr(table, key))
     }
     kinds = {_bare(name): units[name] for name in table.signals}
     with warnings.catch_warnings():
-        # not here, where a limit counts as one
+        # The reader says what it takes "<1" as, but here it counts as a limit.
         warnings.filterwarnings("ignore", ".*each taken as")
         log = table.model_copy(update=renamed).read(list(kinds), kinds=kinds)
     log.require(*kinds)
-    before, after = (
-        (0.0, 0.0) if table.sample == "grab" else np.divide(table.sample_hours, 24)
-    )
+    grab = table.sample == "grab"
+    before, after = (0.0, 0.0) if grab else np.divide(table.sample_hours, 24)
     log = log.aligned(
-        influent.start,
-        influent.first_day,
+        scenario.influent.start,
+        scenario.influent.first_day,
         start_day=table.start_day if table.align == "start_day" else None,
     )
     log = _within_the_run(log, before, after, scenario.days)
     for signal in table.signals:
-        rows = np.isfinite(log.values[_bare(signal)])
-        faults = {
-            fault.cause: fault.rows for fault in instrument_faults(log, _bare(signal))
-        }
-        values, sides = _censored(
-            log, _bare(signal), table.sensors[signal], faults.pop("top", np.False_)
-        )
-        suspect = (
-            {}
-            if table.keep_suspect
-            else _suspect(log, _bare(signal), faults, sides, table.sample == "grab")
-        )
+        name = _bare(signal)
+        rows = np.isfinite(log.values[name])
+        faults = {fault.cause: fault.rows for fault in instrument_faults(log, name)}
+        at_top = faults.pop("top", np.False_)
+        values, sides = _censored(log, name, table.sensors[signal], at_top)
+        suspect = {} if table.keep_suspect else _suspect(log, name, faults, sides, grab)
         yield Record(
             name=signal,
             signal=signal,
@@ -214,21 +200,18 @@ def _censored(
     `at_top` is where the instrument was seen to stop, if it has no range.
     """
     values = log.values[name]
-    below, above = (
-        limits.get(name, np.full(values.size, np.nan))
-        for limits in (log.below, log.above)
-    )
+    no_limits = np.full(values.size, np.nan)
+    below = log.below.get(name, no_limits)
+    above = log.above.get(name, no_limits)
     low, high = np.isfinite(below), np.isfinite(above)
     values = np.select([low, high], [below, above], values)
     if sensor.range:
         near = _NEAR_THE_END * (sensor.range[1] - sensor.range[0])
-        low, high = (
-            low | (values <= sensor.range[0] + near),
-            high | (values >= sensor.range[1] - near),
-        )
+        low |= values <= sensor.range[0] + near
+        high |= values >= sensor.range[1] - near
     else:
         high |= at_top
-    return values, 1 * high - low
+    return values, high.astype(int) - low.astype(int)
 
 
 def _suspect(
@@ -238,15 +221,12 @@ def _suspect(
     sides: np.ndarray,
     grab: bool,
 ) -> dict[str, np.ndarray]:
-    # A reading may well stay at the end of its range.
-    found = {
-        _CAUSES[cause]: rows & ((sides == 0) | (cause != "stuck"))
-        for cause, rows in faults.items()
-    }
+    found = {_CAUSES[cause]: rows for cause, rows in faults.items()}
+    if "stuck" in found:  # a reading may well stay at the end of its range
+        found["stuck"] = found["stuck"] & (sides == 0)
     if grab:
-        found["spikes"] = _spikes(log.times, log.values[name]) & ~faults.get(
-            "code", np.False_
-        )
+        codes = faults.get("code", np.False_)
+        found["spikes"] = _spikes(log.times, log.values[name]) & ~codes
     for reason, mask in found.items():
         if mask.any():
             warn(
@@ -258,16 +238,15 @@ def _suspect(
 
 
 def _spikes(times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """One or two values of an online series that stand far out from the median of the
-    five around them.
-    """
-    known, found = np.flatnonzero(np.isfinite(values)), np.zeros(values.size, bool)
+    """Values of an online series that stand far out from a running median of five."""
+    import scipy.ndimage
+
+    known = np.flatnonzero(np.isfinite(values))
+    found = np.zeros(values.size, bool)
     if known.size < 20 or np.median(np.diff(times[known])) > 2.5 / 24:
         return found
     own = values[known]
-    medians = np.median(
-        np.lib.stride_tricks.sliding_window_view(np.pad(own, 2, "reflect"), 5), axis=1
-    )
+    medians = scipy.ndimage.median_filter(own, size=5, mode="mirror")
     # A process moves in many steps, so even its sharpest peaks stay within a few of its
     # larger ones.
     usual = np.quantile(np.abs(np.diff(own)), 0.9)
@@ -279,6 +258,5 @@ def _flow_of(signal: str, known: Mapping[str, str]) -> str:
     """The flow at the place of a signal."""
     place, dot, _ = signal.rpartition(".")
     suffix = signal.rpartition("_")[2]
-    return next(
-        name for name in (f"{place}{dot}Q", f"Q_{suffix}", "Q_in") if name in known
-    )
+    nearest_first = f"{place}{dot}Q", f"Q_{suffix}", "Q_in"
+    return next(name for name in nearest_first if name in known)

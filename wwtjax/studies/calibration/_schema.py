@@ -131,7 +131,7 @@ class TrainingConfig(Schema):
 
 
 class ForecastConfig(Schema):
-    """A Kalman filter follows the online measurements, and forecasts them once an hour."""
+    """A Kalman filter follows the online measurements, and forecasts them hourly."""
 
     hours: list[Annotated[Whole, Field(ge=1, le=48)]] = Field(
         default=[2, 6],
@@ -152,9 +152,8 @@ class ForecastConfig(Schema):
 
 def _one_or_several(tables: Any, info: ValidationInfo) -> Any:
     """Checked here, so that a fault is reported for the form that was meant."""
-    return (_SEVERAL if isinstance(tables, list) else _ONE).validate_python(
-        tables, context=info.context
-    )
+    form = _SEVERAL if isinstance(tables, list) else _ONE
+    return form.validate_python(tables, context=info.context)
 
 
 _ONE = TypeAdapter(RecordsConfig)
@@ -164,7 +163,7 @@ _SEVERAL = TypeAdapter(
 
 
 class Config(ScenarioConfig):
-    """A plant's model, fitted to its records and judged on days that were held back."""
+    """A plant's model, fitted to its records and judged on days held back."""
 
     parameters: list[str] = Field(
         max_length=40,
@@ -198,10 +197,10 @@ class Config(ScenarioConfig):
 
     @model_validator(mode="after")
     def _within_the_run(self) -> Self:
-        if (
-            self.fit_days
-            and not 0 <= self.fit_days[0] < self.fit_days[1] <= self.protocol.days
-        ):
+        if not self.fit_days:
+            return self
+        first, last = self.fit_days
+        if not 0 <= first < last <= self.protocol.days:
             raise InputError(
                 "fit_days must be a stretch of the run, from day 0 to"
                 f" {self.protocol.days:g}."
@@ -209,8 +208,6 @@ class Config(ScenarioConfig):
         return self
 
     def files(self) -> list[RecordsConfig]:
-        return (
-            self.measurements
-            if isinstance(self.measurements, list)
-            else [self.measurements]
-        )
+        if isinstance(self.measurements, list):
+            return self.measurements
+        return [self.measurements]

@@ -1,11 +1,11 @@
 """The sections of a calibration's report."""
 
 import datetime
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ...control import Correction
 from ...optimize import Calibration
 from ...results import (
     Band,
@@ -18,7 +18,7 @@ from ...results import (
     Table,
     dispensable,
 )
-from ...simulate import Run, in_order
+from ...simulate import Run
 from ._findings import BASELINES, MARGIN, Trial, decided_by, of_forecasts
 from ._forecasts import BAND, Forecast
 from ._model import Model
@@ -40,18 +40,14 @@ _MOST_CORRELATIONS = 10  # parameters whose matrix fits on a page
 def held_back(trial: Trial, inputs: Sequence[str]) -> list[Section]:
     if not trial.tested:
         return []
-    methods, best = [*trial.models, *BASELINES], trial.models[-1]
+    methods = [*trial.models, *BASELINES]
     rows = [
         [
             record.title,
             record.unit,
             int(record.after(trial.last).sum()),
             *(trial.holdout_error(method, name) for method in methods),
-            (
-                f"No better than the {' or the '.join(lost)}"
-                if (lost := trial.unbeaten(best, name))
-                else "Beats both"
-            ),
+            trial.shortfall(trial.models[-1], name).capitalize() or "Beats both",
         ]
         for name, record in trial.records.items()
         if name in trial.tested
@@ -70,83 +66,55 @@ def the_fit(
     trial: Trial, curves: Curves, days: float, start: datetime.datetime | None
 ) -> Section:
     panels = []
+    rows = []
     for name, record in trial.records.items():
-        sure, censored = (
-            record.trusted & (record.sides == 0),
-            record.trusted & (record.sides != 0),
-        )
-        ranged = record.values[record.trusted]
-        shown = (
-            np.clip(record.values, 0, 1.5 * ranged.max())
-            if ranged.size
-            else record.values
-        )
-        marks = [
-            *([Span(trial.last, days, "Held back")] if trial.tested else []),
-            *(
-                Points(record.times[rows], shown[rows], label)
-                for label, rows in {
-                    "Measured": sure,
-                    "At a limit": censored,
-                    "Left out": ~record.trusted,
-                }.items()
-                if rows.any()
-            ),
-            *(
-                Line(
-                    times,
-                    values[name],
-                    label,
-                    dashed=label == "At the start",
-                    markers=record.composite,
-                )
-                for label, (times, values) in _for(record, curves).items()
-            ),
-        ]
-        kind = ", composite" if record.composite else ""
-        panels.append(
-            Panel(marks, x="Time (d)", y=record.unit, title=f"{record.title}{kind}")
-        )
-    rows = [
-        [
-            name,
-            record.source,
-            record.values.size,
-            int((record.sides != 0).sum()),
-            "; ".join(_stretches(record)) or "None",
-        ]
-        for name, record in trial.records.items()
-    ]
-    return Section(
-        "The fit",
-        [
-            Chart(panels, start=start),
-            Table(["Signal", "File", "Values", "At a limit", "Left out"], rows),
-        ],
-    )
+        held_back = [Span(trial.last, days, "Held back")] if trial.tested else []
+        marks = [*held_back, *_points(record), *_lines(record, curves)]
+        title = f"{record.title}, composite" if record.composite else record.title
+        panels.append(Panel(marks, x="Time (d)", y=record.unit, title=title))
+        censored = int((record.sides != 0).sum())
+        left_out = "; ".join(_stretches(record)) or "None"
+        rows.append([name, record.source, record.values.size, censored, left_out])
+    table = Table(["Signal", "File", "Values", "At a limit", "Left out"], rows)
+    return Section("The fit", [Chart(panels, start=start), table])
 
 
-def _for(record: Record, curves: Curves) -> Curves:
-    """A composite's curve has a point for each of its values."""
-    return {
-        label: (record.times if record.composite else times, values)
-        for label, (times, values) in curves.items()
+def _points(record: Record) -> Iterator[Points]:
+    shown = record.values
+    if record.trusted.any():  # a spike must not set the axis
+        shown = np.clip(shown, 0, 1.5 * shown[record.trusted].max())
+    kinds = {
+        "Measured": record.exact,
+        "At a limit": record.trusted & ~record.exact,
+        "Left out": ~record.trusted,
     }
+    for label, rows in kinds.items():
+        if rows.any():
+            yield Points(record.times[rows], shown[rows], label)
+
+
+def _lines(record: Record, curves: Curves) -> Iterator[Line]:
+    """A composite's curve has a point for each of its values."""
+    for label, (times, values) in curves.items():
+        yield Line(
+            record.times if record.composite else times,
+            values[record.name],
+            label,
+            dashed=label == "At the start",
+            markers=record.composite,
+        )
 
 
 def _stretches(record: Record) -> Iterator[str]:
     for reason, mask in record.suspect.items():
-        edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(
-            -1, 2
-        )
-        days = [
-            f"{record.times[a]:.2f}" + f" to {record.times[b - 1]:.2f}" * int(b > a + 1)
-            for a, b in edges
-        ]
-        yield (
-            f"{mask.sum()} as {reason}, on day"
-            f" {', '.join(days[:4])}{' and others' * (len(days) > 4)}"
-        )
+        edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+        days = []
+        for first, end in edges.reshape(-1, 2):
+            day = f"{record.times[first]:.2f}"
+            until = f" to {record.times[end - 1]:.2f}" if end > first + 1 else ""
+            days.append(day + until)
+        others = " and others" if len(days) > 4 else ""
+        yield f"{mask.sum()} as {reason}, on day {', '.join(days[:4])}{others}"
 
 
 def estimates(
@@ -158,13 +126,13 @@ def estimates(
         return []
     rows = [
         [
-            *(each.name, each.start, fit.values[each.name], *fit.intervals[each.name]),
-            *(
-                "{:.3g} to {:.3g}".format(*pair or ())
-                for pair in (each.prior.likely, each.prior.bounds)
-            ),
+            each.name,
+            each.start,
+            fit.values[each.name],
+            *fit.intervals[each.name],
+            _range(each.prior.likely),
+            _range(each.prior.bounds),
             decided_by(fit, each.name).capitalize(),
-            *([hybrid[each.name]] if hybrid else []),
         ]
         for each in unknowns
     ]
@@ -183,63 +151,50 @@ def estimates(
         "Bounds",
         "Decided by",
     ]
-    table = Table(columns + ["In the hybrid"] * bool(hybrid), rows, caption)
+    if hybrid:
+        columns.append("In the hybrid")
+        for row, each in zip(rows, unknowns, strict=True):
+            row.append(hybrid[each.name])
+    return [Section("Estimates", [Table(columns, rows, caption), _correlations(fit)])]
+
+
+def _range(pair: tuple[float, float] | None) -> str:
+    return f"{pair[0]:.3g} to {pair[1]:.3g}" if pair else ""
+
+
+def _correlations(fit: Calibration) -> Table:
     names = list(fit.values)
     if len(names) <= _MOST_CORRELATIONS:
         matrix = [
             [name, *(f"{x:+.2f}" for x in row)]
             for name, row in zip(names, fit.correlations, strict=True)
         ]
-        return [
-            Section(
-                "Estimates",
-                [table, Table(["", *names], matrix, "Correlations of the estimates.")],
-            )
-        ]
-    pairs = sorted(
-        zip(*np.triu_indices(len(names), 1), strict=True),
-        key=lambda pair: -abs(fit.correlations[pair]),
-    )
+        return Table(["", *names], matrix, "Correlations of the estimates.")
+    pairs = list(itertools.combinations(range(len(names)), 2))
+    pairs.sort(key=lambda pair: -abs(fit.correlations[pair]))
     strongest = [
         [f"{names[i]} and {names[j]}", f"{fit.correlations[i, j]:+.2f}"]
         for i, j in pairs[:5]
     ]
-    return [
-        Section(
-            "Estimates",
-            [table, Table(["Estimates", "Correlation"], strongest, "The strongest.")],
-        )
-    ]
+    return Table(["Estimates", "Correlation"], strongest, "The strongest.")
 
 
 @dispensable
 def network(
     model: Model, run: Run, losses: np.ndarray | None, start: datetime.datetime | None
 ) -> list[Section]:
+    names = [name for each in model.networks() for name in each.factors]
+    if not names:
+        return []
     shown = run.last(model.scenario.days)
-    names = [
-        name
-        for each in in_order(model.controllers)
-        if isinstance(each, Correction)
-        for name in each.factors
-    ]
     lines = [
         Line(shown.times, shown.outputs[name], name.removesuffix("_factor"))
         for name in names
     ]
-    blocks: list[str | Chart] = [
-        Chart(
-            [
-                Panel(
-                    lines,
-                    x="Time (d)",
-                    y="Factor",
-                    title="What the network multiplies by",
-                )
-            ],
-            start=start,
-        )
-    ]
+    panel = Panel(
+        lines, x="Time (d)", y="Factor", title="What the network multiplies by"
+    )
+    blocks: list[str | Chart] = [Chart([panel], start=start)]
     if losses is not None:
         blocks.append(
             "The parameters were trained with the network, within their bounds and"
@@ -248,7 +203,7 @@ def network(
             f" {losses.size - 1} was best, with {losses.min() / losses[0]:.0%} of the"
             " plain model's error."
         )
-    return [Section("The learned part", blocks)] if names else []
+    return [Section("The learned part", blocks)]
 
 
 @dispensable
@@ -260,10 +215,9 @@ def outlook(
     rows, panels = [], []
     for each in forecasts:
         informed, blind, last, mean, coverage, *_ = of_forecasts([each], trial).values()
-        better = "Both" if max(informed, blind) < min(last, mean) else "Neither"
-        if better == "Neither" and min(informed, blind) < min(last, mean):
-            better = "Only with the inputs" if informed < blind else "Only without them"
-        name, times = each.record.title, each.record.times[each.rows]
+        better = _which_beat(informed, blind, baseline=min(last, mean))
+        name = each.record.title
+        times = each.record.times[each.rows]
         rows.append(
             [name, each.hours, informed, blind, last, mean, f"{coverage:.0%}", better]
         )
@@ -272,14 +226,8 @@ def outlook(
             Points(times, each.record.values[each.rows], "Measured"),
             Line(times, each.values["informed"], "Forecast"),
         ]
-        panels.append(
-            Panel(
-                marks,
-                x="Time (d)",
-                y=each.record.unit,
-                title=f"{name}, {each.hours} h ahead",
-            )
-        )
+        title = f"{name}, {each.hours} h ahead"
+        panels.append(Panel(marks, x="Time (d)", y=each.record.unit, title=title))
     columns = [
         "",
         "Hours",
@@ -300,8 +248,11 @@ def outlook(
         " weights from the fitted days. The band is from the first kind's errors on"
         " those days."
     )
-    return [
-        Section(
-            "Forecasts", [Table(columns, rows, caption), Chart(panels, start=start)]
-        )
-    ]
+    table = Table(columns, rows, caption)
+    return [Section("Forecasts", [table, Chart(panels, start=start)])]
+
+
+def _which_beat(informed: float, blind: float, baseline: float) -> str:
+    if informed < baseline:
+        return "Both" if blind < baseline else "Only with the inputs"
+    return "Only without them" if blind < baseline else "Neither"

@@ -1,6 +1,4 @@
-"""A plant's model fitted to its records, judged on days that it has not seen, and
-stored as a config.
-"""
+"""A plant's model fitted to its records, judged on unseen days, and stored."""
 
 import dataclasses
 import functools
@@ -14,11 +12,11 @@ from jaxtyping import Array
 from ..._arrays import to_host
 from ..._errors import InputError
 from ...config import Context, build_control, describe_control, until_stable
-from ...control import Correction, Replay
+from ...control import Correction
 from ...optimize import Calibration, save_weights
 from ...results import Findings, Progress, Result
 from ...runtime import KeptJit
-from ...simulate import Run, in_order
+from ...simulate import Run
 from . import _files as files, _findings as findings, _views as views
 from ._baselines import known_inputs, regression
 from ._findings import Trial
@@ -47,10 +45,11 @@ class Simulated:
     def curves(
         self, records: Mapping[str, Record]
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        return self.times, {
-            name: (self.values if each.composite else self.shown)[name]
-            for name, each in records.items()
+        curves = {
+            name: self.values[name] if record.composite else self.shown[name]
+            for name, record in records.items()
         }
+        return self.times, curves
 
 
 def run(config: Config, progress: Progress) -> Result:
@@ -74,38 +73,31 @@ def run(config: Config, progress: Progress) -> Result:
         # What is doubtful of a start that the fit leaves behind need not trouble
         # anyone.
         listener = Progress(shown=False) if problem.unknowns else progress
-        before = _simulated(
-            problem.built({each.name: each.start for each in problem.unknowns}),
-            listener,
-        )
+        starts = {each.name: each.start for each in problem.unknowns}
+        before = _simulated(problem.built(starts), listener)
     problem = dataclasses.replace(problem, start=before.model)
 
     # A second fit, on all days, shares the first one's compiled code if both run to the
     # end.
     refits = config.fit_days is None and not hybrids
-    fit = (
-        _fit(problem, rows, scenario.days if refits else last, None, progress)
-        if problem.unknowns
-        else None
-    )
-    plain = _simulated(problem.built(fit.values), progress) if fit else before
-    # so that the baselines owe nothing to the fit
+    fit, plain = None, before
+    if problem.unknowns:
+        fit = _fit(problem, rows, scenario.days if refits else last, None, progress)
+        plain = _simulated(problem.built(fit.values), progress)
+    # From the start's run, so that the baselines owe nothing to the fit.
     inputs = known_inputs(before.model, before.run)
-    trial = Trial(
-        records,
-        first,
-        last,
-        {"plain": plain.values, **_baselines(records, rows, plain.run, inputs)},
-    )
+    baselines = _baselines(records, rows, plain.run, inputs)
+    trial = Trial(records, first, last, {"plain": plain.values, **baselines})
 
-    values = fit.values if fit else {}
-    best, hybrid, stored = plain, None, Findings()
+    best = plain
+    hybrid = None
+    stored = Findings()
     if hybrids:
-        model = dataclasses.replace(
-            plain.model, controllers=tuple(with_hybrids.values())
-        )
+        controllers = tuple(with_hybrids.values())
+        model = dataclasses.replace(plain.model, controllers=controllers)
         whole = dataclasses.replace(problem, config=config, start=model)
         places = {list(with_hybrids).index(name): name for name in hybrids}
+        values = fit.values if fit else {}
         best, hybrid = _hybrid(whole, values, places, plain, rows, stored)
         trial.predictions["hybrid"] = best.values
     ahead = []
@@ -113,37 +105,31 @@ def run(config: Config, progress: Progress) -> Result:
         with progress.task("Forecasting"):
             ahead = forecasts(best.model, best.run, fitted, best.values, forecast, last)
     if fit and refits:
-        fit = _fit(
-            problem,
-            _fitted_rows(records, 0.0, scenario.days, progress),
-            scenario.days,
-            fit,
-            progress,
-        )
+        all_rows = _fitted_rows(records, 0.0, scenario.days, progress)
+        fit = _fit(problem, all_rows, scenario.days, fit, progress)
         plain = _simulated(problem.built(fit.values), progress)
-    curves = {"At the start": before.curves(records)} if fit and not hybrid else {}
-    curves[
-        "Plain model"
-        if hybrid
-        else "Fitted on all days"
-        if fit and refits
-        else "Fitted"
-    ] = plain.curves(records)
-    curves |= {"Hybrid model": best.curves(records)} if hybrid else {}
 
     doubts = trial.misses()
-    fit = fit and dataclasses.replace(fit, warnings=[*doubts, *fit.warnings])
-    for warning in fit.warnings if fit else doubts:
-        progress.warn(warning)
-    cases = {
-        "plain" if hybrid else "default": findings.of_fit(fit) | trial.figures("plain")
-    }
-    cases |= {"hybrid": hybrid.values | trial.figures("hybrid")} if hybrid else {}
-    cases[list(cases)[-1]] |= findings.of_forecasts(ahead, trial)
+    if fit:
+        doubts += fit.warnings
+        fit = dataclasses.replace(fit, warnings=doubts)
+    for doubt in doubts:
+        progress.warn(doubt)
+
+    of_plain = findings.of_fit(fit) | trial.figures("plain")
+    of_forecasts = findings.of_forecasts(ahead, trial)
+    if hybrid:
+        of_hybrid = hybrid.values | trial.figures("hybrid")
+        cases = {"plain": of_plain, "hybrid": of_hybrid | of_forecasts}
+        drawn = {"Plain model": plain, "Hybrid model": best}
+    else:
+        cases = {"default": of_plain | of_forecasts}
+        drawn = {"At the start": before} if fit else {}
+        drawn["Fitted on all days" if fit and refits else "Fitted"] = plain
+    curves = {label: each.curves(records) for label, each in drawn.items()}
     start = scenario.influent.start
-    errors = {
-        name: trial.holdout_error(trial.models[-1], name) for name in trial.tested[:5]
-    }
+    losses = hybrid.losses if hybrid else None
+    final_config = problem.configured(fit.values if fit else {})
     return Result(
         title="Calibration",
         headline=findings.headline(trial, fit, problem.unknowns),
@@ -155,27 +141,26 @@ def run(config: Config, progress: Progress) -> Result:
             *context.findings.notes,
             *_feedback_note(best.model),
         ],
-        highlights=[
-            (
-                f"{records[name].title}, held-back error",
-                float(f"{error:.3g}"),
-                records[name].unit,
-            )
-            for name, error in errors.items()
-        ],
+        highlights=_highlights(trial),
         sections=[
             *views.held_back(trial, list(inputs)),
             views.the_fit(trial, curves, scenario.days, start),
             *views.estimates(fit, problem.unknowns, hybrid.values if hybrid else None),
-            *views.network(
-                best.model, best.run, hybrid.losses if hybrid else None, start
-            ),
+            *views.network(best.model, best.run, losses, start),
             *views.outlook(ahead, trial, start),
         ],
         series=files.series(trial, plain.values, ahead),
-        files=files.configs(problem.configured(fit.values if fit else {}), {})
-        | stored.files,
+        files=files.configs(final_config, {}) | stored.files,
     )
+
+
+def _highlights(trial: Trial) -> list[tuple[str, float, str]]:
+    found = []
+    for name in trial.tested[:5]:
+        record = trial.records[name]
+        rounded = float(f"{trial.holdout_error(trial.models[-1], name):.3g}")
+        found.append((f"{record.title}, held-back error", rounded, record.unit))
+    return found
 
 
 def _switched_off(config: Config, tables: list[str]) -> Config:
@@ -217,21 +202,15 @@ def _problem(
 ) -> Problem:
     assert context.scenario is not None
     controllers = tuple(build_control(config.control, context).values())
-    model = Model(
-        context.scenario,
-        controllers,
-        {name: record.sampler(config) for name, record in records.items()},
-    )
-    values = {
-        (each.file, each.signal): each.values[rows.get(name, slice(None))]
-        for name, each in records.items()
-    }
-    spreads = {
-        key: float(each.size and each.std()) or 1.0 for key, each in values.items()
-    }
-    return Problem(
-        config, context, model, records, find_unknowns(config, model, spreads)
-    )
+    samplers = {name: record.sampler(config) for name, record in records.items()}
+    model = Model(context.scenario, controllers, samplers)
+    spreads = {}
+    for name, record in records.items():
+        values = record.values[rows[name]] if name in rows else record.values
+        spread = float(values.std()) if values.size else 0.0
+        spreads[record.file, record.signal] = spread or 1.0
+    unknowns = find_unknowns(config, model, spreads)
+    return Problem(config, context, model, records, unknowns)
 
 
 def _fit(
@@ -249,19 +228,14 @@ def _fit(
 def _run_and_sample(
     model: Model,
 ) -> tuple[Run, tuple[dict[str, Array], dict[str, Array]]]:
-    run = model.scenario.simulate(model.controllers)
-    signals, count = (
-        run.signals(model.signals()),
-        run.last(model.scenario.days).times.size,
-    )
-    shown = {
-        name: each.reading(run.times, signals[each.signal])[-count:]
-        for name, each in model.samplers.items()
-    }
-    return run, (
-        {name: each(run.times, signals) for name, each in model.samplers.items()},
-        shown,
-    )
+    run = model.run()
+    signals = run.signals(model.signals())
+    count = run.last(model.scenario.days).times.size
+    values, shown = {}, {}
+    for name, sampler in model.samplers.items():
+        values[name] = sampler(run.times, signals)
+        shown[name] = sampler.reading(run.times, signals[sampler.signal])[-count:]
+    return run, (values, shown)
 
 
 def _simulated(model: Model, progress: Progress) -> Simulated:
@@ -299,76 +273,50 @@ def _hybrid(
     rows: Mapping[str, np.ndarray],
     stored: Findings,
 ) -> tuple[Simulated, Hybrid]:
-    """Train the networks of these `tables`, by their places among the controllers, and
-    store them.
-    """
-    progress, controllers = (
-        problem.context.progress,
-        enumerate(problem.start.controllers),
-    )
+    """Train and store the networks of `tables`, which are by place in the chain."""
+    progress = problem.context.progress
     networks = {
         place: each
-        for place, each in controllers
+        for place, each in enumerate(problem.start.controllers)
         if place in tables and isinstance(each, Correction)
     }
-    with progress.task(
-        "Training the network", problem.config.training.steps + 1
-    ) as advance:
-        found = trained(
-            problem,
-            values,
-            networks,
-            plain.run,
-            rows,
-            lambda _, loss: advance(status=f"error {loss:.3g}"),
-        )
+    steps = problem.config.training.steps
+    with progress.task("Training the network", steps + 1) as advance:
+
+        def show(_: int, loss: float) -> None:
+            advance(status=f"error {loss:.3g}")
+
+        found = trained(problem, values, networks, plain.run, rows, show)
     for each in problem.unknowns:
-        if np.isclose(
-            value := found.values[each.name], each.prior.bounds or (), rtol=1e-6
-        ).any():
+        value = found.values[each.name]
+        if np.isclose(value, each.prior.bounds or (), rtol=1e-6).any():
             progress.warn(
                 f"In the hybrid model {each.name} ran to {value:.3g}, which is its"
                 " limit."
             )
-    weights = {
-        name: f"{re.sub(r'[^A-Za-z0-9_]', '-', name)}.weights.json"
-        for name in tables.values()
-    }
+
+    weights = {}
     for place, network in found.networks.items():
-        stored.store(
-            weights[tables[place]], functools.partial(save_weights, model=network)
-        )
-    stored.files |= {
-        name: text.encode()
-        for name, text in files.configs(
-            problem.configured(found.values), weights
-        ).items()
-    }
-    return (
-        _simulated(
-            with_networks(problem.built(found.values), found.networks), progress
-        ),
-        found,
-    )
+        table = tables[place]
+        weights[table] = f"{re.sub(r'[^A-Za-z0-9_]', '-', table)}.weights.json"
+        stored.store(weights[table], functools.partial(save_weights, model=network))
+    for name, text in files.configs(problem.configured(found.values), weights).items():
+        stored.files[name] = text.encode()
+    model = with_networks(problem.built(found.values), found.networks)
+    return _simulated(model, progress), found
 
 
 def _feedback_note(model: Model) -> list[str]:
-    blocks = in_order(model.controllers)
-    replayed = {
-        name for each in blocks if isinstance(each, Replay) for name in each.values
-    } - {"temperature"}
-    read = [
-        name
-        for each in blocks
-        if isinstance(each, Correction)
-        for name in each.measured
-        if name in replayed
-    ]
+    replayed = {name for replay in model.replays() for name in replay.values}
+    measured = [name for network in model.networks() for name in network.measured]
+    read = [name for name in measured if name in replayed and name != "temperature"]
+    if not read:
+        return []
     return [
         f"The network reads the logged {', '.join(read)}. Where feedback moved those,"
         " it also learns how the plant was run, which helps it predict but need not"
         " hold under another control."
-    ] * bool(read)
+    ]
 
 
 def _notes(
@@ -388,10 +336,13 @@ def _notes(
         ),
         (
             "The config of the fitted plant is fitted.toml, beside this report, and"
-            " check.toml scores it against other "
-            f"records.{' Those of the hybrid model are fitted-hybrid.toml and check-hybrid.toml.' * hybrid}"
+            " check.toml scores it against other records."
         ),
     ]
+    if hybrid:
+        notes[-1] += (
+            " Those of the hybrid model are fitted-hybrid.toml and check-hybrid.toml."
+        )
     if refits:
         notes.append(
             "The errors on the days held back are those of a first fit, on days 0 to"
