@@ -19,12 +19,14 @@ MARK = "<!-- Written by `python docs/_generate`. Edit its source, not this page.
 wwtjax.setup()
 gaps: list[str] = []
 pages = names.pages(DOCS, gaps) | keys.pages(gaps) | models.pages() | papers.pages(DOCS)
-stale = []
 for name, parts in pages.items():
-    text, path = MARK + "\n" + "\n\n".join(filter(None, parts)) + "\n", DOCS / name
-    if not path.exists() or path.read_text("utf-8") != text:
-        stale.append(f"docs/{name} is out of date. Run `python docs/_generate`.")
-        if "--check" not in sys.argv:
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(text, "utf-8")
-sys.exit("\n".join(dict.fromkeys(gaps + stale * ("--check" in sys.argv))) or 0)
+    text = MARK + "\n" + "\n\n".join(filter(None, parts)) + "\n"
+    path = DOCS / name
+    if path.exists() and path.read_text("utf-8") == text:
+        continue
+    if "--check" in sys.argv:
+        gaps.append(f"docs/{name} is out of date. Run `python docs/_generate`.")
+    else:
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, "utf-8")
+sys.exit("\n".join(dict.fromkeys(gaps)) or 0)

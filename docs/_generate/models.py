@@ -11,45 +11,12 @@ from wwtjax.control._instruments import _CLASSES
 def pages() -> dict[str, list[str]]:
     page = ["# Components, parameters and sensors"]
     for model in (kinetics.ASM1(), kinetics.ASM2d(), kinetics.ASM3(), kinetics.ADM1()):
-        name, words = type(model).__name__, model.glossary()
-        settles = {
-            each.name: "yes" if each.particulate else "" for each in model.components
-        }
-        parameters = [
-            each for each in dataclasses.fields(model) if "unit" in each.metadata
-        ]
-        page += [
-            f"## {name}",
-            table(
-                ["Component", "Meaning", "Unit", "Particulate"],
-                [[f"`{key}`", *words[key], settles[key]] for key in settles],
-            ),
-            table(
-                ["Composite", "Meaning", "Unit"],
-                [
-                    [f"`{key}`", *words[key]]
-                    for key in model.composites()
-                    if key not in settles
-                ],
-            ),
-            table(
-                ["Parameter", "Meaning", "Unit", "Default", "Factor for 1 °C"],
-                [
-                    [
-                        f"`{each.name}`",
-                        *words[each.name],
-                        f"{each.default:.5g}",
-                        _factor(each.metadata["theta"]),
-                    ]
-                    for each in parameters
-                ],
-            ),
-        ]
+        page += [f"## {type(model).__name__}", *_model_tables(model)]
     rows = [
         [
             name,
             each.lags or "none",
-            f"{each.lag / MINUTE:.3g}" * bool(each.lags),
+            f"{each.lag / MINUTE:.3g}" if each.lags else "",
             f"{each.period / MINUTE:g}" if each.holds else "continuous",
         ]
         for name, each in _CLASSES.items()
@@ -66,5 +33,28 @@ def pages() -> dict[str, list[str]]:
     return {"reference/models.md": page}
 
 
-def _factor(theta: float) -> str:
-    return "" if theta == 1 else f"{theta:.4f}"
+def _model_tables(model: kinetics.AbstractKinetics) -> list[str]:
+    words = model.glossary()
+    components = [
+        [f"`{each.name}`", *words[each.name], "yes" if each.particulate else ""]
+        for each in model.components
+    ]
+    composites = [
+        [f"`{name}`", *words[name]]
+        for name in model.composites()
+        if name not in model.names()
+    ]
+    parameters = []
+    for field in dataclasses.fields(model):
+        if "unit" in field.metadata:
+            theta = field.metadata["theta"]
+            factor = "" if theta == 1 else f"{theta:.4f}"
+            default = f"{field.default:.5g}"
+            parameters.append([f"`{field.name}`", *words[field.name], default, factor])
+    return [
+        table(["Component", "Meaning", "Unit", "Particulate"], components),
+        table(["Composite", "Meaning", "Unit"], composites),
+        table(
+            ["Parameter", "Meaning", "Unit", "Default", "Factor for 1 °C"], parameters
+        ),
+    ]

@@ -1,4 +1,4 @@
-"""A page for each public package, with the signature and the docstring of each name."""
+"""A page for each public package, with the signature and docstring of each name."""
 
 import ast
 import dataclasses
@@ -11,38 +11,35 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from source import comments, definition, table
+from source import comments, definition, file_of, table
+
+_WIDTH = 80  # of a signature
 
 
 def pages(docs: Path, gaps: list[str]) -> dict[str, list[str]]:
-    found = {}
-    for package in re.findall(
-        r"^## `(\S+)`", (docs / "api.md").read_text("utf-8"), re.M
-    ):
-        module = importlib.import_module(package)
-        found[f"reference/{package}.md"] = page = [
-            f"# `{package}`",
-            inspect.getdoc(module),
-        ]
-        for name in sorted(module.__all__, key=str.lower):
-            if not inspect.ismodule(value := getattr(module, name)):
-                parts = [*filter(None, _entry(name, value, package))]
-                page += [f"## `{name}`", *parts]
-                if _is_ours(value) and "Example" not in "".join(parts):
-                    gaps.append(
-                        f"{Path(*Path(inspect.getfile(inspect.unwrap(value))).parts[-3:])}:"
-                        f" {name} has no example."
-                    )
-    return found
+    api = (docs / "api.md").read_text("utf-8")
+    packages = re.findall(r"^## `(\S+)`", api, re.MULTILINE)
+    return {f"reference/{package}.md": _page(package, gaps) for package in packages}
+
+
+def _page(package: str, gaps: list[str]) -> list[str]:
+    module = importlib.import_module(package)
+    page = [f"# `{package}`", inspect.getdoc(module)]
+    for name in sorted(module.__all__, key=str.lower):
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            continue
+        parts = _entry(name, value, package)
+        page += [f"## `{name}`", *parts]
+        if _is_ours(value) and "Example" not in "".join(parts):
+            gaps.append(f"{file_of(value)}: {name} has no example.")
+    return page
 
 
 def _is_ours(value: Any) -> bool:
-    """Whether it is a class or a function of wwtjax, and not a constant or the name of
-    a type.
-    """
-    return hasattr(value, "__qualname__") and getattr(
-        value, "__module__", ""
-    ).startswith("wwtjax")
+    """Whether it is a class or function of wwtjax, and not a constant or an alias."""
+    home = getattr(value, "__module__", "")
+    return hasattr(value, "__qualname__") and home.startswith("wwtjax")
 
 
 def _entry(name: str, value: Any, package: str) -> list[str]:
@@ -51,199 +48,163 @@ def _entry(name: str, value: Any, package: str) -> list[str]:
     if not inspect.isclass(value):
         return [_code(_signature(name, value)), _prose(value)]
     if issubclass(value, enum.Enum):
-        return [
-            _prose(value),
-            table(
-                ["Member", "Value"], [[f"`{each.name}`", each.value] for each in value]
-            ),
-        ]
-    bases = [base for base in value.__mro__ if _is_ours(base)]
-    written = next(
-        (init for base in bases if _is_written(init := vars(base).get("__init__"))),
-        None,
-    )
-    fields = _fields(value)
-    if written:
-        call = _signature(name, written)
-    else:
-        call = _wrapped(
-            name,
-            [
-                f"{field}={default}" if default else field
-                for field, default, given in fields
-                if given
-            ],
-        )
-    rows = [
-        [f"`{field}`", _meaning(value, field)]
-        for field, _, _ in fields
-        if not field.startswith("_")
+        members = [[f"`{each.name}`", each.value] for each in value]
+        return [_prose(value), table(["Member", "Value"], members)]
+
+    parts = []
+    if not inspect.isabstract(value) and not issubclass(value, BaseException):
+        parts.append(_code(_constructor(name, value)))
+    parts.append(_prose(value))
+    for base in value.__mro__[1:]:
+        if _is_ours(base) and base.__name__ in sys.modules[package].__all__:
+            parts.append(f"It is a kind of `{base.__name__}`.")
+            break
+    fields = [
+        [f"`{field}`", meaning]
+        for field in _field_names(value)
+        if not field.startswith("_") and (meaning := _meaning(value, field))
     ]
     members = [
         [f"`{_signature(member, found, plain=True)}`", _prose(found)]
         for member, found in vars(value).items()
-        if (member[0] != "_" or member in ("__call__", "__getitem__"))
-        and _function(found)
-        and _function(found).__doc__
+        if _is_documented(member, found)
     ]
-    public = [
-        f"`{base.__name__}`"
-        for base in bases[1:]
-        if base.__name__ in sys.modules[package].__all__
-    ][:1]
-    return [
-        (
-            ""
-            if inspect.isabstract(value) or issubclass(value, BaseException)
-            else _code(call)
-        ),
-        _prose(value),
-        "".join(f"It is a kind of {base}." for base in public),
-        table(["Field", "Meaning"], [row for row in rows if row[1]]),
-        table(["Member", "Meaning"], members),
-    ]
+    parts.append(table(["Field", "Meaning"], fields))
+    parts.append(table(["Member", "Meaning"], members))
+    return parts
 
 
-def _fields(owner: type) -> list[tuple[str, str, bool]]:
-    """The name of each, its default, and whether it is an argument."""
-    if not dataclasses.is_dataclass(owner):
-        defaults = getattr(owner, "_field_defaults", {})
-        return [
-            (name, _short(defaults[name]) if name in defaults else "", True)
-            for name in getattr(owner, "_fields", ())
-        ]
-    return [
-        (
-            each.name,
-            (
-                "..."
-                if callable(each.default_factory)
-                else ""
-                if each.default is dataclasses.MISSING
-                else _short(each.default)
-            ),
-            each.init,
-        )
-        for each in sorted(dataclasses.fields(owner), key=lambda each: each.kw_only)
-    ]
+def _is_documented(name: str, member: Any) -> bool:
+    public = not name.startswith("_") or name in ("__call__", "__getitem__")
+    function = _function(member)
+    return bool(public and function and function.__doc__)
+
+
+def _constructor(name: str, owner: type) -> str:
+    for base in filter(_is_ours, owner.__mro__):
+        if _is_written(init := vars(base).get("__init__")):
+            return _signature(name, init)
+    if dataclasses.is_dataclass(owner):
+        fields = [field for field in _dataclass_fields(owner) if field.init]
+        defaults = {field.name: _default(field) for field in fields}
+    else:  # a named tuple, or a class without arguments
+        defaults = dict.fromkeys(_field_names(owner), "")
+        for field, value in getattr(owner, "_field_defaults", {}).items():
+            defaults[field] = _short(value)
+    parts = [f"{field}={text}" if text else field for field, text in defaults.items()]
+    return _wrapped(name, parts)
+
+
+def _dataclass_fields(owner: type) -> list[dataclasses.Field]:
+    return sorted(dataclasses.fields(owner), key=lambda field: field.kw_only)
+
+
+def _field_names(owner: type) -> list[str]:
+    if dataclasses.is_dataclass(owner):
+        return [field.name for field in _dataclass_fields(owner)]
+    return list(getattr(owner, "_fields", ()))
+
+
+def _default(field: dataclasses.Field) -> str:
+    if callable(field.default_factory):
+        return "..."
+    return "" if field.default is dataclasses.MISSING else _short(field.default)
 
 
 def _short(value: Any) -> str:
-    plain = (
-        isinstance(value, float | int | str | tuple | None) and len(repr(value)) < 40
-    )
-    return (
-        "..."
-        if not plain
-        else f"{value:.6g}"
-        if isinstance(value, float)
-        else repr(value)
-    )
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    plain = isinstance(value, int | str | tuple | None) and len(repr(value)) < 40
+    return repr(value) if plain else "..."
 
 
 def _meaning(owner: type, name: str) -> str:
     field = getattr(owner, "__dataclass_fields__", {}).get(name)
-    stated = (
-        [field.metadata.get(key) for key in ("description", "unit")] if field else []
-    )
-    return ", ".join(filter(None, stated)) or comments(owner).get(name, "")
+    metadata = field.metadata if field else {}
+    stated = filter(None, [metadata.get("description"), metadata.get("unit")])
+    return ", ".join(stated) or comments(owner).get(name, "")
 
 
 def _function(member: Any) -> Any:
-    member = (
-        getattr(member, "fget", None) or getattr(member, "__func__", None) or member
-    )
-    return (
-        inspect.unwrap(member)
-        if inspect.isfunction(member) or hasattr(member, "__wrapped__")
-        else None
-    )
+    """The plain function behind a method, a property or a wrapper; else None."""
+    for attribute in ("fget", "__func__"):
+        member = getattr(member, attribute, None) or member
+    if inspect.isfunction(member) or hasattr(member, "__wrapped__"):
+        return inspect.unwrap(member)
+    return None
 
 
 def _is_written(init: Any) -> bool:
-    return (
-        bool(_function(init)) and Path(_function(init).__code__.co_filename).is_file()
-    )
+    """As against one that a dataclass generates."""
+    function = _function(init)
+    return bool(function) and Path(function.__code__.co_filename).is_file()
 
 
 def _signature(name: str, member: Any, plain: bool = False) -> str:
+    """As the source has it; if `plain`, on one line and without its types."""
     if isinstance(member, property):
         return name
     node, _ = definition(_function(member))
     given = node.args
 
-    def spelt(argument: ast.arg, default: Any = None, stars: str = "") -> str:
-        kind = (
-            f": {ast.unparse(argument.annotation)}"
-            if argument.annotation and not plain
-            else ""
-        )
-        return f"{stars}{argument.arg}{kind}" + (
-            f"{' = ' if kind else '='}{ast.unparse(default)}" if default else ""
-        )
+    def spelt(argument: ast.arg, default: ast.expr | None = None) -> str:
+        text, equals = argument.arg, "="
+        if argument.annotation and not plain:
+            text += f": {ast.unparse(argument.annotation)}"
+            equals = " = "
+        return text + equals + ast.unparse(default) if default else text
 
-    defaults = [None] * (
-        len(given.posonlyargs + given.args) - len(given.defaults)
-    ) + given.defaults
+    positional = given.posonlyargs + given.args
+    defaults = [None] * (len(positional) - len(given.defaults)) + given.defaults
     parts = [
-        spelt(*pair)
-        for pair in zip(given.posonlyargs + given.args, defaults, strict=True)
-        if pair[0].arg not in ("self", "cls")
+        spelt(argument, default)
+        for argument, default in zip(positional, defaults, strict=True)
+        if argument.arg not in ("self", "cls")
     ]
-    parts += (
-        [spelt(given.vararg, stars="*")]
-        if given.vararg
-        else ["*"] * bool(given.kwonlyargs)
-    )
-    parts += [
-        spelt(*pair) for pair in zip(given.kwonlyargs, given.kw_defaults, strict=True)
-    ]
-    parts += [spelt(given.kwarg, stars="**")] if given.kwarg else []
+    if given.vararg:
+        parts.append(f"*{spelt(given.vararg)}")
+    elif given.kwonlyargs:
+        parts.append("*")
+    parts += map(spelt, given.kwonlyargs, given.kw_defaults)
+    if given.kwarg:
+        parts.append(f"**{spelt(given.kwarg)}")
+
     if plain:
         return f"{name}({', '.join(parts)})"
-    return _wrapped(name, parts) + (
-        f" -> {ast.unparse(node.returns)}"
-        if node.returns and node.name != "__init__"
-        else ""
-    )
+    if node.returns and node.name != "__init__":
+        return f"{_wrapped(name, parts)} -> {ast.unparse(node.returns)}"
+    return _wrapped(name, parts)
 
 
 def _wrapped(name: str, parts: list[str]) -> str:
     line = f"{name}({', '.join(parts)})"
-    if len(line) <= 80:
+    if len(line) <= _WIDTH:
         return line
-    rows = [""]
+    one_a_row = any(": " in part for part in parts)  # they have types
+    rows: list[str] = []
     for part in parts:
-        rows += [""] * bool(
-            rows[-1] and (": " in "".join(parts) or len(rows[-1] + part) > 80)
-        )
+        if not rows or one_a_row or len(rows[-1] + part) > _WIDTH:
+            rows.append("")
         rows[-1] += f" {part},"
     return "\n".join([f"{name}(", *(f"   {row}" for row in rows), ")"])
 
 
 def _constant(name: str, value: Any, package: str) -> list[str]:
-    """With the string that follows its assignment."""
-    homes = [
-        module
-        for key, module in sorted(sys.modules.items())
-        if key.startswith(package) and vars(module).get(name) is value
-    ]
-    for body in (ast.parse(inspect.getsource(module)).body for module in homes):
+    """Its assignment, with the string that follows it."""
+    for key, module in sorted(sys.modules.items()):
+        if not key.startswith(package) or vars(module).get(name) is not value:
+            continue
+        body = ast.parse(inspect.getsource(module)).body
         for node, after in zip(body, [*body[1:], None], strict=True):
-            if isinstance(node, ast.Assign | ast.AnnAssign) and re.match(
-                rf"{name}\b", text := ast.unparse(node)
-            ):
-                said = (
-                    inspect.cleandoc(after.value.value)
-                    if isinstance(after, ast.Expr)
-                    else ""
-                )
-                keys = (
-                    f"{name}.keys() == {pprint.pformat(list(value), compact=True)}"
-                    if len(text) > 200
-                    else ""
-                )
-                return [_code(keys or text), said]
+            if not isinstance(node, ast.Assign | ast.AnnAssign):
+                continue
+            text = ast.unparse(node)
+            if not re.match(rf"{name}\b", text):
+                continue
+            if len(text) > 200:
+                text = f"{name}.keys() == {pprint.pformat(list(value), compact=True)}"
+            said = after.value.value if isinstance(after, ast.Expr) else ""
+            return [_code(text), inspect.cleandoc(said)]
     return []
 
 
@@ -252,6 +213,5 @@ def _code(text: str) -> str:
 
 
 def _prose(value: Any) -> str:
-    return inspect.cleandoc(
-        (value if inspect.isclass(value) else _function(value)).__doc__ or ""
-    )
+    documented = value if inspect.isclass(value) else _function(value)
+    return inspect.cleandoc(documented.__doc__ or "")

@@ -1,11 +1,10 @@
-"""One page with every table and figure of the five papers, gathered from their pages of
-validation.
-"""
+"""One page with every table and figure of the five papers, from their validation."""
 
 import re
 from pathlib import Path
 
 PAPERS = "periodic-control", "wasting", "sbr", "kbmopso", "ipi"
+_LIST = re.compile(r"^## Every table and figure\n(?P<body>.*?)(?=^## |\Z)", re.S | re.M)
 
 
 def pages(docs: Path) -> dict[str, list[str]]:
@@ -20,9 +19,7 @@ def pages(docs: Path) -> dict[str, list[str]]:
     for paper in PAPERS:
         text = (docs / "validation" / f"{paper}.md").read_text("utf-8")
         title, source = text.split("\n\n")[:2]
-        listed = re.findall(
-            r"^## Every table and figure\n(.*?)(?=^## |\Z)", text, re.S | re.M
-        )[0].strip()
+        listed = _LIST.search(text)["body"].strip()
         page += [
             f"## [{title.removeprefix('# ')}]({paper}.md)",
             source,

@@ -6,18 +6,29 @@ import inspect
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
+
+_COMMENTS_AT_THE_END = re.compile(r"(^ *# .*\n)*\Z", re.MULTILINE)
+_COMMENT = re.compile(r"(?:^ *|  )# (?!noqa|pyright)(?P<text>.*)", re.MULTILINE)
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    lines = [columns, ["---"] * len(columns), *rows]
-    cells = [
-        [str(cell).replace("|", "\\|").replace("\n", " ") for cell in line]
-        for line in lines
-    ]
-    return (
-        "\n".join(f"| {' | '.join(line)} |" for line in cells) if len(lines) > 2 else ""
-    )
+    """In Markdown. Without rows it is empty."""
+
+    def line(cells: Sequence[Any]) -> str:
+        texts = [str(cell).replace("|", "\\|").replace("\n", " ") for cell in cells]
+        return f"| {' | '.join(texts)} |"
+
+    body = [line(row) for row in rows]
+    if not body:
+        return ""
+    return "\n".join([line(columns), line(["---"] * len(columns)), *body])
+
+
+def file_of(value: Any) -> Path:
+    """The end of the path of the file that defines it."""
+    return Path(*Path(inspect.getfile(inspect.unwrap(value))).parts[-3:])
 
 
 def definition(value: Any) -> tuple[Any, list[str]]:
@@ -28,23 +39,18 @@ def definition(value: Any) -> tuple[Any, list[str]]:
 
 @functools.cache
 def comments(owner: type) -> dict[str, str]:
-    """For each field of a class, its own or inherited, the comment beside it or on the
-    lines above it.
-    """
+    """The comment beside or above each field of a class, its own or inherited."""
     found = {}
-    for base in (
-        base for base in reversed(owner.__mro__) if base.__module__.startswith("wwtjax")
-    ):
+    for base in reversed(owner.__mro__):
+        if not base.__module__.startswith("wwtjax"):
+            continue
         node, lines = definition(base)
-        for field in (each for each in node.body if isinstance(each, ast.AnnAssign)):
-            above = re.search(
-                r"(^ *# .*\n)*\Z",
-                "".join(f"{line}\n" for line in lines[: field.lineno - 1]),
-                re.M,
-            )
+        for field in node.body:
+            if not isinstance(field, ast.AnnAssign):
+                continue
+            before = "".join(f"{line}\n" for line in lines[: field.lineno - 1])
+            above = _COMMENTS_AT_THE_END.search(before)[0]
             own = "\n".join(lines[field.lineno - 1 : field.end_lineno])
-            texts = re.findall(
-                r"(?:^ *|  )# (?!noqa|pyright)(.*)", f"{above[0]}{own}", re.M
-            )
-            found[field.target.id] = " ".join(texts) or found.get(field.target.id, "")
+            if texts := _COMMENT.findall(above + own):
+                found[field.target.id] = " ".join(texts)
     return found
