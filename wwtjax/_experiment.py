@@ -15,7 +15,7 @@ import jax
 
 from . import report, results
 from ._errors import InputError, unknown
-from .config import Inputs, Parts, StudyConfig, to_toml
+from .config import Inputs, Parts, StudyConfig, to_toml, with_relative_paths
 from .files import InputWarning
 from .results import Progress
 from .runtime import setup, uninterrupted
@@ -113,7 +113,14 @@ class Result:
 
     def _store(self, folder: report.ResultFolder) -> list[str]:
         """Returns what the user should know of it."""
-        messages = folder.store(self._files())
+        files = self._files()
+        inputs, source = self._summary["inputs"], self._config._source
+        for name in self._found.files:
+            if name.endswith(".toml"):  # such as a calibration's fitted plant
+                toml = files[name].decode()
+                toml = with_relative_paths(toml, inputs, source, folder.path)
+                files[name] = toml.encode()
+        messages = folder.store(files)
         self._report = folder.report
         return messages
 

@@ -23,6 +23,7 @@ from ._kinetics import KineticsConfig
 from ._load import changed, load, to_toml
 from ._measurements import MeasurementsConfig
 from ._protocol import ScenarioConfig
+from ._relative import with_relative_paths
 from ._scenario import Scenario
 from ._schema import (
     ConfigError,
@@ -85,4 +86,5 @@ __all__ = [
     "to_toml",
     "until_stable",
     "with_keys",
+    "with_relative_paths",
 ]

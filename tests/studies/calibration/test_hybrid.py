@@ -1,5 +1,7 @@
 """One tank whose ammonia load has a daily swing that its influent's file lacks."""
 
+import shutil
+
 import numpy as np
 import pytest
 import tomli_w
@@ -36,7 +38,8 @@ def swing(days):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, study):
-    folder, times = tmp_path_factory.mktemp("hybrid"), np.arange(DAYS * 96 + 1) / 96
+    folder = tmp_path_factory.mktemp("hybrid")
+    times = np.arange(DAYS * 96 + 1) / 96
     plant, steady, _ = load_config({"study": "simulation", **PLANT}).parts(None)
     loads = (
         np.where(np.array(steady.components) == "SNH", swing(times)[:, None], 1)
@@ -73,11 +76,39 @@ def test_a_network_learns_the_missing_load_and_is_stored_with_its_plant(study, f
         (folder / name).write_bytes(
             contents.encode() if isinstance(contents, str) else contents
         )
-    assert study(folder / "check-hybrid.toml").cases["default"][
-        "tank.SNH_holdout_RMSE"
-    ] == pytest.approx(hybrid)
+    checked = study(folder / "check-hybrid.toml").cases["default"]
+    assert checked["tank.SNH_holdout_RMSE"] == pytest.approx(hybrid)
     (stored,) = load_config(folder / "fitted-hybrid.toml").parts(None).controllers
     assert np.abs(stored.layers["output"]).max() > 0.1
+
+
+OWN_CONTROLLER = """
+import wwtjax
+
+
+class Idle(wwtjax.control.AbstractController):
+    def __call__(self, t, state, readings):
+        return {}
+"""
+
+
+def test_the_stored_configs_run_after_their_study_has_moved(folder, tmp_path):
+    before, after = tmp_path / "before", tmp_path / "archive" / "after"
+    shutil.copytree(folder, before)
+    (before / "idle.py").write_text(OWN_CONTROLLER)
+    (before / "in.csv").write_text("time (d),Q (m3/d),COD,NH4-N\n0,18000,380,30\n")
+    changes = {
+        "influent.source": before / "in.csv",
+        "control.idle.type": f"{before / 'idle.py'}:Idle",
+    }
+    result = wwtjax.run_config(before / "fit.toml", changes, out=before / "results/fit")
+    result.store(before / "again")
+    after.parent.mkdir()
+    before.rename(after)
+
+    for stored in (after / "results/fit", after / "again"):
+        assert load_config(stored / "fitted.toml").parts(None).controllers
+        assert wwtjax.run_config(stored / "check.toml").metrics == result.metrics
 
 
 def test_a_forecast_uses_the_measurements_until_its_start_and_none_after(study, folder):
