@@ -1,8 +1,9 @@
-"""A batch test of ASM2d, in which all 21 processes are active, against QSDsan's
-implementation.
+"""A batch test of ASM2d against QSDsan, with all 21 processes active.
 
-python experiments/asm2d_peer.py record    # needs qsdsan and not wwtjax; writes asm2d_peer.json
-python experiments/asm2d_peer.py           # needs wwtjax and not qsdsan; prints the differences
+python experiments/asm2d_peer.py record
+    Needs qsdsan and not wwtjax; writes asm2d_peer.json.
+python experiments/asm2d_peer.py
+    Needs wwtjax and not qsdsan; prints the differences.
 """
 
 import json
@@ -130,7 +131,8 @@ def compare() -> None:
         " of 0.1 g/m3"
     )
     print(
-        f"{'':8}{'end, ours':>12}{'end, peer':>12}{'difference':>12}{'with its coefficients':>24}"
+        f"{'':8}{'end, ours':>12}{'end, peer':>12}{'difference':>12}"
+        f"{'with its coefficients':>24}"
     )
     tests = batch_test(model), batch_test(TheirCoefficients())
     for name, theirs in peer["series"].items():
@@ -139,7 +141,8 @@ def compare() -> None:
             for test in tests
         )
         print(
-            f"{name:8}{tests[0][name][-1]:12.4f}{theirs[-1]:12.4f}{own:12.3%}{borrowed:24.3%}"
+            f"{name:8}{tests[0][name][-1]:12.4f}{theirs[-1]:12.4f}"
+            f"{own:12.3%}{borrowed:24.3%}"
         )
 
     rates = np.array(list(model.process_rates(model.vector(START)).values()))
@@ -151,9 +154,8 @@ def compare() -> None:
     print("Coefficients that differ by more than 0.02 % and 0.00002:")
     for process, row in model.stoichiometry().items():
         for name, theirs in their_rows[process].items():
-            if abs((ours := float(row.get(name, 0.0))) - theirs) > max(
-                2e-4 * abs(theirs), 2e-5
-            ):
+            ours = float(row.get(name, 0.0))
+            if abs(ours - theirs) > max(2e-4 * abs(theirs), 2e-5):
                 print(f"  {process}, {name}: {ours:.5f} here and {theirs:.5f} there")
 
 

@@ -1,8 +1,9 @@
-"""A batch test of ASM3, in which all 12 processes are active, against aquakin's
-implementation.
+"""A batch test of ASM3 against aquakin, with all 12 processes active.
 
-python experiments/asm3_peer.py record    # needs aquakin and not wwtjax; writes asm3_peer.json
-python experiments/asm3_peer.py           # needs wwtjax and not aquakin; prints the differences
+python experiments/asm3_peer.py record
+    Needs aquakin and not wwtjax; writes asm3_peer.json.
+python experiments/asm3_peer.py
+    Needs wwtjax and not aquakin; prints the differences.
 """
 
 import json

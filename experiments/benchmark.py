@@ -1,7 +1,9 @@
-"""Every figure of speed and memory in docs/benchmarks.md. It needs the extra `peers`,
-and an idle machine.
+"""Every figure of speed and memory in docs/benchmarks.md.
 
-python experiments/benchmark.py [bsm1] [bsm2] [flowsheet] [command] [editing] [sweep] [periodic] [sbr] [swarm]
+It needs the extra `peers`, and an idle machine.
+
+python experiments/benchmark.py [bsm1] [bsm2] [flowsheet] [command] [editing]
+    [sweep] [periodic] [sbr] [swarm]
 """
 
 import subprocess

@@ -1,6 +1,7 @@
 """BSM1 at the default settings beside the official results.
 
-python experiments/bsm1_accuracy.py [STORM.csv]    # your copy of the benchmark's storm, which is not bundled
+python experiments/bsm1_accuracy.py [STORM.csv]
+    Your copy of the benchmark's storm, which is not bundled.
 """
 
 import re

@@ -1,5 +1,6 @@
-"""Compare autodiff gradients at the default settings with central differences on the
-exact model at fine steps.
+"""Gradients at the default settings, against central differences.
+
+Those are taken on the exact model, at fine steps.
 
 Run: python experiments/bsm1_gradients.py
 """
@@ -39,9 +40,7 @@ def indices(run: wwtjax.Run) -> Array:
 
 
 def under_pi(factors: Array, plant: TanksInSeries, integrator: Integrator) -> Array:
-    """The whole protocol, with each setting and the third tank's volume multiplied by a
-    factor.
-    """
+    """The whole protocol, with a factor on each setting and on tank 3's volume."""
     parts = (
         eqx.tree_at(
             lambda p: p.volumes, plant, plant.volumes.at[2].multiply(factors[-1])

@@ -1,5 +1,6 @@
-"""The slopes of the year's EQI and OCI in BSM2: reverse mode, against central
-differences on the exact model.
+"""The slopes of the year's EQI and OCI in BSM2.
+
+Reverse mode is compared with central differences on the exact model.
 
 python experiments/bsm2_gradients.py
 """
@@ -44,9 +45,7 @@ def indices(
     start: object,
     integrator: Integrator,
 ) -> jax.Array:
-    """EQI and OCI, with these factors on each week's Qw, the set-point and each kinetic
-    parameter.
-    """
+    """EQI and OCI, with factors on each week's Qw, the set-point and the kinetics."""
     weeks, (oxygen, *kinetic) = factors[: WEEKLY.size], factors[WEEKLY.size :]
     loop, split, _ = control.bsm2_pi(oxygen=2 * oxygen)
     controllers = loop, split, control.Profile({"Qw": WEEKLY * weeks}, period=7.0)

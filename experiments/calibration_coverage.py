@@ -1,7 +1,9 @@
-"""How often calibration's 95 % intervals cover the truth, on data from another solver
-and the exact settler.
+"""How often calibration's 95 % intervals cover the truth.
 
-python experiments/calibration_coverage.py [TRIALS]    # "example" in place of TRIALS rewrites the bundled log
+The data come from another solver and the exact settler.
+
+python experiments/calibration_coverage.py [TRIALS]
+    "example" in place of TRIALS rewrites the bundled log.
 """
 
 import dataclasses
@@ -32,8 +34,9 @@ LOOPS = wwtjax.control.bsm1_pi()
 
 
 def true_series(times: np.ndarray) -> dict[str, np.ndarray]:
-    """The true plant by SciPy's RK23: two weeks of warm-up, which repeat, and then
-    these times.
+    """The true plant at these times, by SciPy's RK23.
+
+    It warms up for two weeks, which repeat.
     """
     plant, feed = (
         wwtjax.bsm1(kinetics=ASM1(**TRUTH)).exact(),

@@ -1,5 +1,6 @@
-"""A digester that sours or washes out, by the default integrator and by SciPy on
-equations written out anew.
+"""A digester that sours or washes out, by the default integrator and by SciPy.
+
+SciPy solves equations that are written out anew.
 
 The reference keeps dissolved hydrogen as a state, finds the pH by bisection, and takes
 implicit steps. It shares only the start and the converted feed with the product.

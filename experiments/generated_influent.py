@@ -1,5 +1,4 @@
-"""Generated influents against BSM2's: on the days that were fitted, and on those that
-were not.
+"""Generated influents against BSM2's, on the fitted days and on the others.
 
 python experiments/generated_influent.py [PICTURE]
 """

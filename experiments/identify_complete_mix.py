@@ -1,5 +1,6 @@
-"""Identify the complete-mix plant's constants and prices from the tables of Peng et al.
-(1998).
+"""Identify the complete-mix plant from the tables of Peng et al. (1998).
+
+Both its constants and its prices are fitted.
 
     python experiments/identify_complete_mix.py
 
@@ -93,9 +94,7 @@ def setting(case: Case, intervals: int = 48) -> tuple[PeriodicProblem, np.ndarra
 def replay(
     relative: jax.Array, problem: PeriodicProblem, table_5: jax.Array, controls: dict
 ) -> tuple:
-    """X, S and Z every 0.05 d under these controls, then the cost; and their slopes in
-    the constants.
-    """
+    """X, S and Z every 0.05 d, then the cost; and their slopes in the constants."""
 
     def figures(relative: jax.Array) -> tuple[jax.Array, jax.Array]:
         own = with_constants(problem, table_5, relative)
@@ -134,9 +133,7 @@ def optimum(case: Case, relative: np.ndarray) -> periodic.Operation:
 
 
 def misfits(relative: np.ndarray, costs: bool) -> np.ndarray:
-    """One row for each fitted figure: its misfit in units of its noise, then the slopes
-    of that.
-    """
+    """A row for each fitted figure: its misfit over its noise, and its slopes."""
     rows = []
     for case in TABLES:
         published, noise = case.trajectory(), NOISE[case.table]

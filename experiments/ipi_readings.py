@@ -1,5 +1,6 @@
-"""Which reading of what Zheng et al. (2009) leave open comes closest to their table?
-Takes about a minute.
+"""Which reading of what Zheng et al. (2009) leave open is closest to their table?
+
+It takes about a minute.
 
     python experiments/ipi_readings.py
 

@@ -1,5 +1,6 @@
-"""The best fixed set-points, and how the paper's whole system depends on the bounds
-that the paper does not give.
+"""The best fixed set-points, and the paper's whole system under several bounds.
+
+The paper does not give its bounds.
 
 python experiments/kbmopso_paper.py [constant] [bounds]
 """
@@ -58,8 +59,9 @@ def figures(scenario: wwtjax.config.Scenario, controllers: tuple) -> dict[str, f
 
 
 def constant() -> None:
-    """Chosen on the warm-up's influent, which in dry weather has the pattern of the
-    scored days.
+    """Chosen on the warm-up's influent.
+
+    In dry weather, that has the pattern of the scored days.
     """
     warmup = dataclasses.replace(scenario, influent=scenario.warmup).exact()
     grid = itertools.product(np.arange(11, 21) / 10, np.arange(10, 21, 2) / 10)

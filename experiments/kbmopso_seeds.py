@@ -1,5 +1,6 @@
-"""KBMOPSO over five seeds, each with its own data, surrogate and swarm; and what its
-case base is worth.
+"""KBMOPSO over five seeds, and what its case base is worth.
+
+Each seed has its own data, surrogate and swarm.
 
 python experiments/kbmopso_seeds.py
 """
@@ -40,11 +41,8 @@ for case in results[0]:
         for name in SHOWN
         if name in results[0][case]
     ]
-    print(
-        f"| {case} |"
-        f" {' | '.join(f'{np.mean(x):.5g} ± {np.std(x, ddof=1):.2g}' for x in columns)} |",
-        flush=True,
-    )
+    cells = [f"{np.mean(x):.5g} ± {np.std(x, ddof=1):.2g}" for x in columns]
+    print(f"| {case} | {' | '.join(cells)} |", flush=True)
 
 
 @eqx.filter_jit
@@ -75,8 +73,9 @@ def fronts(
 
 
 def evaluations_needed(seed: int, points: int) -> np.ndarray:
-    """To reach 99 % of the final hypervolume, without and with the base, at each
-    decision of the test week.
+    """To reach 99 % of the final hypervolume, without and with the base.
+
+    There is one of each for every decision of the test week.
     """
     config = load_config(
         "kbmopso", [f"seed={seed}", f"cases.kbmopso.swarm.points={points}"]

@@ -1,6 +1,7 @@
 """The ranking in docs/comparison.md, and its chart.
 
-python experiments/ranking.py [FOLDER]    # runs the configs whose results are not yet in FOLDER, by default results
+python experiments/ranking.py [FOLDER]
+    Runs the configs whose results are not yet in FOLDER, by default results.
 """
 
 import json
@@ -120,9 +121,8 @@ print(
 )
 print("| --- " * 10 + "|")
 for figures, name, *texts in found:
-    print(
-        f"| {' | '.join([name, *(f'{figures[key]:{form}}' for key, form in COLUMNS.items()), *texts])} |"
-    )
+    numbers = [f"{figures[key]:{form}}" for key, form in COLUMNS.items()]
+    print(f"| {' | '.join([name, *numbers, *texts])} |")
 
 _, *lines = (folder / "bsm1-schedule" / "two-inputs.front.csv").read_text().splitlines()
 qualities, energies = zip(

@@ -1,5 +1,6 @@
-"""Run every bundled config, or those that are named, with the installed wwtjax. The
-long ones are shortened.
+"""Run every bundled config, or those that are named, with the installed wwtjax.
+
+The long ones are shortened.
 
 python experiments/run_all.py FOLDER [NAME ...]
 """

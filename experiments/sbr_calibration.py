@@ -1,5 +1,6 @@
-"""Choose the settings that Fan et al. (2005) do not publish, from their first influent
-alone.
+"""Choose the settings that Fan et al. (2005) do not publish.
+
+Only their first influent is used.
 
 The tank, its temperature, the times outside the reaction phases and the wasting are set
 to common values. The initial sludge is the cyclic steady state of a generous schedule.

@@ -1,7 +1,9 @@
-"""Whether a calibration finds the truth in untidy records, and how often its 95 %
-intervals cover it.
+"""Whether a calibration finds the truth in untidy records.
 
-python experiments/untidy_records.py [TRIALS]    # "example" in place of TRIALS rewrites configs/spreadsheet/
+It also counts how often the 95 % intervals cover the truth.
+
+python experiments/untidy_records.py [TRIALS]
+    "example" in place of TRIALS rewrites configs/spreadsheet/.
 
 SciPy's LSODA makes the truth. The oxygen loop, the analyser's lag and the sampler are
 written out here, so that the records share only the plant's equations, and its steady

@@ -1,5 +1,4 @@
-"""BSM1 beside the Python peers; the cost of gradients, batches and long runs; and
-float32.
+"""BSM1 beside the Python peers; gradients, batches and long runs; and float32.
 
 The first run installs each peer in an environment of its own, under .peers/.
 """

@@ -1,5 +1,4 @@
-"""What a user waits for: whole commands, with an empty compilation cache and then with
-a warm one.
+"""What a user waits for: whole commands, with an empty cache and a warm one.
 
 Each is also given as a multiple of the time that importing Diffrax and Optax takes.
 """

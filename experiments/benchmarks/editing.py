@@ -1,5 +1,4 @@
-"""The wait of someone who is writing a controller: its first gradient, and the first
-after each edit.
+"""The wait for a controller's first gradient, and for the first after each edit.
 
 python experiments/benchmarks/editing.py
 """

@@ -60,10 +60,10 @@ times = [
     [cpu_seconds(lambda p=plant: figures(p, pi, *feeds)) for plant in plants.values()]
     for _ in range(10)
 ]
+on_preset, on_flowsheet = np.min(times, axis=0)
 print(
-    "The whole protocol takes {:.3f} s on the preset and {:.3f} s on the flowsheet.".format(
-        *np.min(times, axis=0)
-    )
+    f"The whole protocol takes {on_preset:.3f} s on the preset and"
+    f" {on_flowsheet:.3f} s on the flowsheet."
 )
 
 first = {}

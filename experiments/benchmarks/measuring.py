@@ -39,18 +39,14 @@ def process(*arguments: str, **environment: str) -> tuple[float, float]:
 
 
 def cpu_seconds(function: Callable[[], Any]) -> float:
-    """The processor time of one call, which other programs disturb less than they do
-    the clock.
-    """
+    """One call's processor time, which other programs disturb less than the clock."""
     start = time.process_time()
     jax.block_until_ready(function())
     return time.process_time() - start
 
 
 def peer_python(name: str) -> Path:
-    """The Python of a peer's own environment under .peers/, which the first call
-    installs.
-    """
+    """The Python of a peer's environment in .peers/, which the first call installs."""
     home = Path(__file__).parents[2] / ".peers" / name
     if not (python := home / "bin" / "python").exists():
         venv.create(home, with_pip=True)

@@ -1,7 +1,9 @@
-"""One peer on BSM1: 14 days of dry weather in open loop, from its own steady state. Run
-by bsm1.py.
+"""One peer on BSM1, which bsm1.py runs.
 
-python peers.py NAME INFLUENT.npz    # prints the warm seconds, and the EQI of the last 7 days
+It takes 14 days of dry weather in open loop, from its own steady state.
+
+python peers.py NAME INFLUENT.npz
+    Prints the warm seconds, and the EQI of the last 7 days.
 """
 
 import json

@@ -1,5 +1,6 @@
-"""The paper's method, wwtjax and CasADi with IPOPT on the same periodic problems. Needs
-the extra `peers`.
+"""The paper's method, wwtjax and CasADi with IPOPT on the same periodic problems.
+
+It needs the extra `peers`.
 
 python experiments/benchmarks/periodic.py [paper] [record]
 
@@ -29,8 +30,9 @@ CHOSEN = ("max-X2300", "max-a2000", "mean-max-a4000", "mean-max-S9")
 def with_casadi(
     problem: PeriodicProblem, steps: int
 ) -> Callable[[], tuple[float, int]]:
-    """Multiple shooting with the same controls, first guess and Runge-Kutta steps, on
-    equations written anew.
+    """Multiple shooting, on equations written anew.
+
+    It has the same controls, first guess and Runge-Kutta steps.
     """
     plant, prices, feed, bounds = (
         problem.plant,
@@ -117,9 +119,7 @@ def with_casadi(
 
 
 def timed(function: Callable[[], Any], repeats: int) -> tuple[Any, float]:
-    """The result of a first call, which compiles, and the least processor time of later
-    ones.
-    """
+    """A first call's result, and the least processor time of later, compiled ones."""
     result, times = function(), []
     for _ in range(repeats):
         start = time.process_time()

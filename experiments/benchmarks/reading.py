@@ -1,6 +1,4 @@
-"""Two years of 1-minute rows, with a column for each quantity and with a row for each
-reading.
-"""
+"""Two years of 1-minute rows, by quantity in columns and by reading in rows."""
 
 import gzip
 import io

@@ -1,5 +1,7 @@
-"""The speed of the SBR: one cycle against SciPy's stiff solvers, the gradient solve,
-and the 0.05 h grid.
+"""The speed of the SBR.
+
+It times one cycle against SciPy's stiff solvers, the gradient solve, and the 0.05 h
+grid.
 
 python experiments/benchmarks/sbr.py [cycle] [gradient] [grid]
 """
@@ -29,9 +31,7 @@ HOURS = np.array([1.1, 2.2, 1.0])
 
 
 def python_rates(c: list[float]) -> list[float]:
-    """ASM2d's rates on plain floats with its constants written in, which is the fastest
-    way in Python.
-    """
+    """ASM2d's rates on plain floats with its constants written in: Python's fastest."""
     O2, SF, SA, _, NH4, _, NO3, PO4, ALK, _, XS, XH, PAO, PP, PHA, AUT, _, MeOH, MeP = c
     air, nitrate, buffered, phosphate = (
         O2 / (0.2 + O2),

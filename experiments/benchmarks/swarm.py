@@ -1,5 +1,6 @@
-"""The particle swarm beside pymoo's NSGA-II, with 100 points and 25,000 evaluations
-each, over five seeds.
+"""The particle swarm beside pymoo's NSGA-II.
+
+Each has 100 points and 25,000 evaluations, over five seeds.
 """
 
 import functools

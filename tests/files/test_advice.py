@@ -9,7 +9,7 @@ import pytest
 from wwtjax import InputError, influent
 from wwtjax.config import InfluentConfig
 from wwtjax.files import describe, instrument_faults, typed_options
-from wwtjax.kinetics import ASM1
+from wwtjax.kinetics import ASM1, ASM2d
 from wwtjax.studies import load_config
 
 from .reading import RECORDS, advice, noting, read, refusal, saved
@@ -256,6 +256,15 @@ def test_phosphorus_is_not_advised_as_a_column():
     _, said = noting(influent.read, path)
     assert "`columns`" not in said
     assert noting(influent.read, path, **advice(said, "ignore"))[1] == ""
+
+
+def test_a_laboratorys_file_for_another_model_is_advised_as_asm1():
+    source = str(RECORDS / "lab-with-phosphorus.csv")
+    with pytest.raises(InputError, match='components = "ASM1"') as caught:
+        InfluentConfig(source=source).build(ASM2d())
+    assert "`columns`" not in str(caught.value) and "`ignore`" not in str(caught.value)
+    series, _ = noting(InfluentConfig(source=source, components="ASM1").build, ASM2d())
+    assert series.components == ASM2d.names()
 
 
 def offered(path, **options):

@@ -63,8 +63,9 @@ def test_the_scored_year_of_bsm2_is_predicted_and_not_learned_from():
 
 
 def test_what_was_put_into_a_record_comes_out():
-    """Hourly, with quiet Sundays, wet winters, noise, and a cold storm every 20 days
-    whose first hours carry solids.
+    """Hourly, with quiet Sundays, wet winters, noise, and a storm every 20 days.
+
+    The storms are cold, and their first hours carry solids.
     """
     random, t = np.random.default_rng(0), np.arange(364 * 24 + 1) / 24
     sunday, hours = np.floor(t) % 7 == 6, np.arange(t.size) % (20 * 24) - 100

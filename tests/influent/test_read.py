@@ -193,6 +193,17 @@ def test_uneven_rows_and_the_length_of_the_run(read):
         read(LABORATORY, days=14)
 
 
+def test_a_masked_value_is_never_fed():
+    ammonia = np.ma.masked_greater([30.0, 70.0, 34.0], 60)
+    with pytest.raises(InputError, match="masked"):
+        influent.Influent.from_columns([0, 1, 2], 900, {"SNH": ammonia}, ["SNH"])
+    with pytest.raises(InputError, match="masked"):
+        influent.Influent([0, 1, 2], [900] * 3, ammonia[:, None], ["SNH"])
+    table = {"t": [0, 0.1, 0.2], "Q": 900, "COD": 400, "SNH": ammonia}
+    with pytest.warns(InputWarning, match="interpolated"):
+        assert influent.read(table)["SNH"].tolist() == [30, 32, 34]
+
+
 def test_long_gaps(read):
     content = LABORATORY + "2024-01-16,700,380,28\n2024-02-16,700,380,28\n"
     with pytest.raises(InputError, match="row 6, column 'Date': a gap of 31 days"):

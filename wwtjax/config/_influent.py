@@ -1,8 +1,9 @@
 """An influent's table: a bundled weather or a file, with the reader's options."""
 
 import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -25,12 +26,19 @@ from ._schema import (
 )
 
 _PHOSPHATE = 10.0  # g P/m3
-_BUNDLED = {  # what makes each, and what a report calls it
-    "constant": (influent.constant, "the constant influent"),
-    "dry": (influent.dry, "dry weather"),
-    "rain": (influent.rain, "rain weather"),
-    "bsm2": (influent.bsm2, "BSM2's influent"),
-    "bsm2-constant": (influent.bsm2_constant, "BSM2's constant influent"),
+
+
+class _Bundled(NamedTuple):
+    make: Callable[[], Influent]
+    phrase: str  # what a report calls it
+
+
+_BUNDLED = {
+    "constant": _Bundled(influent.constant, "the constant influent"),
+    "dry": _Bundled(influent.dry, "dry weather"),
+    "rain": _Bundled(influent.rain, "rain weather"),
+    "bsm2": _Bundled(influent.bsm2, "BSM2's influent"),
+    "bsm2-constant": _Bundled(influent.bsm2_constant, "BSM2's constant influent"),
 }
 
 _Cell = str | bool | int | float
@@ -144,19 +152,17 @@ class SourceConfig(ReaderConfig):
     @field_validator("source")
     @classmethod
     def _find(cls, source: str, info: ValidationInfo) -> str:
-        if (name := respelt(source, bundled := (*cls.generated, *_BUNDLED))) in bundled:
+        bundled = (*cls.generated, *_BUNDLED)
+        name = respelt(source, bundled)
+        if name in bundled:
             return name
         try:
             return str(existing_file(source, info))
         except InputError as error:
-            storm = (
-                " The benchmark's storm is not among them: give your copy."
-                if "storm" in fold(source)
-                else ""
-            )
-            raise InputError(
-                f"{error} The bundled influents are {', '.join(bundled)}.{storm}"
-            ) from None
+            message = f"{error} The bundled influents are {', '.join(bundled)}."
+            if "storm" in fold(source):
+                message += " The benchmark's storm is not among them: give your copy."
+            raise InputError(message) from None
 
     def read(self, components: tuple[str, ...], days: float | None) -> Influent:
         """The series in these components or in ASM1's.
@@ -170,33 +176,29 @@ class SourceConfig(ReaderConfig):
                     f"The influent '{self.source}' is not a file, so it ignores"
                     f" {', '.join(options)}."
                 )
-            series = _BUNDLED[self.source][0]()
-            return (
-                influent.repeat(series, days)
-                if days and 0 < np.asarray(series.times)[-1] < days
-                else series
-            )
+            series = _BUNDLED[self.source].make()
+            if days and 0 < np.asarray(series.times)[-1] < days:
+                return influent.repeat(series, days)
+            return series
         names = ASM1.names() if self.components == "ASM1" else components
         try:
             return influent.read(
                 self.source, days=days or None, components=names, **options
             )
         except InputError as error:
-            hint = ' If it holds ASM1\'s components or COD, set components = "ASM1".'
-            raise InputError(
-                f"{error}{hint if names != ASM1.names() else ''}"
-            ) from None
+            if names == ASM1.names():
+                raise
+            hint = 'If it holds ASM1\'s components or COD, set components = "ASM1".'
+            raise InputError(f"{error} {hint}") from None
 
     def is_file(self) -> bool:
         return self.source not in (*_BUNDLED, *self.generated)
 
     def describe(self) -> str:
         """A phrase such as "dry weather"."""
-        return (
-            _BUNDLED[self.source][1]
-            if self.source in _BUNDLED
-            else Path(self.source).name
-        )
+        if self.source in _BUNDLED:
+            return _BUNDLED[self.source].phrase
+        return Path(self.source).name
 
 
 class InfluentConfig(SourceConfig):
@@ -218,10 +220,8 @@ class InfluentConfig(SourceConfig):
 
     def build(self, kinetics: AbstractKinetics, days: float | None = None) -> Influent:
         """The series in the components of `kinetics`."""
-        series, strength = (
-            self._converted(self._series(kinetics.names(), days), kinetics),
-            self.strength_factor,
-        )
+        series = self._converted(self._series(kinetics.names(), days), kinetics)
+        strength = self.strength_factor
         if isinstance(strength, dict):
             strength = with_keys(
                 strength, series.components, "component in strength_factor:"
@@ -255,31 +255,30 @@ class InfluentConfig(SourceConfig):
         return influent.convert(series, kinetics, **others)
 
     def _phosphate(self, series: Influent) -> np.ndarray:
-        """It follows ammonia, so that rain dilutes it, about the mean of the file or of
-        dry weather.
+        """It follows ammonia, so that rain dilutes it.
+
+        Its mean is that over the file or, for a bundled weather, over dry weather.
         """
-        if (mean := self.phosphate) is None:
+        mean = self.phosphate
+        if mean is None:
             mean = _PHOSPHATE
             warn(
                 f"ASM1's influent has no phosphate, so {mean:g} g P/m³ is assumed. Set"
                 " `phosphate`."
             )
-        usual, column = (
-            influent.constant() if self.source in _BUNDLED else series,
-            ASM1.names().index("SNH"),
-        )
+        usual = influent.constant() if self.source in _BUNDLED else series
+        column = ASM1.names().index("SNH")
         ammonia = np.asarray(series.concentrations)[:, column]
-        level = np.average(
-            np.asarray(usual.concentrations)[:, column], weights=np.asarray(usual.flow)
-        )
+        usual_ammonia = np.asarray(usual.concentrations)[:, column]
+        level = np.average(usual_ammonia, weights=np.asarray(usual.flow))
         return mean * (ammonia / level if level else np.ones_like(ammonia))
 
     def describe(self) -> str:
-        factors = {"flow": self.flow_factor} | (
-            self.strength_factor
-            if isinstance(self.strength_factor, dict)
-            else {"strength": self.strength_factor}
-        )
+        factors = {"flow": self.flow_factor}
+        if isinstance(self.strength_factor, dict):
+            factors |= self.strength_factor
+        else:
+            factors["strength"] = self.strength_factor
         source = super().describe()
         if self.generate:
             source = f"weather generated from {source} with seed {self.generate.seed}"
@@ -289,5 +288,6 @@ class InfluentConfig(SourceConfig):
             for name, factor in factors.items()
             if factor != 1
         ]
-        changes += [f"{self.temperature_shift:+g} °C"] if self.temperature_shift else []
-        return source + (f" ({', '.join(changes)})" if changes else "")
+        if self.temperature_shift:
+            changes.append(f"{self.temperature_shift:+g} °C")
+        return f"{source} ({', '.join(changes)})" if changes else source

@@ -1,6 +1,4 @@
-"""Influents: time series, the bundled benchmark weathers, the generator and the file
-reader.
-"""
+"""Influents: time series, the benchmarks' weathers, the generator and the reader."""
 
 from ._benchmark import bsm2, bsm2_constant, constant, dry, official_weather, rain
 from ._convert import convert, to_asm2d, to_asm3

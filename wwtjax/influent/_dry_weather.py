@@ -72,7 +72,7 @@ class Noise(NamedTuple):
 
 
 def _filtered(signal: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    """The "valid" convolution with each column. `scipy.signal` is slow to import."""
+    """As `scipy.signal.fftconvolve` in mode "valid", which takes 0.3 s to import."""
     from scipy.fft import next_fast_len
 
     size = next_fast_len(signal.size, real=True)

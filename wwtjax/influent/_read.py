@@ -204,6 +204,12 @@ def _from_components(
     missing = [
         name for name in components if name not in series.values and name not in _USUAL
     ]
+    has_totals = {"COD", "BOD5"} & set(series.unwanted())
+    if not asm1 and has_totals and 2 * len(missing) > len(components):
+        raise InputError(
+            f"{series.source} holds a laboratory's values, which are split only into"
+            " ASM1's components. Read it as those, and convert them."
+        )
     # Beside an unknown or empty column, a missing component is more likely a mistake
     # than a zero.
     if series.unknown or len(missing) == len(components):

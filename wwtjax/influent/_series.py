@@ -1,11 +1,9 @@
-"""What a plant is fed: the influent interface, and a series that is interpolated
-linearly.
-"""
+"""What a plant is fed: the influent interface, and a series of samples."""
 
 import abc
 import datetime
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import equinox as eqx
 import jax
@@ -24,8 +22,9 @@ _SHORTER_STEPS = (60, 30, 15, 10, 5)  # s
 
 
 class Stream(eqx.Module):
-    """Water at one instant, or at many along leading axes. `stream["SNH"]`, `["Q"]` and
-    `["T"]` read it.
+    """Water at one instant, or at many along leading axes.
+
+    `stream["SNH"]`, `["Q"]` and `["T"]` read it.
 
     Example:
         `dry()(0.5)["SNH"]`
@@ -54,7 +53,8 @@ class AbstractInfluent(eqx.Module):
     """A stream as a function of time in days.
 
     Example:
-        `influent(0.5)["SNH"]` is the ammonia at noon of day 0, and `influent.mean().flow` the mean flow.
+        `influent(0.5)["SNH"]` is the ammonia at noon of day 0, and
+        `influent.mean().flow` the mean flow.
     """
 
     if TYPE_CHECKING:  # or a type checker would ask every constructor for it
@@ -80,15 +80,15 @@ class AbstractInfluent(eqx.Module):
 
 
 class Influent(AbstractInfluent):
-    """Samples of flow and concentrations, interpolated linearly. A single sample is a
-    constant influent.
+    """Samples of flow and concentrations, interpolated linearly.
 
-    Two samples at the same time make a step. `temperature` is in °C, one number or one
-    for each time. `start` is the date and time of day 0, and `first_day` is what a file
-    that counts days calls day 0. Other files are aligned by them.
+    A single sample is a constant influent, and two at the same time make a step.
+    `temperature` is in °C, one number or one for each time. `start` is the date and
+    time of day 0, and `first_day` is what a file that counts days calls day 0. Other
+    files are aligned by them.
 
     Example:
-        `Influent.from_columns([0, 1], [18000, 20000], {"SS": 70, "SNH": [30, 35]}, ASM1.names())`
+        `Influent.from_columns([0, 1], [18000, 20000], {"SNH": [30, 35]}, ASM1.names())`
     """
 
     times: Float[Array, " time"]  # d, increasing
@@ -113,7 +113,9 @@ class Influent(AbstractInfluent):
         start: datetime.datetime | None = None,
         first_day: float = 0.0,
     ) -> None:
-        self.times, self.flow = as_floats(times), as_floats(flow)
+        _refuse_masks(times, flow, concentrations, temperature)
+        self.times = as_floats(times)
+        self.flow = as_floats(flow)
         self.concentrations = as_floats(concentrations)
         self.components = tuple(components)
         rows = (self.times.size,)
@@ -123,7 +125,8 @@ class Influent(AbstractInfluent):
                 "An influent needs one flow and one row of concentrations for each"
                 " time."
             )
-        self.temperature, self._start = None, as_floats([*_encoded(start), first_day])
+        self._start = as_floats([*_encoded(start), first_day])
+        self.temperature = None
         if temperature is not None:
             xp = np if is_concrete(temperature) else jnp
             degrees = xp.asarray(temperature, dtype=float)
@@ -163,20 +166,23 @@ class Influent(AbstractInfluent):
         for name in columns:
             if name not in components:
                 raise unknown("component", name, components)
+        _refuse_masks(flow, *columns.values())
         xp = np if is_concrete((times, flow, dict(columns))) else jnp
-        flows, *filled = (
-            xp.broadcast_to(xp.asarray(column, dtype=float), np.shape(times))  # pyright: ignore[reportArgumentType]
-            for column in (flow, *(columns.get(name, 0.0) for name in components))
-        )
+
+        def at_each_time(column: Any) -> Any:
+            values = xp.asarray(column, dtype=float)
+            return xp.broadcast_to(values, np.shape(cast(Any, times)))
+
+        filled = [at_each_time(columns.get(name, 0.0)) for name in components]
         return cls(
             times,
-            flows,
+            at_each_time(flow),
             xp.stack(filled, axis=1),
             components,
             temperature,
             start=start,
             first_day=first_day,
-        )  # pyright: ignore[reportCallIssue, reportArgumentType]
+        )
 
     @property
     def start(self) -> datetime.datetime | None:
@@ -184,11 +190,10 @@ class Influent(AbstractInfluent):
 
         None if it is unknown, and under a JAX transformation.
         """
-        return (
-            _decoded(*np.asarray(self._start)[:3].tolist())
-            if is_concrete(self._start)
-            else None
-        )
+        if not is_concrete(self._start):
+            return None
+        day, second, zone, _ = np.asarray(self._start).tolist()
+        return _decoded(day, second, zone)
 
     @property
     def first_day(self) -> float:
@@ -196,32 +201,27 @@ class Influent(AbstractInfluent):
         return float(np.asarray(self._start)[3]) if is_concrete(self._start) else 0.0
 
     def to_pandas(self) -> "pd.DataFrame":
-        """Columns Q (m3/d), the components (g/m3) and, if known, temperature (°C), by
-        date or else by time (d).
+        """A table of the samples, by date or else by time (d).
+
+        Its columns are Q (m3/d), the components (g/m3) and, if known, temperature (°C).
         """
         import pandas as pd
 
         index = pd.Index(np.asarray(self.times), name="time (d)")
         if self.start:
-            index = pd.DatetimeIndex(
-                self.start + pd.to_timedelta(index, "D").round("s"), name="date"
-            )
-        table = pd.DataFrame(
-            np.column_stack([self.flow, self.concentrations]),
-            index,
-            ["Q", *self.components],
-        )
-        return (
-            table
-            if self.temperature is None
-            else table.assign(temperature=np.asarray(self.temperature))
-        )
+            elapsed = pd.to_timedelta(index, "D").round("s")
+            index = pd.DatetimeIndex(self.start + elapsed, name="date")
+        values = np.column_stack([self.flow, self.concentrations])
+        table = pd.DataFrame(values, index, ["Q", *self.components])
+        if self.temperature is not None:
+            table["temperature"] = np.asarray(self.temperature)
+        return table
 
     def _stream(self, of: Callable[[Array], Array] = lambda column: column) -> Stream:
-        return jax.tree.map(
-            of,
-            Stream(self.flow, self.concentrations, self.components, self.temperature),
+        samples = Stream(
+            self.flow, self.concentrations, self.components, self.temperature
         )
+        return jax.tree.map(of, samples)
 
     def __getitem__(self, name: str) -> Float[Array, " time"]:
         return self._stream()[name]
@@ -242,33 +242,27 @@ class Influent(AbstractInfluent):
             row = jnp.clip(position.astype(jnp.int32), 0, last - 1)
             return row, position - row
         row = jnp.clip(jnp.searchsorted(self.times, t, side="right") - 1, 0, last - 1)
-        return row, (t - self.times[row]) / jnp.maximum(
-            self.times[row + 1] - self.times[row], 1e-12
-        )
+        interval = self.times[row + 1] - self.times[row]  # which is 0 at a step
+        return row, (t - self.times[row]) / jnp.maximum(interval, 1e-12)
 
     def mean(self) -> Stream:
         if self.times.size == 1:
             return self(0.0)
         volume = jnp.trapezoid(self.flow, self.times)
-        loads = jnp.trapezoid(
-            self.flow[:, None] * self.concentrations, self.times, axis=0
-        )
-        degrees = (
-            None
-            if self.temperature is None
-            else jnp.trapezoid(self.flow * self.temperature, self.times) / volume
-        )
-        return Stream(
-            volume / (self.times[-1] - self.times[0]),
-            loads / volume,
-            self.components,
-            degrees,
-        )
+        loads = self.flow[:, None] * self.concentrations
+        concentrations = jnp.trapezoid(loads, self.times, axis=0) / volume
+        temperature = None
+        if self.temperature is not None:
+            temperature = (
+                jnp.trapezoid(self.flow * self.temperature, self.times) / volume
+            )
+        flow = volume / (self.times[-1] - self.times[0])
+        return Stream(flow, concentrations, self.components, temperature)
 
     def span(self) -> tuple[ArrayLike, ArrayLike]:
-        return (
-            super().span() if self.times.size == 1 else (self.times[0], self.times[-1])
-        )
+        if self.times.size == 1:
+            return super().span()
+        return self.times[0], self.times[-1]
 
     def longest_step(self) -> float:
         return self._step
@@ -300,31 +294,34 @@ def unchanging(stream: Stream) -> Influent:
     )
 
 
+def _refuse_masks(*columns: Any) -> None:
+    """An array would keep the values beneath a mask."""
+    if any(np.ma.isMaskedArray(x) and np.ma.is_masked(x) for x in columns):
+        raise InputError(
+            "An influent cannot have masked values. Fill them, or pass the columns to"
+            " `influent.read`, which interpolates across gaps."
+        )
+
+
 def _encoded(date: datetime.datetime | None) -> list[float]:
-    """The day, the second and the zone, each small enough for single precision. 0
-    stands for none.
+    """The day, the second and the zone, each small enough for single precision.
+
+    0 stands for none, so a day is added to the zone's offset.
     """
     if date is None:
         return [0, 0, 0]
-    offset = date.utcoffset()
     second = 3600 * date.hour + 60 * date.minute + date.second
-    return [
-        date.toordinal(),
-        second,
-        0 if offset is None else 86400 + offset.total_seconds(),
-    ]
+    offset = date.utcoffset()
+    zone = 0 if offset is None else 86400 + offset.total_seconds()
+    return [date.toordinal(), second, zone]
 
 
 def _decoded(day: float, second: float, zone: float) -> datetime.datetime | None:
     if day < 1:
         return None
-    date = datetime.datetime.fromordinal(round(day)) + datetime.timedelta(
-        seconds=round(second)
-    )
-    return date.replace(
-        tzinfo=(
-            datetime.timezone(datetime.timedelta(seconds=zone - 86400))
-            if zone
-            else None
-        )
-    )
+    midnight = datetime.datetime.fromordinal(round(day))
+    date = midnight + datetime.timedelta(seconds=round(second))
+    if not zone:
+        return date
+    offset = datetime.timedelta(seconds=zone - 86400)
+    return date.replace(tzinfo=datetime.timezone(offset))

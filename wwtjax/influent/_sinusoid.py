@@ -10,8 +10,10 @@ from ._series import AbstractInfluent, Stream
 
 
 class Sinusoid(AbstractInfluent):
-    """Q = flow + flow_amplitude sin 2πt and BOD5 = bod + bod_amplitude sin 2πt +
-    bod_drift (t - 1/2).
+    """A daily sine wave of flow and BOD.
+
+    Q = flow + flow_amplitude sin 2πt, and
+    BOD5 = bod + bod_amplitude sin 2πt + bod_drift (t - 1/2).
 
     With a drift it covers the first day only. The defaults are those of Table 1 of Peng
     et al. (1998).
@@ -36,12 +38,12 @@ class Sinusoid(AbstractInfluent):
         )
 
     def mean(self) -> Stream:
-        in_step = (
+        # of the flow and the BOD over a day
+        covariance = (
             self.flow_amplitude * (self.bod_amplitude - self.bod_drift / jnp.pi) / 2
         )
-        return Stream(
-            self.flow, (self.bod + in_step / self.flow)[None], self.components
-        )
+        bod = self.bod + covariance / self.flow
+        return Stream(self.flow, bod[None], self.components)
 
     def span(self) -> tuple[ArrayLike, ArrayLike]:
         periodic = self.bod_drift == 0

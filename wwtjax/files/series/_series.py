@@ -83,6 +83,11 @@ class Series:
             sentences.append("Add the column, or give its heading in `columns`.")
         raise InputError(" ".join([*sentences, hint]).strip())
 
+    def unwanted(self) -> list[str | None]:
+        """Which of a plant's usual quantities each unknown heading names, if any."""
+        vocabulary = Vocabulary(QUANTITIES, "influent")
+        return [vocabulary.on_any_side(heading).name for heading in self.unknown]
+
     def warn_of_unused(self, *names: str) -> None:
         """Tell the user of the unknown columns, and of the known ones in `names`."""
         unused = [self.labels[name].strip("'") for name in names] + self.unknown
@@ -92,9 +97,7 @@ class Series:
             advice = f"To say so, set {setting('ignore', unused)}."
         else:
             advice = "To say so, put them in `ignore`."
-        # A column of a known quantity is of the other side, or has no use here.
-        vocabulary = Vocabulary(QUANTITIES, "influent")
-        if not all(vocabulary.on_any_side(heading).name for heading in self.unknown):
+        if None in self.unwanted():
             advice += (
                 " If one is a wanted quantity by another name, give it in `columns`."
             )
