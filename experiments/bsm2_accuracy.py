@@ -3,11 +3,12 @@
 python experiments/bsm2_accuracy.py [constant] [open] [pi] [pi-noisy]
 """
 
-import re
 import sys
 
+from beside_official import print_rows
+
 import wwtjax
-from wwtjax import control, influent, metrics
+from wwtjax import control, influent
 from wwtjax.studies.plant._official import official_results
 
 wwtjax.setup(cache=True)
@@ -25,29 +26,7 @@ CASES = {
 GROUPS = ("AE|PE|ME|EC|SP|HE|MP", ".*_mean", ".*_p95", ".*_pct", ".*_I.E")
 
 start = wwtjax.steady_state(PLANT, STEADY).state.plant
-print("| Case | EQI | Official | OCI | Official | Ammonia | Official |", end="")
-print(" Costs (%) | Means (%) | Percentiles (%) | Violations (points) | IAE, ISE (%) |")
 for case in sys.argv[1:] or CASES:
-    run = wwtjax.simulate(PLANT, *CASES[case], days=609, state=start)
-    ours = {
-        name: float(value) for name, value in metrics.benchmark(run.last(364)).items()
-    }
-    theirs = official_results("BSM2")[
-        ("open", case) if case == "constant" else (case, "seasons")
-    ]
-    gaps = {
-        key: ours[key] - x if key.endswith("_pct") else 100 * (ours[key] / x - 1)
-        for key, x in theirs.items()
-    }
-    worst = [
-        [abs(gap) for key, gap in gaps.items() if re.fullmatch(group, key)]
-        for group in GROUPS
-    ]
-    digits = {"EQI": 2, "OCI": 2, "SNH_mean": 4}
-    cells = [
-        f"{figures[key]:.{places}f}"
-        for key, places in digits.items()
-        for figures in (ours, theirs)
-    ]
-    cells += [f"{max(each):.3f}" if each else "" for each in worst]
-    print(f"| {' | '.join([case, *cells])} |", flush=True)
+    run = wwtjax.simulate(PLANT, *CASES[case], days=609, state=start).last(364)
+    key = ("open", case) if case == "constant" else (case, "seasons")
+    print_rows(case, run, official_results("BSM2")[key], GROUPS, digits=2)

@@ -10,6 +10,7 @@ import pytest
 import wwtjax
 from wwtjax import control, influent, metrics
 from wwtjax.kinetics import ASM1
+from wwtjax.simulate import as_sampled
 from wwtjax.studies.plant._official import official_results
 
 CONTROL = {
@@ -68,6 +69,15 @@ def test_every_figure_with_ideal_sensors(name, weather):
                 )
             }
         assert ours[metric] == pytest.approx(official, **tolerance), metric
+
+
+@pytest.mark.parametrize("name", ["open", "pi"])
+def test_summed_as_the_official_code_sums_the_costs_are_closer_still(name, weather):
+    run = wwtjax.run_protocol(wwtjax.bsm1(), weather[1], CONTROL[name]).last(7)
+    ours = metrics.benchmark(as_sampled(run))
+    for metric in ("IQ", "OCI", "AE", "SP"):
+        official = official_results()[name, weather[0]][metric]
+        assert ours[metric] == pytest.approx(official, rel=2e-4), metric
 
 
 def test_indices_with_noisy_sensors(weather):

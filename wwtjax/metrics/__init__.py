@@ -31,7 +31,7 @@ from ._ipi import (
     ipi_of_series,
     pollution as pollution,
 )
-from ._loops import loop_energy, starts as starts, travel
+from ._loops import loop_energy, starts, travel
 from ._operation import balances, operation
 
 __all__ = [
@@ -57,6 +57,7 @@ __all__ = [
     "mean",
     "operating_cost",
     "operation",
+    "starts",
     "tracking",
     "travel",
     "violations",

@@ -27,7 +27,10 @@ def travel(run: Run) -> dict[str, Scalar]:
 
 
 def starts(run: Run) -> dict[str, Scalar]:
-    """`<input>_starts` a day, for each input that an on/off controller switches."""
+    """`<input>_starts` a day, for each input that a `Timer` or an `OnOff` switches.
+
+    Example: `starts(run)["KLa5_starts"]`.
+    """
     counts = {
         name.removeprefix("log_"): values
         for name, values in run.outputs.items()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import nearest
-from ..config import StudyConfig, SweepConfig, respelt
+from ..config import ScenarioConfig, StudyConfig, SweepConfig, respelt
 from ..files import warn
 from ..results import Result
 from ._columns import PERCENTILES, Columns, breaches, columns_of
@@ -40,9 +40,13 @@ def result_of(
     shown = _shown(config.sweep.metrics or [], columns)
     failed = sum(1 for outcome in outcomes if outcome.reason)
     devices = {outcome.device for outcome in outcomes if outcome.device}
+    headline = _headline(columns, shown, len(members) - failed, failed)
+    varies_days = any(key.startswith("protocol.") for key in config.sweep.vary)
+    if isinstance(config, ScenarioConfig) and not varies_days:
+        headline += f" {config.protocol.scope()}"
     return Result(
         title=f"A sweep: {config.description or config.study}",
-        headline=_headline(columns, shown, len(members) - failed, failed),
+        headline=headline,
         cases=_statistics(columns, len(members), failed),
         notes=[_members_note(config.sweep, config.study), *notes],
         sections=sections(config, members, outcomes, columns, shown),

@@ -13,7 +13,7 @@ from ...config import (
     review_control,
     spelt_as,
 )
-from ...results import Progress, Result, Section, Table
+from ...results import Findings, Progress, Result, Section, Table
 from . import _plant_views as plant_views, _views as views
 from ._official import SOURCES, Official, official_case
 
@@ -31,8 +31,9 @@ def run(config: Config, progress: Progress) -> Result:
     scenario = config.scenario()
     config.warn_of_unscored(scenario, progress)
     context = Context.of(scenario, progress=progress)
+    findings = context.findings
     built = build_control(config.control, context)
-    controllers, findings = tuple(built.values()), context.findings
+    controllers = tuple(built.values())
     signals = tuple(
         spelt_as(name, scenario.plant.signals(), "signal in record:")
         for name in config.record
@@ -46,46 +47,17 @@ def run(config: Config, progress: Progress) -> Result:
         if name in signals or name not in flows
     }
     review_control(config.control, built, found.run, findings)
-    figures, cases = found.metrics | findings.metrics, {"default": found}
+    figures = found.metrics | findings.metrics
     official = official_case(scenario, controllers)
-    permit = [views.permit_table(found)] if scenario.permit else []
-    sections = [
-        Section(
-            "The plant", [plant_views.diagram(found), plant_views.operation_text(found)]
-        ),
-        Section(
-            "Effluent against the permit" if permit else "Effluent",
-            [views.effluent_chart(cases), *permit],
-        ),
-        Section(
-            "Control",
-            [
-                views.control_chart(cases),
-                views.constant_inputs(found),
-                *findings.blocks,
-            ],
-        ),
-        Section("Operating cost", [views.cost_chart(cases), views.cost_table(found)]),
-        Section("Along the tanks", [plant_views.profile_chart(found)]),
-        Section("Balances", [plant_views.balance_table(found)]),
-    ]
-    if signals:
-        sections.append(
-            Section(
-                "Recorded signals",
-                [views.signals_chart(cases, signals[:_MOST_CHARTED])],
-            )
-        )
+    sections = _sections(found, findings, signals)
     if official:
         sections.append(_beside_official(figures, official))
     if scenario.estimate_error:
         sections.append(_errors(figures))
+    operation = "under control" if controllers else "open loop"
     return Result(
-        title=(
-            f"{_subject(config, official)},"
-            f" {'under control' if controllers else 'open loop'}"
-        ),
-        headline=_headline(found, official),
+        title=f"{_subject(config, official)}, {operation}",
+        headline=f"{_indices(found, official)} {_verdict(found)}".strip(),
         cases={"default": figures},
         notes=[
             describe_control(config.control),
@@ -105,36 +77,62 @@ def run(config: Config, progress: Progress) -> Result:
     )
 
 
+def _sections(
+    found: Evaluation, findings: Findings, recorded: tuple[str, ...]
+) -> list[Section]:
+    cases = {"default": found}
+    plant = [plant_views.diagram(found), plant_views.operation_text(found)]
+    effluent = Section("Effluent", [views.effluent_chart(cases)])
+    if found.scenario.permit:
+        blocks = [*effluent.blocks, views.permit_table(found)]
+        effluent = Section("Effluent against the permit", blocks)
+    control = [views.control_chart(cases), views.constant_inputs(found)]
+    sections = [
+        Section("The plant", plant),
+        effluent,
+        Section("Control", [*control, *findings.blocks]),
+        Section("Operating cost", [views.cost_chart(cases), views.cost_table(found)]),
+        Section("Along the tanks", [plant_views.profile_chart(found)]),
+        Section("Balances", [plant_views.balance_table(found)]),
+    ]
+    if recorded:
+        chart = views.signals_chart(cases, recorded[:_MOST_CHARTED])
+        sections.append(Section("Recorded signals", [chart]))
+    return sections
+
+
 def _subject(config: Config, official: Official | None) -> str:
     if official and official.weather == "seasons":
         return "BSM2 through the seasons"
-    return (
-        f"{official.benchmark if official else 'Activated-sludge plant'} in"
-        f" {config.influent.describe()}"
-    )
+    plant = official.benchmark if official else "Activated-sludge plant"
+    return f"{plant} in {config.influent.describe()}"
 
 
-def _headline(found: Evaluation, official: Official | None) -> str:
-    figures = found.metrics
+def _indices(found: Evaluation, official: Official | None) -> str:
+    ours = found.metrics
     answer = (
-        f"Over {found.scenario.window()}, EQI is {figures['EQI']:.1f} kg/d and OCI is"
-        f" {figures['OCI']:.0f}"
+        f"Over {found.scenario.window()}, EQI is {ours['EQI']:.1f} kg/d and OCI is"
+        f" {ours['OCI']:.0f}"
     )
-    if official and "EQI" in official.figures:
-        answer += (
-            f", against the official {official.figures['EQI']:.1f} and"
-            f" {official.figures['OCI']:.0f}"
-        )
-    shares = {name: figures[f"{name}_violation_pct"] for name in found.scenario.permit}
-    broken = [f"{name} {share:.3g} %" for name, share in shares.items() if share]
-    if broken:
-        listed = " and ".join(filter(None, [", ".join(broken[:-1]), broken[-1]]))
-        return f"{answer}. The effluent exceeds the permit for {listed} of the time."
+    if not official or "EQI" not in official.figures:
+        return f"{answer}."
+    theirs = official.figures
     return (
-        f"{answer}. The effluent meets the permit throughout those days."
-        if shares
-        else f"{answer}."
+        f"{answer}, against the official {theirs['EQI']:.1f} and {theirs['OCI']:.0f}."
     )
+
+
+def _verdict(found: Evaluation) -> str:
+    permit = found.scenario.permit
+    if not permit:
+        return ""
+    shares = {name: found.metrics[f"{name}_violation_pct"] for name in permit}
+    broken = [f"{name} {share:.3g} %" for name, share in shares.items() if share]
+    if not broken:
+        return "The effluent meets the permit throughout those days."
+    *others, last = broken
+    listed = f"{', '.join(others)} and {last}" if others else last
+    return f"The effluent exceeds the permit for {listed} of the time."
 
 
 def _beside_official(figures: dict[str, float], official: Official) -> Section:
@@ -143,34 +141,19 @@ def _beside_official(figures: dict[str, float], official: Official) -> Section:
         ours = figures[name]
         in_points = name.endswith("_pct")
         difference = ours - theirs if in_points else 100 * (ours / theirs - 1)
-        rows.append(
-            [
-                name,
-                ours,
-                theirs,
-                f"{round(difference, 3) + 0.0:+.3f}",
-                "points" if in_points else "%",
-            ]
-        )
-    noise = (
-        " Its noise is another sequence than ours."
-        if official.control == "pi-noisy"
-        else ""
+        shown = f"{round(difference, 3) + 0.0:+.3f}"  # adding 0 drops the sign of -0
+        rows.append([name, ours, theirs, shown, "points" if in_points else "%"])
+    weathers = {"seasons": "", "constant": " on the constant influent"}
+    weather = weathers.get(official.weather, f" in {official.weather} weather")
+    text = (
+        f"This is the official case '{official.control}'{weather}. The official figures"
+        " are sums over samples 15 minutes apart, and ours over the solver's steps."
     )
-    weather = {"seasons": "", "constant": " on the constant influent"}.get(
-        official.weather, f" in {official.weather} weather"
-    )
-    return Section(
-        "Beside the official results",
-        [
-            f"This is the official case '{official.control}'{weather}.{noise}",
-            Table(
-                ["Metric", "wwtjax", "Official", "Difference", ""],
-                rows,
-                f"Source: {SOURCES[official.benchmark]}.",
-            ),
-        ],
-    )
+    if official.control == "pi-noisy":
+        text += " Its noise is another sequence than ours."
+    columns = ["Metric", "wwtjax", "Official", "Difference", ""]
+    table = Table(columns, rows, f"Source: {SOURCES[official.benchmark]}.")
+    return Section("Beside the official results", [text, table])
 
 
 def _errors(figures: dict[str, float]) -> Section:
