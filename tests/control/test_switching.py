@@ -72,3 +72,21 @@ def test_a_timers_programme_repeats_and_only_a_real_start_counts(bucket):
 def test_mistakes_are_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_users_sampled_relay_has_been_running_when_a_run_starts(bucket):
+    class Thermostat(wwtjax.control.AbstractController):
+        period = 15 * MINUTE
+
+        def init(self, t, readings):
+            return wwtjax.control.ControllerState(held=0.0)
+
+        def sample(self, t, state, readings):
+            return jax.numpy.where(readings["x"] < 5, 1.0, 0.0)
+
+        def __call__(self, t, state, readings):
+            return {"u": state.held}
+
+    # Under its first output the bucket would be empty, and take a week to fill.
+    found = wwtjax.simulate(bucket(rate=0.1), FEED, Thermostat(), days=0.25)
+    np.testing.assert_allclose(found["x"], 5.0, atol=0.01)

@@ -166,12 +166,15 @@ class AbstractController(eqx.Module):
         return self
 
     def switches(self) -> bool:
-        """Whether it goes on switching under a constant influent.
+        """Whether it may go on switching under a constant influent.
 
-        If so, it runs for some weeks before a run starts. By default, it does if it has
-        a `trigger`.
+        If so, it runs for eight weeks before a run starts. By default it may if it has
+        a `trigger`, or a `sample` of your own.
         """
-        return type(self).trigger is not AbstractController.trigger
+        kind = type(self)
+        # Our sampled controllers come to rest where their `init` puts them.
+        samples = not kind.sample.__module__.startswith("wwtjax.")
+        return samples or kind.trigger is not AbstractController.trigger
 
     def coarse(self, period: float) -> "Controllers":
         """What stands in for it in a long training, where little that is quicker than

@@ -116,11 +116,10 @@ def run(config: Config, progress: Progress) -> Result:
 
         figures |= estimated_errors(recomputed, scenario, progress)
     columns = _columns(rows, metrics)
+    answers = [_answer(rows, index, metric) for index, metric in enumerate(metrics)]
     return Result(
         title=f"Sensitivity of {' and '.join(metrics)} in {config.influent.describe()}",
-        headline=" ".join(
-            _answer(rows, index, metric) for index, metric in enumerate(metrics)
-        ),
+        headline=" ".join([*answers, config.protocol.scope()]),
         cases={"default": figures},
         notes=[
             describe_control(config.control),
