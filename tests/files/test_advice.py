@@ -47,18 +47,29 @@ def test_quality_codes_that_are_not_understood():
         ("COD quality", "1", "0"),
         ("Quality code", "Good", "Suspect"),
         ("COD_valid", "TRUE", "FALSE"),
+        ("COD_Q", "0", "1"),
         ("COD flag", "", "X"),
         ("Status", "192", "68"),
         ("COD qualifier", "", "R"),
     ],
 )
 def test_a_flag_costs_only_its_own_reading(tmp_path, heading, good, bad):
-    content = days(f"Date,Flow,COD,{heading}", "{d},900,40{i},FLAG")
+    content = days(f"Date,COD,{heading},pH,Flow", "{d},40{i},FLAG,7,900")
     content = content.replace("FLAG", bad, 1).replace("FLAG", good)
     path = saved(tmp_path, content)
     series, _ = read(path, **advice(read(path)[1], "only"))
     np.testing.assert_array_equal(series.values["COD"], [np.nan, *range(401, 408)])
     assert series.values["Q"].tolist() == [900] * 8
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [("Quality,Flow,COD", "Good,900,400"), ("Flow,COD,Quality", "900,400,Good")],
+)
+def test_a_sole_flag_at_either_end_is_the_rows(tmp_path, head, row):
+    content = days(f"Date,{head}", "{d}," + row).replace("Good", "Bad", 1)
+    series, _ = read(saved(tmp_path, content))
+    assert [np.isnan(values).sum() for values in series.values.values()] == [1, 1]
 
 
 def test_all_negative_values_are_mended_by_one_option():
@@ -129,6 +140,16 @@ def test_a_second_sample_in_any_layout(tmp_path, way):
     series, said = read(saved(tmp_path, SAMPLED_AGAIN[way]))
     assert (series.times.size, series.values["COD"][-1]) == (8, 420)
     assert "mean" in said
+
+
+def test_a_second_sample_on_a_sunday_is_no_change_of_the_clocks(tmp_path):
+    sunday = datetime.datetime(2024, 10, 20)
+    hours = [sunday + datetime.timedelta(hours=hour) for hour in range(24)]
+    content = workbook(
+        Meter=[["Time", "Flow"], *([hour, 900] for hour in hours)],
+        Laboratory=[["Date", "COD"], [sunday.date(), 400], [sunday.date(), 440]],
+    )
+    assert mean(read(saved(tmp_path, content))[0], "COD") == 420
 
 
 def test_a_mean_is_censored_only_if_all_its_samples_are(tmp_path):
@@ -224,6 +245,12 @@ def test_codes_are_listed_with_the_columns_that_read_them(tmp_path, way):
     options = advice(str(caught.value), "columns")
     assert list(options["columns"]) == ["Q", "COD", "SNH"]
     assert noting(influent.read, path, **options)[0].times.size == 15
+
+
+def test_codes_may_be_numbers(tmp_path):
+    path = saved(tmp_path, days("Date,Code,Value", "{d},00610,5", "{d},50050,900"))
+    series, _ = read(path, columns={"Q": "50050", "SNH": "00610"})
+    assert [mean(series, "Q"), mean(series, "SNH")] == [900, 5]
 
 
 def test_columns_may_name_a_heading_of_one_sheet(tmp_path):

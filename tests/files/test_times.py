@@ -56,9 +56,12 @@ def test_dates_in_the_wrong_locale_are_right_or_refused(
         np.testing.assert_array_equal(series.times, days)
 
 
-def test_swapped_dates_that_were_all_parsed_are_mended(tmp_path):
+@pytest.mark.parametrize(
+    ("wrong", "right"), [("%Y-%d-%m", "%Y-%m-%d"), ("%m.%d.%Y", "%d.%m.%Y")]
+)
+def test_swapped_dates_in_one_form_are_mended(tmp_path, wrong, right):
     dates = pd.date_range("2021-01-04", periods=12, freq="7D")
-    swapped = [f"{date:%Y-%d-%m}" if date.day <= 12 else date.date() for date in dates]
+    swapped = [date.strftime(wrong if date.day <= 12 else right) for date in dates]
     series, _ = read(saved(tmp_path, log(swapped)))
     np.testing.assert_array_equal(series.times, 7 * np.arange(12))
 
@@ -178,6 +181,13 @@ def test_a_zone_anywhere_in_a_format(tmp_path, form, zone):
     times = [f"{datetime.datetime(2024, 7, 1, hour):{written}}" for hour in (0, 6)]
     series, _ = read(saved(tmp_path, log(times)), date_format=form)
     assert series.start.isoformat() == "2024-07-01T00:00:00+02:00"
+
+
+def test_the_advice_on_a_name_that_several_zones_share(tmp_path):
+    path = saved(tmp_path, log(["2024-07-01 00:00 BST", "2024-07-01 06:00 BST"]))
+    assert "Write BST in place of %Z" in refusal(path, date_format="%Y-%m-%d %H:%M %Z")
+    series, _ = read(path, date_format="%Y-%m-%d %H:%M BST", timezone="Europe/London")
+    assert series.start.isoformat() == "2024-07-01T00:00:00+01:00"
 
 
 def test_a_local_log_lines_up_with_an_influent_read_by_its_format(tmp_path):

@@ -34,7 +34,8 @@ def parse_days(
     if not years[0]:
         years = _years(column, months, days, year)
         return Days(_dates(years, months, days), have_years=False)
-    if order and not any(map(_DATE_CELL.match, texts)):  # the user has settled it
+    could_be_either = days.max() <= 12 and not any(map(_DATE_CELL.match, texts))
+    if order and could_be_either:  # so the user's word is all there is
         return Days(_dates(years, months, days), have_years=True)
     return Days(_unswapped(column, texts, text_of, parts)[text_of], have_years=True)
 

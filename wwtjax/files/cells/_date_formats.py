@@ -5,6 +5,7 @@ Each is rewritten as in ISO 8601.
 
 import re
 import warnings
+import zoneinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -149,6 +150,12 @@ def _as_offsets(clock: Column, local: np.ndarray, zones: np.ndarray) -> np.ndarr
     for name in set(zones.tolist()):
         if name[:1].isalpha() and name.casefold() not in ZONES:
             rows = zones == name
+            if name.casefold() not in map(str.casefold, zoneinfo.available_timezones()):
+                raise clock.error(
+                    first(rows),
+                    f"names no single zone. Write {name} in place of %Z in"
+                    " `date_format`, and set `timezone`, as in 'Europe/London'.",
+                )
             seconds = utc_offsets(clock.at(rows), local[rows], name)
             zones[rows] = [_offset_text(each) for each in seconds.tolist()]
     return zones

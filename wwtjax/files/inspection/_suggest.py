@@ -47,8 +47,8 @@ def suggested_config(path: PathLike, reading: Reading, influent: bool) -> list[s
         return ["# None can use this file as an influent yet."]
     if not influent and not _signals(reading):
         return [
-            "# No column is a known signal. To name one, add --set"
-            " 'columns.SNH5=\"HEADING\"'."
+            "# No column is known. Name some, as in --set columns.Q=FIT101 for an",
+            "# influent, or --set columns.SNH5=AIT301 for the ammonia in tank 5.",
         ]
     entries = {"source": _Entry(os.fspath(path))}
     entries |= _for_influent(reading) if influent else _for_measurements(reading)

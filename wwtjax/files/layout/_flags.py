@@ -19,6 +19,7 @@ _HEADINGS = {  # each may start with the heading of its reading
     ),
     "qualifier": re.compile(r"(?P<of>.*?)(qualifier|qual|sign|remark)\d*"),
 }
+_SHORT_HEADING = re.compile(r"(?P<of>.+)[_.][Qq]")  # of quality, as in NH4_Q
 _SIGNS = {"<", ">", "="}
 _BAD = ("bad", "invalid", "error", "fail", "schlecht", "ungültig", "无效", "故障")
 _GOOD = ("good", "ok", "valid", "normal", "gut", "gültig", "goed", "有效", "正常")
@@ -26,22 +27,47 @@ _OPC_GOOD = 192  # and the codes above it
 _OPC_UNCERTAIN = 64  # the codes below it are bad
 _LONGEST_QUALIFIER = 3  # characters; a longer one is a remark
 
+Flags = dict[int, dict[str, int]]
 
-def flag_places(preview: Preview, free: list[int]) -> dict[int, dict[str, int]]:
+
+def flag_places(preview: Preview, free: list[int], used: list[int]) -> Flags:
     """By a reading's column, the `free` ones with its "quality" and "qualifier"."""
-    places: dict[int, dict[str, int]] = {}
-    for column in free:
-        cells = set(preview.samples[column])
-        holds_signs = bool(cells) and cells <= _SIGNS
-        for role, pattern in _HEADINGS.items():
-            named = pattern.fullmatch(key(preview.text(column)))
-            if named or (holds_signs and role == "qualifier"):
-                owner = _owner(preview, column, role, named["of"] if named else "")
-                if owner is not None:
-                    own_role = "qualifier" if holds_signs else role
-                    places.setdefault(owner, {})[own_role] = column
-                break
+    flags = {column: _as_flag(preview, column) for column in free}
+    flags = {column: flag for column, flag in flags.items() if flag}
+    places: Flags = {}
+    for column, (role, start) in flags.items():
+        # One that stands at either end of the readings, and names none, is the row's.
+        at_an_end = used and column in (min(used) - 1, max(used) + 1)
+        is_sole_quality = role == "quality" and len(flags) == 1
+        if (
+            is_sole_quality
+            and at_an_end
+            and not (start or _holds_signs(preview, column))
+        ):
+            return {reading: {role: column} for reading in used}
+        owner = _owner(preview, column, role, start)
+        if owner is not None:
+            own_role = "qualifier" if _holds_signs(preview, column) else role
+            places.setdefault(owner, {})[own_role] = column
     return places
+
+
+def _holds_signs(preview: Preview, column: int) -> bool:
+    cells = set(preview.samples[column])
+    return bool(cells) and cells <= _SIGNS
+
+
+def _as_flag(preview: Preview, column: int) -> tuple[str, str] | None:
+    """A flag's role, and how the key of its reading's heading starts."""
+    for role, pattern in _HEADINGS.items():
+        if named := pattern.fullmatch(key(preview.text(column))):
+            return role, named["of"]
+    if _holds_signs(preview, column):
+        return "qualifier", ""
+    named = _SHORT_HEADING.fullmatch(preview.text(column))
+    if named and len(set(preview.samples[column])) <= 4:  # as a flow would not
+        return "quality", key(named["of"])
+    return None
 
 
 def _owner(preview: Preview, flag: int, role: str, start: str) -> int | None:
@@ -61,7 +87,9 @@ def flagged(values: Column, flags: Mapping[str, Column], request: Request) -> Co
     cells = values.cells
     if "qualifier" in flags:
         signs = flags["qualifier"].cells
-        cells = np.where((signs == "<") | (signs == ">"), signs + cells, cells)
+        is_formula = np.strings.startswith(cells, "=")
+        signed = ((signs == "<") | (signs == ">")) & ~is_formula
+        cells = np.where(signed, signs + cells, cells)
     for role in _HEADINGS:
         if role in flags:
             cells = np.where(_bad_rows(flags[role], role, request), "", cells)

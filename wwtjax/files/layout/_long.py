@@ -17,7 +17,8 @@ from ._sites import SITE
 _ROLES = {  # each from the most telling heading to the least
     "name": """metric parameter parametername parameterdescription variable analyte
         determinand characteristicname tagname tag signal quantity measurement sensor
-        item messgrösse grootheid 指标 监测项目 项目 因子 参数 name""",
+        item messgrösse grootheid 指标 监测项目 项目 因子 参数 name
+        parametercode code""",
     "value": """value dmrvalue result resultmeasurevalue reading messwert wert
         numeriekewaarde waarde meetwaarde 数值 监测值 结果 值""",
     "unit": """unit units dmrunit uom engunits resultmeasuremeasureunitcode einheit

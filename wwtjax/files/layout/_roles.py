@@ -8,7 +8,7 @@ from ..._errors import InputError
 from .._messages import listed
 from ..formats import Row, is_comment
 from ._clock import Clocks, Roles, find_clocks
-from ._flags import flag_places
+from ._flags import Flags, flag_places
 from ._headings import Heading
 from ._long import long_roles
 from ._match import Matched, match
@@ -29,7 +29,7 @@ class ColumnRoles(NamedTuple):
     long: dict[str, int]  # in a table with a row for each reading
     matched: Matched  # in any other
     others: list[int]  # the unknown columns, if everything is requested
-    flags: dict[int, dict[str, int]]  # of each reading that is used
+    flags: Flags  # of each reading that is used
     site: int | None
     filters: list[int]  # by which `only` selects rows
     labels: list[int]  # that may tell readings at one time apart
@@ -73,7 +73,7 @@ def find_roles(
     else:
         matched = match(preview.source, preview.headings, preview.width, request, taken)
         free = [i for i in range(preview.width) if i not in (*taken, *matched.used)]
-        flags = flag_places(preview, free)
+        flags = flag_places(preview, free, matched.used)
         flags = {i: roles for i, roles in flags.items() if i not in taken}
     # `only` makes gaps by a flag, and selects whole rows by any other column.
     filters = [
@@ -100,7 +100,7 @@ def find_roles(
     )
 
 
-def _flag_columns(flags: dict[int, dict[str, int]]) -> set[int]:
+def _flag_columns(flags: Flags) -> set[int]:
     return {column for roles in flags.values() for column in roles.values()}
 
 

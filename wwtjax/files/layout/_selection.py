@@ -62,8 +62,11 @@ def check_one_kind(
         f"{clock.source}: the readings are of several kinds, by {' and '.join(kinds)}."
         f" Choose one, as in {setting('only', only)}."
     )
-    is_one_label = len(chosen) == 1 and chosen[0][0] is not unit
-    if is_one_label and _can_be_averaged(clock, time_of, signals):
+    label, kept = chosen[0]
+    are_replicates = (
+        len(chosen) == 1 and label is not unit and not _MEAN.search(kept[0])
+    )
+    if are_replicates and _can_be_averaged(clock, time_of, signals):
         message += f" For their mean, set {setting('ignore', list(only))}."
     raise with_remedy(InputError(message), only=only)
 

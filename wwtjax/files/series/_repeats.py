@@ -66,6 +66,8 @@ def _check_change_of_clocks(
         return
 
     def in_autumn(row: int) -> bool:
+        if ":" not in clock.cells[row]:  # a laboratory's date, among a meter's times
+            return False
         seconds = round(86400 * series.times[row])
         return may_repeat_in_autumn(start + datetime.timedelta(seconds=seconds))
 
