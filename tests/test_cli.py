@@ -1,8 +1,9 @@
-import csv
 import json
 import warnings
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -48,24 +49,15 @@ def test_a_run_is_stored_and_repeats_exactly():
     }
     first = summary(folder)
     assert {"versions", "seed", "device", "timings"} <= first.keys()
-    assert (first["format"], first["study"], list(first["cases"])) == (
-        1,
-        "simulation",
-        ["default"],
-    )
+    assert (first["format"], first["study"]) == (1, "simulation")
+    assert list(first["cases"]) == ["default"]
     assert "Official" not in (folder / "report.html").read_text("utf-8")
 
-    rows = list(csv.DictReader((folder / "series.csv").read_text().splitlines()))[
-        672:-1
-    ]
-    load, flow = (
-        sum(float(row["Q_eff"]) * float(row.get(name, 1)) for row in rows)
-        for name in ("SNH_eff", "")
-    )
-    assert load / flow == pytest.approx(first["cases"]["default"]["SNH_mean"])
-    assert sum(float(row["SO5"]) for row in rows) / len(rows) == pytest.approx(
-        1.5, abs=0.01
-    )
+    scored = pd.read_csv(folder / "series.csv").iloc[672:-1]
+    ammonia = np.average(scored["SNH_eff"], weights=scored["Q_eff"])
+    # The figure is an integral over the solver's steps, of which these are samples.
+    assert ammonia == pytest.approx(first["cases"]["default"]["SNH_mean"], rel=1e-3)
+    assert scored["SO5"].mean() == pytest.approx(1.5, abs=0.01)
 
     wwtjax("run", str(folder / "config.toml"), "--out", "again")
     assert summary("again")["cases"] == first["cases"]
@@ -133,9 +125,5 @@ def test_a_fault_in_a_users_controller_is_named(line, message):
         "import wwtjax\nclass Mine(wwtjax.control.AbstractController):\n"
         f"    def __call__(self, t, state, readings):\n        {line}\n"
     )
-    assert (
-        message
-        in wwtjax(
-            "run", "bsm1-open-loop", "--set", "control.mine.type=mine.py:Mine", code=2
-        ).stderr
-    )
+    setting = "control.mine.type=mine.py:Mine"
+    assert message in wwtjax("run", "bsm1-open-loop", "--set", setting, code=2).stderr

@@ -21,13 +21,11 @@ def result():
 
 def test_a_result_is_a_table_a_figure_a_page_and_a_folder(result, tmp_path):
     assert result.to_pandas().loc["default", "EQI"] == result.metrics["EQI"]
-    assert result.to_pandas("series").loc[7:, "SO5"].mean() == pytest.approx(
-        1.5, abs=0.01
-    )
+    oxygen = result.to_pandas("series").loc[7:, "SO5"]
+    assert oxygen.mean() == pytest.approx(1.5, abs=0.01)
     assert result.plot().axes[0].get_title("left")
-    assert result._repr_html_().startswith("<iframe") and result.headline in repr(
-        result
-    )
+    assert result._repr_html_().startswith("<iframe")
+    assert result.headline in repr(result)
     assert result.store(tmp_path) == tmp_path / "report.html"
     assert json.loads((tmp_path / "summary.json").read_text())["cases"] == result.cases
     with pytest.raises(InputError, match="Did you mean 'series'"):
@@ -37,9 +35,8 @@ def test_a_result_is_a_table_a_figure_a_page_and_a_folder(result, tmp_path):
 def test_a_configs_parts_give_its_figures_by_hand(result):
     table = {"study": "simulation", "control": {"loops": {"type": "bsm1-pi"}}}
     assert len(wwtjax.build_config(table).controllers) == 1
-    run = wwtjax.run_protocol(
-        *wwtjax.build_config("bsm1-pi", {"control.oxygen.setpoint": 1.5})
-    ).last(7)
+    parts = wwtjax.build_config("bsm1-pi", {"control.oxygen.setpoint": 1.5})
+    run = wwtjax.run_protocol(*parts).last(7)
     assert wwtjax.metrics.effluent_quality(run) == pytest.approx(
         result.metrics["EQI"], rel=1e-9
     )
@@ -64,9 +61,8 @@ def test_infinity_reaches_a_users_controller_and_its_stored_config(tmp_path):
     config = load_config(
         "bsm1-open-loop", [f"control.c.type={tmp_path}/top.py:Top", "control.c.top=inf"]
     )
-    assert (
-        wwtjax.build_config(tomllib.loads(to_toml(config))).controllers[0].top == np.inf
-    )
+    (controller,) = wwtjax.build_config(tomllib.loads(to_toml(config))).controllers
+    assert controller.top == np.inf
 
 
 def test_a_user_can_have_a_config_refuse_a_file_that_needs_an_assumption(tmp_path):

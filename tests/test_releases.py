@@ -14,6 +14,7 @@ from pathlib import Path
 import equinox as eqx
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import wwtjax
@@ -134,14 +135,23 @@ def test_a_study_keeps_its_cases_metrics_files_and_columns(study, folder_of):
 def test_a_stored_result_repeats_with_all_its_keys_and_columns(release, tmp_path):
     shutil.copytree(DATA / release / "bsm1-pi", tmp_path, dirs_exist_ok=True)
     old = recorded(release, "bsm1-pi/summary.json")
-    columns = (tmp_path / "series.csv").read_text().split()[0]
+    old_rows = pd.read_csv(tmp_path / "series.csv")
     result = wwtjax.run_config(tmp_path / "config.toml", out=tmp_path)
     if release == "release1":
         assert "wwtjax (from 0.1.0" in result.notes[-1]
-    metrics = old["cases"]["default"]
-    assert {name: result.metrics[name] for name in metrics} == pytest.approx(metrics)
     assert old.keys() <= json.loads((tmp_path / "summary.json").read_text()).keys()
-    assert (tmp_path / "series.csv").read_text("utf-8-sig").startswith(columns)
+    rows = pd.read_csv(tmp_path / "series.csv")
+    shared = rows.iloc[: len(old_rows), : len(old_rows.columns)]
+    assert list(shared) == list(old_rows)
+    np.testing.assert_allclose(shared, old_rows, rtol=1e-6)
+
+    # These releases summed the 15-minute samples, where the figures are now integrals.
+    # That moves a time in violation by more than the indices.
+    metrics = old["cases"]["default"]
+    assert metrics.keys() <= result.metrics.keys()
+    for name in recorded("release1", "bsm1-pi/summary.json")["cases"]["default"]:
+        tolerance = 1e-3 if name in ("IQ", "EQI", "OCI") else 1e-2
+        assert result.metrics[name] == pytest.approx(metrics[name], rel=tolerance), name
 
 
 @pytest.mark.parametrize(

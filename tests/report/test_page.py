@@ -18,12 +18,8 @@ YEAR = np.arange(609 * 96) / 96
 
 
 def html(*blocks, **fields):
-    given = {
-        "title": "T",
-        "headline": "H",
-        "cases": {"default": {"x": 1}},
-        "notes": [],
-    } | fields
+    usual = {"title": "T", "headline": "H", "cases": {"default": {"x": 1}}, "notes": []}
+    given = usual | fields
     result = s.Result(**given, sections=[s.Section(given["headline"], blocks)])
     summary = report.summarise(
         result, {"study": "simulation", "seed": 0, "device": "cpu"}, {}
@@ -33,13 +29,21 @@ def html(*blocks, **fields):
 
 @pytest.fixture(scope="module")
 def show(tmp_path_factory):
-    if not (
-        chromium := shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    ):
+    names = "chromium", "chromium-browser", "google-chrome"
+    chromium = next(filter(None, map(shutil.which, names)), None)
+    if not chromium:
         pytest.skip("Chromium is not installed")
-    path, faults = tmp_path_factory.mktemp("page") / "report.html", []
+    path = tmp_path_factory.mktemp("page") / "report.html"
+    faults = []
+
+    def on_message(message):
+        if message.type == "error":
+            faults.append(message.text)
+
+    def on_request(request):
+        if request.url != path.as_uri():
+            faults.append(request.url)
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(
@@ -49,14 +53,8 @@ def show(tmp_path_factory):
         )
         page.set_default_timeout(120_000)
         page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "console",
-            lambda message: message.type == "error" and faults.append(message.text),
-        )
-        page.on(
-            "request",
-            lambda request: request.url == path.as_uri() or faults.append(request.url),
-        )
+        page.on("console", on_message)
+        page.on("request", on_request)
 
         def shown(*blocks, **fields):
             path.write_bytes(html(*blocks, **fields))
@@ -168,10 +166,12 @@ def test_a_year_zooms_to_a_day_with_its_dates_and_shows_the_value_under_the_poin
             "M8[s]",
         )
 
-    whole, box = ranges(), page.locator(".nsewdrag").first.bounding_box()
+    whole = ranges()
+    box = page.locator(".nsewdrag").first.bounding_box()
     assert whole[0, 0] == np.datetime64("2021-01-01T06:00")
     assert page.locator(".plot").first.evaluate("p => p.layout.yaxis.range[0]") == -99
-    middle, level = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    middle = box["x"] + box["width"] / 2
+    level = box["y"] + box["height"] / 2
     for _ in range(2):
         page.mouse.move(middle - box["width"] / 50, level)
         page.mouse.down()
@@ -189,8 +189,8 @@ def test_a_year_zooms_to_a_day_with_its_dates_and_shows_the_value_under_the_poin
     expect(page.locator(".hoverlayer").first).to_contain_text("304")
     page.locator(".plot").first.get_by_role("button", name="Reset axes").click()
     page.wait_for_function(
-        "() =>"
-        " document.querySelectorAll('.plot')[1].layout.xaxis.range[0].startsWith('2021-01-01')"
+        "() => document.querySelectorAll('.plot')[1]"
+        ".layout.xaxis.range[0].startsWith('2021-01-01')"
     )
 
 
@@ -220,9 +220,8 @@ def test_users_text_stays_text(show):
 
 def test_sixty_series_of_a_year_fit_in_ten_megabytes():
     noise = np.random.default_rng(0).normal(size=(60, YEAR.size))
-    assert (
-        len(html(s.Chart([s.Panel([s.Line(YEAR, values)]) for values in noise]))) < 10e6
-    )
+    chart = s.Chart([s.Panel([s.Line(YEAR, values)]) for values in noise])
+    assert len(html(chart)) < 10e6
     assert fair_share([10, 1000, 5000], 1010) == 500
 
 
@@ -236,7 +235,8 @@ def test_a_page_whose_longest_series_is_a_short_band(length):
 def test_thinning_keeps_the_envelope_of_a_series(seed, length, most):
     values = np.random.default_rng(seed).standard_cauchy(length)
     values[length // 3 : length // 2] = np.nan
-    kept, reach = extremes(values, most), -(-length // (most // 2 - 1))
+    kept = extremes(values, most)
+    reach = np.ceil(length / (most // 2 - 1))
     assert kept.size <= most and (kept[0], kept[-1]) == (0, length - 1)
     for place in np.flatnonzero(~np.isnan(values)):
         near = values[kept[abs(kept - place) < reach]]
@@ -262,8 +262,6 @@ def test_no_pipe_of_a_diagram_runs_through_a_box(units, pumps):
         corners = np.array(
             [corner.split(",") for corner in pipe["points"].split()], float
         )
-        low, high = (
-            np.minimum(corners[1:], corners[:-1]),
-            np.maximum(corners[1:], corners[:-1]),
-        )
+        low = np.minimum(corners[1:], corners[:-1])
+        high = np.maximum(corners[1:], corners[:-1])
         assert not ((high > starts) & (low < ends)).all(axis=-1).any()

@@ -38,12 +38,12 @@ def test_a_terminal_shows_the_work_and_the_compiling_and_is_left_clean():
         timeout=300,
     )
     written = os.read(screen, 100_000).decode()
-    assert (
-        "] Compiling" in written and "] Training 2 of 5, loss 3: compiling" in written
-    )
+    assert "] Compiling" in written
+    assert "] Training 2 of 5, loss 3: compiling" in written
     left = []
     for row in written.split("\r\n"):
-        left.append("")
-        for text in row.split("\r"):
-            left[-1] = text + left[-1][len(text) :]
+        visible = ""
+        for text in row.split("\r"):  # each overwrites the start of the row
+            visible = text + visible[len(text) :]
+        left.append(visible)
     assert [row.strip() for row in left] == ["Warning: Mind.", "Done.", ""]

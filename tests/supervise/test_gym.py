@@ -23,24 +23,16 @@ def cost(run):
 @pytest.fixture
 def task(bucket):
     sensor = control.Sensor("x", "A", range=(0, 4))
-    return Task(
-        bucket(),
-        influent.constant(),
-        0.0,
-        cost,
-        {"x": (0, 4)},
-        {"u": (0, 40)},
-        sensor,
-        days=0.125,
-    )
+    ranges = {"observed": {"x": (0, 4)}, "actions": {"u": (0, 40)}}
+    feed = influent.constant()
+    return Task(bucket(), feed, 0.0, cost, **ranges, sensors=sensor, days=0.125)
 
 
 def test_an_episode_earns_what_one_simulation_costs(task):
     env = PlantEnv(task)
     env.reset(seed=0)
-    *_, rewards, ended, truncated, _ = zip(
-        *(env.step([0.5]) for _ in range(12)), strict=True
-    )
+    steps = [env.step([0.5]) for _ in range(12)]
+    _, rewards, ended, truncated, _ = zip(*steps, strict=True)
     whole = wwtjax.simulate(
         task.plant,
         task.influent,
@@ -58,11 +50,26 @@ def test_an_episode_earns_what_one_simulation_costs(task):
         env.step([np.nan])
 
 
-def test_vectorised_plants_have_their_own_noise_and_reset_themselves(task):
-    envs, actions = (
-        PlantVectorEnv(3, task),
-        np.array([[0.5], [0.5], [-1.0]], np.float32),
+def test_hoarding_sludge_earns_nothing_as_rewards_add_up_to_the_runs_own_oci():
+    task = Task.bsm1(actions={"Qw": (0, 770)}, cost=metrics.Economics("OCI"), days=2)
+    env = PlantEnv(task)
+    env.reset(seed=0)
+    rewards = [env.step([-1.0])[1] for _ in range(2 * 96)]
+    whole = wwtjax.simulate(
+        task.plant,
+        task.influent,
+        control.Constant({"Qw": 0.0}),
+        days=2,
+        state=task.state,
+        integrator=task.integrator,
     )
+    oci = float(metrics.operating_cost(whole))
+    assert -sum(rewards) / 2 == pytest.approx(oci, rel=1e-6)
+
+
+def test_vectorised_plants_have_their_own_noise_and_reset_themselves(task):
+    envs = PlantVectorEnv(3, task)
+    actions = np.array([[0.5], [0.5], [-1.0]], np.float32)
     assert envs.reset(seed=0)[0] in envs.observation_space
     for _ in range(12):
         seen, rewards, _, truncated, _ = envs.step(actions)
@@ -124,10 +131,8 @@ def test_a_task_longer_than_its_influent_is_refused_when_it_is_built(task):
 
 
 def test_gymnasiums_own_arguments_are_taken(task):
-    assert (
-        gymnasium.make("wwtjax/BSM1-v0", task=task, render_mode=None).render_mode
-        is None
-    )
+    env = gymnasium.make("wwtjax/BSM1-v0", task=task, render_mode=None)
+    assert env.render_mode is None
     envs = gymnasium.make_vec("wwtjax/BSM1-v0", 3, task=task, max_episode_steps=2)
     envs.reset(seed=0)
     assert [envs.step(np.zeros((3, 1)))[3].all() for _ in range(2)] == [False, True]

@@ -85,8 +85,8 @@ class Task(eqx.Module):
             if first > _SLACK or last < self.days - _SLACK:
                 raise InputError(
                     f"An episode lasts from day 0 to {self.days:g}, but the influent"
-                    f" covers only days {first:g} to {last:g}. Shorten `days`, or give a"
-                    f" longer influent, such as `repeat(influent, {self.days:g})`."
+                    f" covers only days {first:g} to {last:g}. Shorten `days`, or give"
+                    f" a longer influent, such as `repeat(influent, {self.days:g})`."
                 )
 
     @classmethod
@@ -129,7 +129,7 @@ class _Member(eqx.Module):
 def _chain(
     task: Task, names: _Names, action: Float[Array, " action"], seed: Array
 ) -> tuple:
-    """The sensors, the agent's outputs and the loops, in the order in which they act."""
+    """The sensors, the agent's outputs and the loops, in the order that they act."""
     low, high = as_floats([task.actions[name] for name in names.actions]).T
     shares = (jnp.clip(action, -1, 1) + 1) / 2
     values = low + (high - low) * shares
@@ -177,7 +177,7 @@ def _step(
         integrator=task.integrator,
         start=start,
         days=task.period,
-        # Several, since a figure of one would be that of the state before the action.
+        # Several, for a user's cost that reads samples: the first is before the action.
         sample=task.period / 3,
     )
     loop = ClosedLoop(task.plant, task.influent, chain)
@@ -250,7 +250,7 @@ class _Episodes:
     def step(
         self, actions: Any, mask: Bool[np.ndarray, " plant"]
     ) -> Float[np.ndarray, " plant"]:
-        """Advance the plants of the mask. Returns the rewards, with 0 for the others."""
+        """Advance the plants of the mask. Returns the rewards, with 0 for the rest."""
         before = self._started()
         if self.ended[mask].any():
             raise gymnasium.error.ResetNeeded("Call `reset` after the last step.")
@@ -385,8 +385,8 @@ class PlantVectorEnv(gymnasium.vector.VectorEnv):
         mask = np.asarray(options.get("reset_mask", [True] * self.num_envs))
         if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
             raise InputError(
-                f"reset_mask needs True or False for each of the {self.num_envs} plants,"
-                " and True for at least one."
+                f"reset_mask needs True or False for each of the {self.num_envs}"
+                " plants, and True for at least one."
             )
         return mask
 
