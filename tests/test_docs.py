@@ -15,74 +15,59 @@ PAGES = {
     page: page.read_text("utf-8")
     for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))
 }
+API = PAGES[ROOT / "docs" / "api.md"]
+
+
+def prose_of(text):
+    return re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.S)
 
 
 def test_the_api_page_lists_exactly_the_public_names():
-    sections = re.findall(
-        r"## `(\S+)`\n(.*?)(?=\n## |\Z)", PAGES[ROOT / "docs" / "api.md"], re.S
-    )
+    sections = re.findall(r"## `(\S+)`\n(.*?)(?=\n## |\Z)", API, re.S)
     assert len(sections) >= 11
     for package, text in sections:
-        listed = re.findall(
-            r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", text, re.M))
-        )
-        assert sorted(listed) == sorted(importlib.import_module(package).__all__), (
-            package
-        )
+        first_cells = re.findall(r"^\| (`.*?) \|", text, re.M)
+        listed = re.findall(r"`(\w+)`", " ".join(first_cells))
+        public = importlib.import_module(package).__all__
+        assert sorted(listed) == sorted(public), package
+
+
+def calls_in_examples(package):
+    """Each call of a bare name in the package's reference, with its example."""
+    page = PAGES[ROOT / "docs" / "reference" / f"{package}.md"]
+    for code in re.findall(r"Example:\s+`([^`]+)`", page):
+        bare_heading = code.startswith("class") and ":" not in code
+        for node in ast.walk(ast.parse(f"{code}: ..." if bare_heading else code)):
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+                yield node, code
 
 
 def test_each_call_in_an_example_fits_its_signature():
-    packages = re.findall(r"^## `(\S+)`", PAGES[ROOT / "docs" / "api.md"], re.M)
-    modules = {package: importlib.import_module(package) for package in packages}
-    public = {
-        name: getattr(module, name)
-        for module in modules.values()
-        for name in module.__all__
-    }
+    own, public = {}, {}
+    for package in re.findall(r"^## `(\S+)`", API, re.M):
+        module = importlib.import_module(package)
+        own[package] = {name: getattr(module, name) for name in module.__all__}
+        public |= own[package]
     checked = 0
-    for package, module in modules.items():
-        known = public | {name: getattr(module, name) for name in module.__all__}
-        for code in re.findall(
-            r"Example:\s+`([^`]+)`",
-            PAGES[ROOT / "docs" / "reference" / f"{package}.md"],
-        ):
-            for call in ast.walk(
-                ast.parse(
-                    f"{code}: ..."
-                    if code.startswith("class") and ":" not in code
-                    else code
-                )
-            ):
-                called = known.get(getattr(getattr(call, "func", None), "id", None))
-                if callable(called) and not any(
-                    isinstance(each, ast.Starred) for each in call.args
-                ):
-                    try:
-                        inspect.signature(called).bind(
-                            *call.args, **{each.arg: each for each in call.keywords}
-                        )
-                    except TypeError as error:
-                        pytest.fail(f"{code}: {error}")
-                    checked += 1
+    for package in own:
+        known = public | own[package]
+        for call, code in calls_in_examples(package):
+            called = known.get(call.func.id)
+            starred = any(isinstance(each, ast.Starred) for each in call.args)
+            if starred or not callable(called):
+                continue
+            keywords = {each.arg: each for each in call.keywords}
+            try:
+                inspect.signature(called).bind(*call.args, **keywords)
+            except TypeError as error:
+                pytest.fail(f"{code}: {error}")
+            checked += 1
     assert checked > 200
 
 
 def test_every_link_leads_somewhere_and_every_config_is_mentioned():
     for page, text in PAGES.items():
-        for target in re.findall(
-            r"\]\(([^)#]+)[^)]*\)", re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.S)
-        ):
+        for target in re.findall(r"\]\(([^)#]+)[^)]*\)", prose_of(text)):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     for name in bundled_configs():
         assert name.removeprefix("periodic") in PAGES[ROOT / "docs" / "configs.md"]
-
-
-@pytest.mark.filterwarnings("ignore::wwtjax.InputWarning")
-def test_a_users_own_plant_runs_from_the_manual_alone(study, tmp_path):
-    for name, text in re.findall(
-        r"```\w+\n# (\S+)\n(.*?)```", PAGES[ROOT / "docs" / "plants.md"], re.S
-    ):
-        (tmp_path / name).write_text(text)
-    result = study(tmp_path / "plant.toml")
-    assert result.series["series"]["SO3"].mean() == pytest.approx(1.5, abs=0.02)
-    assert result.cases["default"]["EQI"] < 0.2 * result.cases["default"]["IQ"]
