@@ -90,9 +90,7 @@ def test_a_reading_at_the_top_of_its_range_is_believed_however_long_it_stays(
 def test_a_coarse_sensor_has_the_mean_and_the_scatter_of_the_real_ones_quarter_hours(
     bucket,
 ):
-    """Near zero the clipped noise biases a reading, and a controller must meet that
-    bias in its training.
-    """
+    """Near zero, clipped noise biases a reading, and training must meet that bias."""
     chain = (
         Constant({"u": 1.0}),
         Sensor("x", "B0", range=(0, 20)),

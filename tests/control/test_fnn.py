@@ -22,9 +22,7 @@ NOISE = 0.5 * np.random.default_rng(0).standard_normal(2000)
 
 @eqx.filter_jit
 def answer(controller, plant, measured):
-    """The outputs for a series of readings that do not respond to them, and the last
-    state.
-    """
+    """The outputs for readings that do not respond to them, and the last state."""
     feed = influent.constant().mean()
 
     def step(state, x):

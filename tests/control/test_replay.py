@@ -9,8 +9,8 @@ from wwtjax.studies import load_config
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
 LOG = "Time,KLa5,Qa (m3/h),Qw (m3/d),Temperature (°C)\n" + "".join(
-    f"2023-03-{5 + hour // 24:02}"
-    f" {hour % 24:02}:00,{75 + hour},1676,{340 if hour < 48 else 420},{14 - hour / 100}\n"
+    f"2023-03-{5 + hour // 24:02} {hour % 24:02}:00,"
+    f"{75 + hour},1676,{340 if hour < 48 else 420},{14 - hour / 100}\n"
     for hour in range(72)
 )
 

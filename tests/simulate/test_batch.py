@@ -1,6 +1,4 @@
-"""JAX fixes its number of devices when it starts, so each count has a process of its
-own.
-"""
+"""JAX fixes its number of devices at its start, so each count has its own process."""
 
 import json
 import os
@@ -25,7 +23,14 @@ def double(x):
     return 2 * x
 
 def slow(turns):
-    return jax.lax.while_loop(lambda c: c[0] < turns, lambda c: (c[0] + 1, jnp.cos(c[1])), (0, 0.0))[1]
+    def turn(carry):
+        count, x = carry
+        return count + 1, jnp.cos(x)
+
+    return jax.lax.while_loop(lambda carry: carry[0] < turns, turn, (0, 0.0))[1]
+
+def device_of(member):
+    return jax.lax.axis_index("device") if devices > 1 else 0
 
 def misfit(point, slope):
     return (slope * point - 3 * point) ** 2
@@ -34,10 +39,11 @@ def loss(slope, points):
     return batch(misfit, points, slope).mean()
 
 devices = jax.local_device_count()
-assert len(set(batch(lambda _: jax.lax.axis_index("device") if devices > 1 else 0, np.ones(128)).tolist())) == devices
+assert len(set(batch(device_of, np.ones(128)).tolist())) == devices
 points = batch(double, batch(double, jnp.arange(7.0))[:5])
 training = optimize.train(loss, jnp.zeros(()), points, steps=3, optimizer=0.1)
-print(json.dumps([points.tolist(), batch(slow, np.array([1, 1, TURNS]), chunk=1).tolist(), training.losses.tolist()]))
+uneven = batch(slow, np.array([1, 1, TURNS]), chunk=1)
+print(json.dumps([points.tolist(), uneven.tolist(), training.losses.tolist()]))
 """
 
 

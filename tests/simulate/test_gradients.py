@@ -1,6 +1,4 @@
-"""Gradients at the default settings, against central differences on the exact model at
-fine steps.
-"""
+"""Default gradients against central differences on the exact model at fine steps."""
 
 import diffrax
 import equinox as eqx

@@ -1,6 +1,4 @@
-"""The `[control.NAME]` tables: named controllers, which act in the order in which they
-are written.
-"""
+"""The `[control.NAME]` tables: named controllers, which act in the order written."""
 
 import abc
 import dataclasses
@@ -48,9 +46,7 @@ _BUNDLED_WEIGHTS = Path(__file__).parent / "data" / "weights"
 
 
 def _bundled_or_own(name: Any, info: ValidationInfo) -> Path:
-    """Bundled weights go by name, so that a copy of their config finds them from any
-    folder.
-    """
+    """Bundled weights go by name, so that a config finds them from any folder."""
     bundled = {file.stem: file for file in _BUNDLED_WEIGHTS.glob("*.json")}
     return bundled.get(str(name)) or existing_file(str(name), info)
 
@@ -85,9 +81,7 @@ class Context:
         return self._made[-1][1]
 
     def model(self, user: str) -> Scenario:
-        """The scenario as a controller may know it: on the plant and the steps that
-        suit gradients.
-        """
+        """The scenario as a controller may know it, made to suit gradients."""
         if self.scenario is None:
             raise InputError(
                 f"{user} needs an activated-sludge plant: tanks in series or a"
@@ -103,33 +97,29 @@ class Context:
         if days > scenario.unscored_days:
             self.progress.caveat(
                 "Controllers learned from the days that are scored, so this is no test"
-                " of them. Leave at least 7 of protocol.days out of scored_days, or give"
-                " protocol.warmup an influent of other days."
+                " of them. Leave at least 7 of protocol.days out of scored_days, or"
+                " give protocol.warmup an influent of other days."
             )
         covered = np.asarray(scenario.warmup.times)[-1] >= days
         return scenario.warmup if covered else repeat(scenario.warmup, days)
 
     def signal(self, name: str) -> str:
         """The plant's spelling of something that a controller measures."""
-        return (
-            name
-            if name.startswith("log_")
-            else spelt_as(name, self.plant.signals(), "signal")
-        )
+        if name.startswith("log_"):
+            return name
+        return spelt_as(name, self.plant.signals(), "signal")
 
     def output(self, name: str) -> str:
         """The plant's spelling of an input or a set-point."""
         if name.lower().endswith("_setpoint"):
-            return f"{self.signal(name.rpartition('_')[0])}_setpoint"
-        if (
-            condition := respelt(name, self.plant.conditions())
-        ) in self.plant.conditions():
+            signal, _, _ = name.rpartition("_")
+            return f"{self.signal(signal)}_setpoint"
+        condition = respelt(name, self.plant.conditions())
+        if condition in self.plant.conditions():
             return condition
-        return (
-            name
-            if name.startswith("log_")
-            else spelt_as(name, self.plant.inputs, "input")
-        )
+        if name.startswith("log_"):
+            return name
+        return spelt_as(name, self.plant.inputs, "input")
 
     def outputs(self, values: Mapping[str, T]) -> dict[str, T]:
         return with_keys(values, [self.output(name) for name in values], "output")
@@ -152,10 +142,10 @@ class ControllerConfig(Schema):
     def _flat(cls, table: Any, info: ValidationInfo) -> Any:
         """TOML makes a table of `aerated.KLa` unless it is in quotes."""
         kind = cls.model_fields[info.field_name or ""].annotation
-        of_values = get_origin(kind) is dict and not re.search(
-            r"dict\[|Config", str(get_args(kind))
-        )
-        return by_dotted_name(table) if of_values else table
+        holds_tables = re.search(r"dict\[|Config", str(get_args(kind)))
+        if get_origin(kind) is dict and not holds_tables:
+            return by_dotted_name(table)
+        return table
 
     @abc.abstractmethod
     def build(self, context: Context) -> Controllers: ...
@@ -185,21 +175,13 @@ class _UserController(ControllerConfig):
     @model_validator(mode="after")
     def _arguments(self, info: ValidationInfo) -> Self:
         self.type = absolute_reference(self.type, info)
-        parameters = inspect.signature(
-            load_class(self.type, AbstractController).__init__
-        ).parameters
-        _, *named = (
-            p
-            for p in parameters.values()
-            if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
-        )
-        takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
-        given = with_keys(
-            self.model_extra or {},
-            [p.name for p in named],
-            "argument",
-            others=takes_any,
-        )
+        constructor = load_class(self.type, AbstractController).__init__
+        parameters = inspect.signature(constructor).parameters.values()
+        variadic = (inspect.Parameter.VAR_KEYWORD, inspect.Parameter.VAR_POSITIONAL)
+        _self, *named = (each for each in parameters if each.kind not in variadic)
+        takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters)
+        names = [each.name for each in named]
+        given = with_keys(self.model_extra or {}, names, "argument", others=takes_any)
         for parameter in named:
             if parameter.default is parameter.empty and parameter.name not in given:
                 raise InputError(
@@ -219,7 +201,8 @@ def _by_type(table: Any, info: ValidationInfo) -> Any:
     if not isinstance(table, dict):
         return table
     key = respelt("type", table)
-    if ":" in (name := str(table[key])):
+    name = str(table[key])
+    if ":" in name:
         return _UserController.model_validate(table, context=info.context)
     if name.lower().endswith(".py"):
         raise InputError(f'Name the class too: type = "{name}:MyController".')
@@ -228,9 +211,9 @@ def _by_type(table: Any, info: ValidationInfo) -> Any:
 
 
 def _has_type(table: Any) -> bool:
-    return isinstance(table, ControllerConfig) or (
-        isinstance(table, dict) and respelt("type", table) in table
-    )
+    if isinstance(table, dict):
+        return respelt("type", table) in table
+    return isinstance(table, ControllerConfig)
 
 
 def _known_names(tables: Any) -> Any:
@@ -271,9 +254,8 @@ def build_control(
         try:
             if config.train and context.baseline is None:
                 raise InputError('`train` needs study = "comparison".')
-            made = config.build(
-                dataclasses.replace(context, following=tuple(built.values()))
-            )
+            following = tuple(built.values())
+            made = config.build(dataclasses.replace(context, following=following))
             if config.weights_file:
                 from ..optimize import load_weights  # which a plain run need not import
 
@@ -297,7 +279,6 @@ def review_control(
 def describe_control(control: Control) -> str:
     """A sentence for the result's notes."""
     parts = [f"{name} ({config.describe()})" for name, config in _enabled(control)]
-    return (
-        "Control:"
-        f" {'; '.join(parts) or 'none, so every input is constant (open loop)'}."
-    )
+    if not parts:
+        return "Control: none, so every input is constant (open loop)."
+    return f"Control: {'; '.join(parts)}."

@@ -29,7 +29,9 @@ class SpendingConfig(Schema):
             self.spending,
             tariff,
             quality_price,
-            *map(as_float_dict, (fines, scenario.permit, scenario.weights)),
+            as_float_dict(fines),
+            as_float_dict(scenario.permit),
+            as_float_dict(scenario.weights),
         )
 
     def spent_name(self) -> str:

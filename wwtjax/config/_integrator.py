@@ -11,13 +11,18 @@ from .._errors import InputError
 from ..simulate import Integrator
 from ._schema import Number, Positive, Schema, spelt_as
 
+
+def _is_runge_kutta(name: str, value: object) -> bool:
+    """Whether this is one of Diffrax's explicit or diagonally implicit methods."""
+    if not inspect.isclass(value) or name.startswith("Abstract"):
+        return False
+    return issubclass(value, diffrax.AbstractERK | diffrax.AbstractDIRK)
+
+
 _SOLVERS = {
-    name: solver
-    for name, solver in vars(diffrax).items()
-    if inspect.isclass(solver)
-    and issubclass(solver, diffrax.AbstractERK | diffrax.AbstractDIRK)
-    if not name.startswith("Abstract")
-} | {"Euler": diffrax.Euler, "ImplicitEuler": diffrax.ImplicitEuler}
+    name: value for name, value in vars(diffrax).items() if _is_runge_kutta(name, value)
+}
+_SOLVERS |= {"Euler": diffrax.Euler, "ImplicitEuler": diffrax.ImplicitEuler}
 
 
 class IntegratorConfig(Schema):
@@ -46,7 +51,8 @@ class IntegratorConfig(Schema):
                 raise InputError(
                     'rtol and atol need an adaptive solver, such as solver = "Tsit5".'
                 )
-            self.rtol, self.atol = self.rtol or self.atol, self.atol or self.rtol
+            self.rtol = self.rtol or self.atol
+            self.atol = self.atol or self.rtol
         elif solver and issubclass(solver, diffrax.AbstractImplicitSolver):
             raise InputError(f"{self.solver} is implicit, so it needs rtol and atol.")
         return self
@@ -54,18 +60,18 @@ class IntegratorConfig(Schema):
     def build(self, default: Integrator | None = None) -> Integrator:
         """The integrator, with `default`'s settings where the config has none."""
         default = default or Integrator()
-        adaptive = (
-            diffrax.PIDController(rtol=self.rtol, atol=self.atol)
-            if self.rtol and self.atol
-            else None
-        )
+        solver = default.solver
+        controller = default.stepsize_controller
+        if self.solver:
+            solver = _SOLVERS[self.solver]()
+            controller = None
+            if self.rtol and self.atol:
+                controller = diffrax.PIDController(rtol=self.rtol, atol=self.atol)
         return Integrator(
             step=self.step_minutes * MINUTE if self.step_minutes else default.step,
             stiffness=self.stiffness or default.stiffness,
-            solver=_SOLVERS[self.solver]() if self.solver else default.solver,
-            stepsize_controller=(
-                adaptive if self.solver else default.stepsize_controller
-            ),
+            solver=solver,
+            stepsize_controller=controller,
             adjoint=default.adjoint,
             refinement=default.refinement,
         )

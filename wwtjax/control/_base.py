@@ -35,8 +35,9 @@ class ControllerState(eqx.Module):
 
 @dataclasses.dataclass(frozen=True)
 class Readings:
-    """What a controller sees: `readings["SO5"]` is a signal or input, as the
-    controllers before it left it.
+    """What a controller sees.
+
+    `readings["SO5"]` is a signal or input, as the controllers before it left it.
 
     `plant`, `state` and `feed` are the truth, which no real controller has.
 
@@ -54,33 +55,25 @@ class Readings:
             return self.outputs[name]
         if name in self.plant.inputs:
             return self.plant.inputs[name]
-        if name not in (signals := self.plant.signals()):
+        signals = self.plant.signals()
+        if name not in signals:
             raise unknown("signal", name, (*signals, *self.outputs))
         return self.plant.measure(name, self.state, self.feed, self.inputs())
 
     def get(self, name: str, default: Scalar) -> Scalar:
-        """What an earlier controller put out under this name, such as a set-point, or
-        else the default.
-        """
+        """An earlier controller's output, such as a set-point, or else the default."""
         return self.outputs.get(name, default)
 
     def inputs(self) -> dict[str, Scalar]:
         """The plant's inputs as they stand, within their limits."""
-        moved = {
-            name: value
-            for name, value in self.outputs.items()
-            if name in self.plant.inputs
-        }
-        conditions = {
-            name: self.outputs[name]
-            for name in self.plant.conditions()
-            if name in self.outputs
-        }
-        return (
-            self.plant.inputs
-            | conditions
-            | {name: clip(value, *self.limits(name)) for name, value in moved.items()}
-        )
+        inputs = dict(self.plant.inputs)
+        for name in self.plant.conditions():
+            if name in self.outputs:
+                inputs[name] = self.outputs[name]
+        for name, value in self.outputs.items():
+            if name in self.plant.inputs:
+                inputs[name] = clip(value, *self.limits(name))
+        return inputs
 
     def limits(self, name: str) -> tuple[Scalar, Scalar]:
         """The range of one of the plant's inputs."""
@@ -133,8 +126,9 @@ class AbstractController(eqx.Module):
     def trigger(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Scalar | None:
-        """A quantity whose rise to zero calls `fire`, which must bring it below zero
-        again.
+        """A quantity whose rise to zero calls `fire`.
+
+        `fire` must bring it below zero again.
         """
         return None
 
@@ -177,15 +171,15 @@ class AbstractController(eqx.Module):
         return samples or kind.trigger is not AbstractController.trigger
 
     def coarse(self, period: float) -> "Controllers":
-        """What stands in for it in a long training, where little that is quicker than
-        `period` days matters.
+        """What stands in for it in a long training.
+
+        There, little that is quicker than `period` days matters.
         """
         return self
 
 
 Controllers: TypeAlias = "AbstractController | Sequence[Controllers] | None"
-"""One controller, a sequence of them that may nest, or None for the plant's own inputs.
-"""
+"""One controller, a sequence that may nest, or None for the plant's own inputs."""
 
 
 def each_changed(
@@ -194,7 +188,9 @@ def each_changed(
     """The controllers, nested as they are, with `change` applied to each."""
     if isinstance(controllers, AbstractController):
         return change(controllers)
-    return controllers and tuple(each_changed(part, change) for part in controllers)
+    if not controllers:
+        return controllers
+    return tuple(each_changed(part, change) for part in controllers)
 
 
 def reseeded(controllers: Controllers, seed: ArrayLike) -> Controllers:
@@ -204,12 +200,9 @@ def reseeded(controllers: Controllers, seed: ArrayLike) -> Controllers:
     """
 
     def seeded(controller: AbstractController) -> AbstractController:
-        has_seed = any(field.name == "seed" for field in dataclasses.fields(controller))
-        return (
-            eqx.tree_at(lambda own: own.seed, controller, jnp.asarray(seed))
-            if has_seed
-            else controller
-        )
+        if not any(field.name == "seed" for field in dataclasses.fields(controller)):
+            return controller
+        return eqx.tree_at(lambda own: own.seed, controller, jnp.asarray(seed))
 
     return each_changed(controllers, seeded)
 

@@ -5,14 +5,14 @@ The official noisy case is `(bsm1_sensors(), bsm1_pi(), bsm1_actuators())`.
 
 from jaxtyping import ArrayLike
 
-from .._arrays import MINUTE
-from ._instruments import Actuator, Sensor
+from ._instruments import AERATION_LAG, PUMP_LAG, Actuator, Sensor
 from ._pi import PI
 
 
 def bsm1_pi(*, oxygen: ArrayLike = 2.0, nitrate: ArrayLike = 1.0) -> tuple[PI, PI]:
-    """Oxygen in tank 5 by its aeration, and nitrate in tank 2 by the recycle, at these
-    set-points in g/m3.
+    """Oxygen in tank 5 by its aeration, and nitrate in tank 2 by the recycle.
+
+    The set-points are in g/m3.
 
     Example: `simulate(plant, influent, bsm1_pi(oxygen=1.5), days=7)`.
     """
@@ -43,9 +43,9 @@ def bsm1_sensors(*, seed: ArrayLike = 0) -> tuple[Sensor, Sensor]:
 
     Example: `(bsm1_sensors(seed=1), bsm1_pi(), bsm1_actuators())`.
     """
-    return Sensor("SO5", "A", range=(0.0, 10.0), seed=seed), Sensor(
-        "SNO2", "B0", range=(0.0, 20.0), seed=seed
-    )
+    oxygen = Sensor("SO5", "A", range=(0.0, 10.0), seed=seed)
+    nitrate = Sensor("SNO2", "B0", range=(0.0, 20.0), seed=seed)
+    return oxygen, nitrate
 
 
 def bsm1_actuators() -> tuple[Actuator, Actuator]:
@@ -53,4 +53,4 @@ def bsm1_actuators() -> tuple[Actuator, Actuator]:
 
     Example: `(bsm1_pi(), bsm1_actuators())`.
     """
-    return Actuator("KLa5", 4 * MINUTE / 3.89, order=2), Actuator("Qa", 0.001)
+    return Actuator("KLa5", AERATION_LAG, order=2), Actuator("Qa", PUMP_LAG)

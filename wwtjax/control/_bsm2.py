@@ -6,9 +6,9 @@ The official noisy case is `(bsm2_sensors(), bsm2_pi(), bsm2_actuators())`.
 import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
-from .._arrays import MINUTE, Parameter, Scalar, number
+from .._arrays import Parameter, Scalar, number
 from ._base import AbstractController, ControllerState, Outputs, Readings
-from ._instruments import Actuator, Sensor
+from ._instruments import AERATION_LAG, PUMP_LAG, Actuator, Sensor
 from ._operation import Ratio
 from ._pi import PI
 
@@ -18,9 +18,7 @@ _EARLY = 1e-4
 
 
 class SeasonalWasting(AbstractController):
-    """Qw in m3/d: `winter` for half a year from day 0, then `summer` for half a year,
-    and so on.
-    """
+    """Qw in m3/d: `winter` from day 0, then `summer`, for half a year each in turn."""
 
     winter: Parameter = number(300.0)
     summer: Parameter = number(450.0)
@@ -28,15 +26,18 @@ class SeasonalWasting(AbstractController):
     def __call__(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Outputs:
-        half = jnp.floor(jnp.maximum(t + _EARLY, 0.0) / _HALF_YEAR).astype(jnp.int32)
-        return {"Qw": jnp.where(half & 1, self.summer, self.winter)}
+        elapsed = jnp.maximum(t + _EARLY, 0.0)
+        half_years = jnp.floor(elapsed / _HALF_YEAR).astype(jnp.int32)
+        is_odd = half_years & 1
+        return {"Qw": jnp.where(is_odd, self.summer, self.winter)}
 
 
 def bsm2_pi(
     *, oxygen: ArrayLike = 2.0, winter: ArrayLike = 300.0, summer: ArrayLike = 450.0
 ) -> tuple[PI, Ratio, SeasonalWasting]:
-    """Oxygen in tank 4 at this set-point in g/m3, by the air of tanks 3 to 5; and Qw by
-    the season, in m3/d.
+    """Oxygen in tank 4 by the air of tanks 3 to 5, and Qw by the season.
+
+    The set-point is in g/m3, and the flows are in m3/d.
 
     Example: `simulate(bsm2(), influent.bsm2(), bsm2_pi(oxygen=1.5), days=28)`.
     """
@@ -68,6 +69,5 @@ def bsm2_actuators() -> tuple[Actuator, ...]:
 
     Example: `(bsm2_pi(), bsm2_actuators())`.
     """
-    return *(
-        Actuator(f"KLa{tank}", 4 * MINUTE / 3.89, order=2) for tank in (3, 4, 5)
-    ), Actuator("Qw", 0.001)
+    aeration = [Actuator(f"KLa{tank}", AERATION_LAG, order=2) for tank in (3, 4, 5)]
+    return (*aeration, Actuator("Qw", PUMP_LAG))

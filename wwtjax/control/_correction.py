@@ -14,16 +14,22 @@ from .._arrays import MINUTE, Numbers, Scalar, as_floats
 from ._base import AbstractController, ControllerState, Outputs, Readings
 
 _FAR = 3.0  # standard deviations, beyond which a reading has little further effect
+_HARMONICS = (1, 2)  # cycles a day, of the sines and cosines that tell the time
+
+
+def _fused_product(matrix: Array, vector: Array) -> Array:
+    """`matrix @ vector`, in a form that lets XLA make one kernel of the time loop."""
+    return (matrix * vector).sum(axis=1)
 
 
 class Correction(AbstractController):
-    """A small network that reads `measured` and sets the plant's `factors`, such as
-    `muA_factor` or `SNH_in_factor`.
+    """A small network that reads `measured` and sets the plant's `factors`.
 
     It reads each signal through filters with the time constants in `smoothing`, in
-    days, and with `daily` the time of day too. A factor stays between 1 / `reach` and
-    `reach`. It is 1 until the network is trained, and in a steady state. Since it
-    scales whole processes or the feed, the plant's balances stay closed.
+    days, and with `daily` the time of day too. A factor, such as `muA_factor` or
+    `SNH_in_factor`, stays between 1 / `reach` and `reach`. It is 1 until the network is
+    trained, and in a steady state. Since it scales whole processes or the feed, the
+    plant's balances stay closed.
 
     Example: `Correction(["SO5", "Q_in"], ["muA_factor"], key=jax.random.key(0))`.
     """
@@ -50,33 +56,28 @@ class Correction(AbstractController):
         reach: float = 3.0,
         period: float = 15 * MINUTE,
     ) -> None:
-        self.measured, self.factors, self.smoothing = (
-            tuple(measured),
-            tuple(factors),
-            tuple(smoothing),
-        )
-        self.daily, self.reach, self.period = daily, reach, period
-        features = len(measured) * len(smoothing) + 4 * daily
+        self.measured = tuple(measured)
+        self.factors = tuple(factors)
+        self.smoothing = tuple(smoothing)
+        self.daily = daily
+        self.reach = reach
+        self.period = period
+        features = len(measured) * len(smoothing) + 1  # the last is the bias
+        if daily:
+            features += 2 * len(_HARMONICS)
         self.layers = {
-            "hidden": (
-                jax.random.normal(key, (size, features + 1)) / math.sqrt(features + 1)
-            ),
-            "output": as_floats(np.zeros((len(factors), size + features + 1))),
+            "hidden": jax.random.normal(key, (size, features)) / math.sqrt(features),
+            "output": as_floats(np.zeros((len(factors), size + features))),
         }
-        self.centres, self.spreads = (
-            as_floats(np.zeros(len(measured))),
-            as_floats(np.ones(len(measured))),
-        )
+        self.centres = as_floats(np.zeros(len(measured)))
+        self.spreads = as_floats(np.ones(len(measured)))
 
     def standardised(self, usual: Mapping[str, Numbers]) -> Self:
-        """With each reading measured against the mean and the spread of its series in
-        `usual`.
-        """
+        """With each reading scaled by the mean and spread of its series in `usual`."""
         series = [np.asarray(usual[name]) for name in self.measured]
         centres = np.array([each.mean() for each in series])
-        spreads = np.maximum(
-            [each.std() for each in series], 0.01 * np.abs(centres) + 1e-9
-        )
+        least_spreads = 0.01 * np.abs(centres) + 1e-9
+        spreads = np.maximum([each.std() for each in series], least_spreads)
         return eqx.tree_at(
             lambda own: (own.centres, own.spreads),
             self,
@@ -85,38 +86,31 @@ class Correction(AbstractController):
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         """Holds the filters, which start at the usual readings, and the factors."""
-        return ControllerState(
-            held=(
-                jnp.zeros((len(self.smoothing), len(self.measured))),
-                jnp.ones(len(self.factors)),
-            )
-        )
+        filters = jnp.zeros((len(self.smoothing), len(self.measured)))
+        factors = jnp.ones(len(self.factors))
+        return ControllerState(held=(filters, factors))
 
     def sample(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> tuple[Array, Array]:
-        scores = (
-            jnp.array([readings[name] for name in self.measured]) - self.centres
-        ) / self.spreads
+        filters, _ = state.held
+        values = jnp.array([readings[name] for name in self.measured])
+        scores = (values - self.centres) / self.spreads
         kept = np.exp(-self.period / np.maximum(self.smoothing, 1e-9))[:, None]
-        filters = kept * state.held[0] + (1 - kept) * scores
-        turns = 2 * jnp.pi * t * np.array([1, 2] if self.daily else [])
+        filters = kept * filters + (1 - kept) * scores
+
+        angles = 2 * jnp.pi * t * np.array(_HARMONICS if self.daily else [])
+        saturated = _FAR * jnp.tanh(filters.ravel() / _FAR)
         features = jnp.concatenate(
-            [
-                _FAR * jnp.tanh(filters.ravel() / _FAR),
-                jnp.sin(turns),
-                jnp.cos(turns),
-                jnp.ones(1),
-            ]
+            [saturated, jnp.sin(angles), jnp.cos(angles), jnp.ones(1)]
         )
-        # a matrix product would slow the time loop
-        hidden = jnp.tanh((self.layers["hidden"] * features).sum(axis=1))
-        logits = (self.layers["output"] * jnp.concatenate([hidden, features])).sum(
-            axis=1
-        )
+        hidden = jnp.tanh(_fused_product(self.layers["hidden"], features))
+        with_skip = jnp.concatenate([hidden, features])
+        logits = _fused_product(self.layers["output"], with_skip)
         return filters, jnp.exp(math.log(self.reach) * jnp.tanh(logits))
 
     def __call__(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Outputs:
-        return dict(zip(self.factors, jnp.unstack(state.held[1]), strict=True))
+        _, factors = state.held
+        return dict(zip(self.factors, jnp.unstack(factors), strict=True))

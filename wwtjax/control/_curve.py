@@ -11,8 +11,7 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 
 
 class Curve(AbstractController):
-    """Sets `manipulated` to the `values` that belong to `measured` being `at` these
-    points.
+    """Sets `manipulated` to each of the `values` where `measured` is `at` its point.
 
     It is straight between the points and level beyond them. With `smoothing`, in days,
     the reading first passes a low-pass filter.
@@ -29,12 +28,8 @@ class Curve(AbstractController):
     smoothing: float = eqx.field(static=True, default=0.0)  # d
 
     def __check_init__(self) -> None:
-        if (
-            self.at.ndim != 1
-            or self.at.size < 2
-            or self.at.shape != self.values.shape
-            or self.smoothing < 0
-        ):
+        enough = self.at.ndim == 1 and self.at.size >= 2
+        if not enough or self.at.shape != self.values.shape or self.smoothing < 0:
             raise InputError(
                 "A curve needs two points or more, a value for each, and no negative"
                 " smoothing."
@@ -48,11 +43,9 @@ class Curve(AbstractController):
     def derivative(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Scalar | None:
-        return (
-            (readings[self.measured] - state.continuous) / self.smoothing
-            if self.smoothing
-            else None
-        )
+        if not self.smoothing:
+            return None
+        return (readings[self.measured] - state.continuous) / self.smoothing
 
     def __call__(
         self, t: Scalar, state: ControllerState, readings: Readings
@@ -60,9 +53,8 @@ class Curve(AbstractController):
         reading = state.continuous if self.smoothing else readings[self.measured]
         # A sum of ramps needs no search, which would be a loop within the time loop.
         passed = jnp.clip((reading - self.at[:-1]) / jnp.diff(self.at), 0, 1)
-        return {
-            self.manipulated: self.values[0] + (passed * jnp.diff(self.values)).sum()
-        }
+        value = self.values[0] + (passed * jnp.diff(self.values)).sum()
+        return {self.manipulated: value}
 
     def stiffness(self) -> float:
         return 1 / self.smoothing if self.smoothing else 0.0

@@ -1,6 +1,4 @@
-"""The fuzzy neural network of Qiao, Han and Zhou (2017), and a controller in which it
-learns as it runs.
-"""
+"""The fuzzy neural network of Qiao, Han and Zhou (2017), and its online controller."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
@@ -18,13 +16,16 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 # Noise that fills the network's range would teach it nonsense. So it keeps what it
 # learns only while the mean size of the error's scaled change, over about `_MEMORY`
 # samples, is below `_ROUGH`.
-_ROUGH, _MEMORY = 0.25, 100
+_ROUGH = 0.25
+_MEMORY = 100
 _RUNAWAY = 1e6  # a centre, width or weight this far from 1 is about to overflow
 
 
 class FNN(eqx.Module):
-    """y = Σ w_j φ_j, where φ_j is exp(-Σ_i (x_i - c_ji)² / δ_ji²) divided by its sum
-    over the rules j.
+    """A fuzzy neural network: Gaussian rules, each with a weight for each output.
+
+    y = Σ w_j φ_j, where φ_j is exp(-Σ_i (x_i - c_ji)² / δ_ji²) divided by its sum over
+    the rules j.
 
     Each output lies between the least and the greatest of its weights, whatever the
     input.
@@ -48,20 +49,16 @@ class FNN(eqx.Module):
                 " rule."
             )
         centres = jax.random.normal(key, (rules, inputs))
-        return cls(
-            centres,
-            np.full(centres.shape, np.log(inputs) / 2),
-            np.zeros((rules, outputs)),
-        )
+        log_widths = np.full(centres.shape, np.log(inputs) / 2)
+        return cls(centres, log_widths, weights=np.zeros((rules, outputs)))
 
     def firing(self, x: Float[Array, " input"]) -> Float[Array, " rule"]:
         """φ, each rule's share.
 
         Far from every centre the nearest rule takes all, where the quotient is 0/0.
         """
-        return jax.nn.softmax(
-            -(((x - self.centres) * jnp.exp(-self.log_widths)) ** 2).sum(-1)
-        )
+        distances = (x - self.centres) * jnp.exp(-self.log_widths)
+        return jax.nn.softmax(-(distances**2).sum(-1))
 
     def __call__(self, x: Float[Array, " input"]) -> Float[Array, " output"]:
         # A matrix product would keep a time loop around this from compiling into one
@@ -83,8 +80,7 @@ class _Memory(NamedTuple):
 
 
 class FNNController(AbstractController):
-    """Every `period`, a network turns the error e and its change into a move of the
-    manipulated input.
+    """Every `period`, a network turns the error e and its change into an input's move.
 
     It starts as the PI law with `gain` and `integral_time` (d), anti-windup included.
     What the network learns is added to that law, and levels off past `error_scale` and
@@ -143,39 +139,35 @@ class FNNController(AbstractController):
         movement: ArrayLike | None = None,
         optimizer: Callable[[Scalar], Any] | None = None,
     ) -> None:
-        positive = as_floats(
+        sizes = as_floats(
             [integral_time, error_scale, change_scale, period, jnp.abs(gain)]
         )
-        if rules < 3 or (
-            is_concrete(positive) and not (np.asarray(positive) > 0).all()
-        ):
+        bad_size = is_concrete(sizes) and not (np.asarray(sizes) > 0).all()
+        if rules < 3 or bad_size:
             raise InputError(
                 f"The FNN controller of {measured} needs at least 3 rules, a gain other"
                 " than 0, and a positive integral time, period and scales."
             )
-        self.measured, self.manipulated = measured, manipulated
-        self.setpoint, self.scales = (
-            as_floats(setpoint),
-            as_floats([error_scale, change_scale]),
-        )
+        self.measured = measured
+        self.manipulated = manipulated
+        self.setpoint = as_floats(setpoint)
+        self.scales = as_floats([error_scale, change_scale])
         self.fading = period / as_floats(integral_time)
         self.move = as_floats(gain) * self._pi_terms().sum()
-        self.network = _like_plane(self._pi_terms() / self._pi_terms().sum(), rules)
+        self.network = _like_plane(self._pi_slopes(), rules)
         self.offset = None if offset is None else as_floats(offset)
         self.learning_rate = None if learning_rate is None else as_floats(learning_rate)
-        self.leak, self.optimizer, self.period = as_floats(leak), optimizer, period
+        self.leak = as_floats(leak)
+        self.optimizer = optimizer
+        self.period = period
         self.movement = None if movement is None else as_floats(movement)
 
     def learned(self, state: ControllerState) -> Self:
-        """This controller with the network in `state`, its entry in a run's
-        `final.controllers`.
-        """
+        """With the network in `state`, its entry in a run's `final.controllers`."""
         learner = state.held.learner
-        return (
-            self
-            if learner is None
-            else eqx.tree_at(lambda own: own.network, self, learner.network)
-        )
+        if learner is None:
+            return self
+        return eqx.tree_at(lambda own: own.network, self, learner.network)
 
     def _target(self, readings: Readings) -> Scalar:
         return readings.get(f"{self.measured}_setpoint", self.setpoint)
@@ -184,10 +176,12 @@ class FNNController(AbstractController):
         return (self._target(readings) - readings[self.measured]) / self.scales[0]
 
     def _pi_terms(self) -> Float[Array, "2"]:
-        """The PI law's integral and proportional moves at a gain of 1, where the
-        network's inputs are 1.
-        """
+        """The PI law's integral and proportional moves, for a gain and inputs of 1."""
         return jnp.stack([self.fading, 1.0]) * self.scales
+
+    def _pi_slopes(self) -> Float[Array, "2"]:
+        """The PI law's slopes in the network's inputs, in units of `move`."""
+        return self._pi_terms() / self._pi_terms().sum()
 
     def _law(self, network: FNN, inputs: Float[Array, "2"]) -> Scalar:
         """The PI law, plus what `network` has learned since it imitated that law.
@@ -198,35 +192,30 @@ class FNNController(AbstractController):
         which noise cannot bias, and a lasting part, which always has the sign of their
         mean.
         """
-        slopes = self._pi_terms() / self._pi_terms().sum()
-        (error, change), step = inputs, inputs[1] * self.scales[1] / self.scales[0]
+        slopes = self._pi_slopes()
+        error, change = inputs
+        step = inputs[1] * self.scales[1] / self.scales[0]  # on the error's scale
         points = jnp.array(
             [
-                [error, change],
-                [error - step, -change],
-                [error - step / 2, 0.0],
-                [0.0, 0.0],
+                [error, change],  # forward
+                [error - step, -change],  # backward: the two errors swapped
+                [error - step / 2, 0.0],  # midway: their mean, held
+                [0.0, 0.0],  # at rest
             ]
         )
-        # One batch compiles much sooner than eight calls.
-        both = jax.tree.map(
-            lambda *x: jnp.stack(x), network, _like_plane(slopes, len(network.centres))
-        )
-        outputs = jax.vmap(lambda each: jax.vmap(each)(points))(both)[..., 0]
+        imitation = _like_plane(slopes, len(network.centres))
+        outputs = _in_one_batch((network, imitation), points)
         forward, backward, midway, at_rest = outputs[0] - outputs[1]
-        integral, extra = slopes[0] * points[2, 0], midway - at_rest
+
+        integral = slopes[0] * points[2, 0]
+        extra = midway - at_rest
         opposed = integral * extra < 0
-        lasting = jnp.where(
-            opposed,
-            integral**2 / jnp.where(opposed, integral - extra, 1.0),
-            integral + extra,
-        )
-        return (
-            slopes[1] * change
-            + slopes[0] * step / 2
-            + (forward - backward) / 2
-            + lasting
-        )
+        # This tends to 0 where the sum would change sign. The inner `where` keeps a
+        # division by zero out of the gradient.
+        weakened = integral**2 / jnp.where(opposed, integral - extra, 1.0)
+        lasting = jnp.where(opposed, weakened, integral + extra)
+        of_change = slopes[1] * change + slopes[0] * step / 2
+        return of_change + (forward - backward) / 2 + lasting
 
     def _optimizer(self) -> Any:
         import optax
@@ -236,9 +225,8 @@ class FNNController(AbstractController):
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         limits = readings.limits(self.manipulated)
-        value = clip(
-            readings[self.manipulated] if self.offset is None else self.offset, *limits
-        )
+        start = readings[self.manipulated] if self.offset is None else self.offset
+        value = clip(start, *limits)
         inputs = jnp.stack([self._error(readings), 0.0])
         learner = None if self.learning_rate is None else self._beginner()
         return ControllerState(held=_Memory(value, inputs, jnp.zeros(()), learner))
@@ -254,29 +242,24 @@ class FNNController(AbstractController):
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> _Memory:
         wanted, before, roughness, learner = state.held
-        error, (low, high) = self._error(readings), readings.limits(self.manipulated)
+        error = self._error(readings)
+        low, high = readings.limits(self.manipulated)
         if learner is not None:
             # An error that the actuator has no room to correct says nothing about the
             # network.
             stuck = jnp.where(self.move * error > 0, wanted >= high, wanted <= low)
-            learner = self._learn(
-                learner, before, jnp.where(stuck, 0.0, error), roughness < _ROUGH
-            )
-        inputs = jnp.stack(
-            [error, (error - before[0]) * self.scales[0] / self.scales[1]]
-        )
-        move = self.move * self._law(
-            self.network if learner is None else learner.network, inputs
-        )
+            correctable = jnp.where(stuck, 0.0, error)
+            learner = self._learn(learner, before, correctable, calm=roughness < _ROUGH)
+        change = (error - before[0]) * self.scales[0] / self.scales[1]
+        inputs = jnp.stack([error, change])
+        network = self.network if learner is None else learner.network
+        move = self.move * self._law(network, inputs)
         # Back-calculation, as in `PI`. Clipping at once would let noise ratchet the
         # input away from its limit.
         unwound = jnp.minimum(2 * self.fading, 1.0) * (clip(wanted, low, high) - wanted)
-        return _Memory(
-            wanted + move + unwound,
-            inputs,
-            roughness + (jnp.abs(inputs[1]) - roughness) / _MEMORY,
-            learner,
-        )
+        wanted = wanted + move + unwound
+        roughness = roughness + (jnp.abs(inputs[1]) - roughness) / _MEMORY
+        return _Memory(wanted, inputs, roughness, learner)
 
     def _learn(
         self,
@@ -287,19 +270,17 @@ class FNNController(AbstractController):
     ) -> _Learner:
         """One step on the error that the moves so far have left."""
         output, slopes = jax.value_and_grad(self._law)(old.network, inputs)
-        fading, effort = (
-            jnp.minimum(self.fading, 1.0),
-            0.0 if self.movement is None else self.movement * output,
-        )
+        fading = jnp.minimum(self.fading, 1.0)
+        effort = 0.0 if self.movement is None else self.movement * output
         sensitivity = jax.tree.map(
             lambda past, now: past + fading * (now - past), old.sensitivity, slopes
         )
-        gradient = jax.tree.map(
-            lambda of_error, of_move, now, first: (
-                effort * of_move - error * of_error + self.leak * (now - first)
-            ),
-            *(sensitivity, slopes, old.network, self.network),
-        )
+
+        def slope(of_error: Array, of_move: Array, now: Array, first: Array) -> Array:
+            """The slope of half the weighted squares of the move, error and drift."""
+            return effort * of_move - error * of_error + self.leak * (now - first)
+
+        gradient = jax.tree.map(slope, sensitivity, slopes, old.network, self.network)
         updates, optimizer = self._optimizer().update(
             gradient, old.optimizer, old.network
         )
@@ -317,12 +298,20 @@ class FNNController(AbstractController):
         return _Learner(self.network, zeros, self._optimizer().init(self.network))
 
 
+def _in_one_batch(
+    networks: tuple[FNN, ...], points: Float[Array, "point 2"]
+) -> Float[Array, "network point"]:
+    """Each network at each point, which compiles much sooner than a call for each."""
+    stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *networks)
+    return jax.vmap(lambda network: jax.vmap(network)(points))(stacked)[..., 0]
+
+
 def _like_plane(slopes: Float[Array, "2"], rules: int) -> FNN:
-    """With unit widths and centres c spread round the unit circle, the weights a·c give
-    the slopes a at zero.
+    """A network that has these slopes at zero.
+
+    With unit widths and centres c round the unit circle, its weights are slopes · c.
     """
     angles = 2 * np.pi * np.arange(rules) / rules
     centres = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    return FNN(
-        centres, np.zeros_like(centres), (centres * slopes).sum(1, keepdims=True)
-    )
+    weights = (centres * slopes).sum(1, keepdims=True)
+    return FNN(centres, np.zeros_like(centres), weights)

@@ -23,6 +23,8 @@ from ._base import (
 from ._faults import Fault, check_range
 
 _ROUNDING = 1e-6  # of a sensor's range; a mean of readings at its top may fall short
+AERATION_LAG = 4 * MINUTE / 3.89  # d; two in series reach 90 % of a step in 4 minutes
+PUMP_LAG = 0.001  # d
 
 
 class _Class(NamedTuple):
@@ -37,10 +39,10 @@ class _Class(NamedTuple):
 _CLASSES = {
     "A": _Class(2, MINUTE / 3.89),
     "B0": _Class(8, 10 * MINUTE / 11.7724),
-    "B1": _Class(8, 10 * MINUTE / 11.7724, 5 * MINUTE, True),
+    "B1": _Class(8, 10 * MINUTE / 11.7724, period=5 * MINUTE, holds=True),
     "C0": _Class(8, 20 * MINUTE / 11.7724),
-    "C1": _Class(8, 20 * MINUTE / 11.7724, 5 * MINUTE, True),
-    "D": _Class(0, math.inf, 30 * MINUTE, True),
+    "C1": _Class(8, 20 * MINUTE / 11.7724, period=5 * MINUTE, holds=True),
+    "D": _Class(0, math.inf, period=30 * MINUTE, holds=True),
 }
 
 
@@ -64,8 +66,9 @@ def _chain_stiffness(lags: int, lag: float) -> float:
 
 
 class Sensor(AbstractController):
-    """Replaces a signal, for the controllers after it, with a reading: lagged, noisy,
-    clipped and perhaps held.
+    """Replaces a signal with a reading, for the controllers after it.
+
+    The reading is lagged, noisy, clipped and perhaps held.
 
     `kind` is a benchmark class: A, B0, B1, C0, C1 or D. `noise` is the standard
     deviation as a share of the `range`, drawn once a minute or once a sample. Sensors
@@ -97,26 +100,27 @@ class Sensor(AbstractController):
     ) -> None:
         if kind not in _CLASSES:
             raise unknown("sensor class", kind, _CLASSES)
-        self.signal, self.kind, self.fault = signal, kind, fault
-        self.range, self.noise, self.seed = (
-            as_floats(range),
-            as_floats(noise),
-            jnp.asarray(seed),
-        )
+        self.signal = signal
+        self.kind = kind
+        self.fault = fault
+        self.range = as_floats(range)
+        self.noise = as_floats(noise)
+        self.seed = jnp.asarray(seed)
         self._response = _response or _CLASSES[kind]
         self.period = self._response.period
         check_range(self.range, f"The range of the sensor of {signal}")
+
+    def _span(self) -> Scalar:
+        return self.range[1] - self.range[0]
 
     def _true(
         self, t: Scalar, lagged: Float[Array, " lag"], readings: Readings
     ) -> Scalar:
         """What would be read without noise, and without the ends of the range."""
         value = lagged[-1] if lagged.size else readings[self.signal]
-        return (
-            value
-            if self.fault is None
-            else value + self.fault.drift(t) * (self.range[1] - self.range[0])
-        )
+        if self.fault is None:
+            return value
+        return value + self.fault.drift(t) * self._span()
 
     def _held(
         self,
@@ -129,42 +133,34 @@ class Sensor(AbstractController):
         reading = clip(true + errors, *self.range).mean()
         if old is not None and self.fault is not None:
             reading = jnp.where(self.fault.causes("stuck", t), old.reading, reading)
-        return _Held(
-            jax.random.key_data(key),
-            errors[0] if errors.size == 1 else reading - true,
-            reading,
-        )
+        key_data = jax.random.key_data(key)
+        error = errors[0] if errors.size == 1 else reading - true
+        return _Held(key_data, error, reading)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         lagged = jnp.full(self._response.lags, readings[self.signal])
-        key = jax.random.fold_in(
-            jax.random.key(self.seed), zlib.crc32(self.signal.encode())
-        )
-        return ControllerState(
-            lagged,
-            self._held(t, key, self._true(t, lagged, readings), jnp.zeros(1), None),
-        )
+        of_signal = zlib.crc32(self.signal.encode())
+        key = jax.random.fold_in(jax.random.key(self.seed), of_signal)
+        true = self._true(t, lagged, readings)
+        held = self._held(t, key, true, errors=jnp.zeros(1), old=None)
+        return ControllerState(lagged, held)
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> _Held:
         key, draw = jax.random.split(jax.random.wrap_key_data(state.held.key))
-        errors = (
-            self.noise
-            * (self.range[1] - self.range[0])
-            * jax.random.normal(draw, (self._response.draws,))
-        )
-        return self._held(
-            t, key, self._true(t, state.continuous, readings), errors, state.held
-        )
+        deviation = self.noise * self._span()
+        errors = deviation * jax.random.normal(draw, (self._response.draws,))
+        true = self._true(t, state.continuous, readings)
+        return self._held(t, key, true, errors, old=state.held)
 
     def __call__(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Outputs:
-        reading = held = state.held.reading
-        if not self._response.holds:
-            reading = clip(
-                self._true(t, state.continuous, readings) + state.held.error,
-                *self.range,
-            )
+        held = state.held.reading
+        if self._response.holds:
+            reading = held
+        else:
+            true = self._true(t, state.continuous, readings)
+            reading = clip(true + state.held.error, *self.range)
         if self.fault is not None:
             reading = jnp.where(self.fault.causes("stuck", t), held, reading)
             reading = jnp.where(self.fault.causes("outage", t), self.range[0], reading)
@@ -175,15 +171,12 @@ class Sensor(AbstractController):
     def derivative(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Float[Array, " lag"]:
-        lags, lag = self._response[:2]
-        return (
-            _lagging(state.continuous, readings[self.signal], lag)
-            if lags
-            else state.continuous
-        )
+        if not self._response.lags:
+            return state.continuous  # which is empty
+        return _lagging(state.continuous, readings[self.signal], self._response.lag)
 
     def stiffness(self) -> float:
-        return _chain_stiffness(*self._response[:2])
+        return _chain_stiffness(self._response.lags, self._response.lag)
 
     def coarse(self, period: float) -> "Sensor":
         """It gives the mean of a period's noisy readings.
@@ -193,19 +186,33 @@ class Sensor(AbstractController):
         own = self._response
         if own.period >= period:
             return self
-        delay = (own.lags * own.lag if own.lags else 0.0) + own.holds * own.period / 2
-        holds, rest = delay > period / 4, delay - period / 2
-        lag = (1, rest) if rest > period / 4 else (0, math.inf)
-        response = _Class(*lag, period, holds, round(period / own.period))
-        settings = {"range": self.range, "noise": self.noise, "seed": self.seed}
+        delay = own.lags * own.lag if own.lags else 0.0
+        if own.holds:
+            delay += own.period / 2
+        response = _Class(
+            lags=0,
+            lag=math.inf,
+            period=period,
+            holds=delay > period / 4,
+            draws=round(period / own.period),
+        )
+        # Holding delays by half a period on average, and one lag makes up the rest.
+        rest = delay - period / 2
+        if rest > period / 4:
+            response = response._replace(lags=1, lag=rest)
         return Sensor(
-            self.signal, self.kind, **settings, fault=self.fault, _response=response
+            self.signal,
+            self.kind,
+            range=self.range,
+            noise=self.noise,
+            seed=self.seed,
+            fault=self.fault,
+            _response=response,
         )
 
 
 def with_faults(controllers: Controllers, faults: Mapping[str, Fault]) -> Controllers:
-    """The controllers with each fault in the sensor of its signal, where they have such
-    a sensor.
+    """The controllers with each fault in the sensor of its signal, if they have one.
 
     The other sensors get a fault of no length, so that all sets of faults share one
     compiled program.
@@ -214,9 +221,8 @@ def with_faults(controllers: Controllers, faults: Mapping[str, Fault]) -> Contro
     def faulty(controller: AbstractController) -> AbstractController:
         if not isinstance(controller, Sensor):
             return controller
-        fault = faults.get(
-            controller.signal, controller.fault or Fault("drift", start=0.0, days=0.0)
-        )
+        usual = controller.fault or Fault("drift", start=0.0, days=0.0)
+        fault = faults.get(controller.signal, usual)
         return eqx.tree_at(
             lambda sensor: sensor.fault,
             controller,
@@ -228,8 +234,9 @@ def with_faults(controllers: Controllers, faults: Mapping[str, Fault]) -> Contro
 
 
 class Actuator(AbstractController):
-    """Delays an input, as the controllers before it set it, by `order` first-order lags
-    of `lag` days each.
+    """Delays an input by `order` first-order lags of `lag` days each.
+
+    It takes the input as the controllers before it set it.
 
     Example: `Actuator("KLa5", 2 * MINUTE, order=2)`.
     """

@@ -1,8 +1,5 @@
-"""Controllers that measure nothing: constants, profiles on an even grid, and switches
-at any times.
-"""
+"""Controllers that measure nothing: constants, profiles and schedules."""
 
-import itertools
 from collections.abc import Mapping
 
 import equinox as eqx
@@ -22,20 +19,30 @@ STEP_AFTER_JUMPS = MINUTE
 # steps of a minute, and 0.9 % at these.
 STEP_OF_TIMERS = MINUTE / 2
 # of a period, so that rounding cannot put a time on the wrong side of its end
-_SLACK = 1e-3
+PERIOD_SLACK = 1e-3
 
 
 def period_at(t: Scalar, period: float) -> Int[Array, ""]:
     """The number of the period that is under way, counted from time 0."""
-    return jnp.floor(t / period + _SLACK).astype(jnp.int32)
+    return jnp.floor(t / period + PERIOD_SLACK).astype(jnp.int32)
 
 
 def has_ended(t: Scalar, start: Scalar, period: float) -> Bool[Array, ""]:
-    """Samples count from the start of the run.
+    """Whether the period that began at `start` is over.
+
+    Samples count from the start of the run. Unless a period starts there too, it ends
+    between two of them.
 
     Unless a period starts there too, it ends between two of them.
     """
-    return t - start > (1 + _SLACK) * period
+    return t - start > (1 + PERIOD_SLACK) * period
+
+
+def _present(
+    ended: Bool[Array, ""], held: dict[str, Scalar], following: dict[str, Scalar]
+) -> dict[str, Scalar]:
+    """The held period's values, or the following one's once it has `ended`."""
+    return {name: jnp.where(ended, following[name], held[name]) for name in held}
 
 
 class Constant(AbstractController):
@@ -74,14 +81,12 @@ class Profile(AbstractController):
             )
 
     def _knots(self, index: Int[Array, ""]) -> dict[str, Scalar]:
-        return {
-            name: values[
-                index % values.size
-                if self.repeat
-                else jnp.clip(index, 0, values.size - 1)
-            ]
-            for name, values in self.values.items()
-        }
+        def knot(values: Float[Array, " knot"]) -> Scalar:
+            if self.repeat:
+                return values[index % values.size]
+            return values[jnp.clip(index, 0, values.size - 1)]
+
+        return {name: knot(values) for name, values in self.values.items()}
 
     def _pieces(self, t: Scalar) -> tuple[Scalar, list[dict[str, Scalar]]]:
         """The start of this period, and its knots with the next one's.
@@ -89,9 +94,9 @@ class Profile(AbstractController):
         Holding them keeps the solver's stages on one side of each step.
         """
         index = period_at(t, self.period)
-        return index * self.period, [
-            self._knots(index + ahead) for ahead in range(3 if self.linear else 2)
-        ]
+        start = index * self.period
+        count = 3 if self.linear else 2
+        return start, [self._knots(index + ahead) for ahead in range(count)]
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         return ControllerState(held=self._pieces(t))
@@ -104,13 +109,11 @@ class Profile(AbstractController):
     ) -> Outputs:
         start, knots = state.held
         ended = has_ended(t, start, self.period)
-        ends = [
-            {name: jnp.where(ended, b[name], a[name]) for name in a}
-            for a, b in itertools.pairwise(knots)
-        ]
+        first = _present(ended, knots[0], knots[1])
         if not self.linear:
-            return ends[0]
-        (first, last), start = ends, jnp.where(ended, start + self.period, start)
+            return first
+        last = _present(ended, knots[1], knots[2])
+        start = jnp.where(ended, start + self.period, start)
         # Rounding must not carry a value at an input's limit past it, where it would
         # have no gradient.
         share = clip((t - start) / self.period, 0.0, 1.0)
@@ -133,11 +136,12 @@ class Profile(AbstractController):
 
 
 class RandomSteps(AbstractController):
-    """Each `period`, every output jumps to a random value in its range: moving
-    set-points for a test.
+    """Each `period`, every output jumps to a random value in its range.
 
-    Example: `RandomSteps({"SO5_setpoint": (1.0, 2.5)}, period=1 / 12)`. A value depends
-    on the seed and the time alone, so all controllers meet the same sequence.
+    That gives moving set-points for a test. A value depends on the seed and the time
+    alone, so all controllers meet the same sequence.
+
+    Example: `RandomSteps({"SO5_setpoint": (1.0, 2.5)}, period=1 / 12)`.
     """
 
     ranges: Mapping[str, Float[Array, "2"]] = eqx.field(converter=as_float_dict)
@@ -145,19 +149,20 @@ class RandomSteps(AbstractController):
     seed: Int[Array, ""] = eqx.field(converter=jnp.asarray, default=0)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
+        """Holds the start of this period, and its values with the next one's."""
         number = period_at(t, self.period)
-        return ControllerState(
-            held=(number * self.period, jax.vmap(self._values)(number + np.arange(2)))
-        )
+        start = number * self.period
+        values = jax.vmap(self._values)(number + np.arange(2))
+        return ControllerState(held=(start, values))
 
     def _values(self, number: Int[Array, ""]) -> dict[str, Scalar]:
-        shares = jax.random.uniform(
-            jax.random.fold_in(jax.random.key(self.seed), number), (len(self.ranges),)
-        )
-        pairs = zip(sorted(self.ranges.items()), shares, strict=True)
-        return {
-            name: low + (high - low) * share for (name, (low, high)), share in pairs
-        }
+        key = jax.random.fold_in(jax.random.key(self.seed), number)
+        shares = jax.random.uniform(key, (len(self.ranges),))
+        values = {}
+        for name, share in zip(sorted(self.ranges), shares, strict=True):
+            low, high = self.ranges[name]
+            values[name] = low + (high - low) * share
+        return values
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> tuple:
         return self.init(t, readings).held
@@ -180,8 +185,7 @@ class RandomSteps(AbstractController):
 
 
 class Schedule(AbstractController):
-    """Outputs that switch at exactly the given `times`, in days, which are
-    differentiable.
+    """Outputs that switch at exactly these `times`, in days, which are differentiable.
 
     Value i holds from time i to the next. With `repeat`, a cycle's length in days, the
     schedule cycles; without it the first value also holds before the first time.
@@ -218,11 +222,9 @@ class Schedule(AbstractController):
         if self.repeat is None:
             return ControllerState(held=jnp.maximum((self.times <= t).sum() - 1, 0))
         cycles = jnp.floor((t - self.times[0]) / self.repeat).astype(int)
-        return ControllerState(
-            held=cycles * self.times.size
-            + (self.times + cycles * self.repeat <= t).sum()
-            - 1
-        )
+        in_past_cycles = cycles * self.times.size
+        in_this_cycle = (self.times + cycles * self.repeat <= t).sum()
+        return ControllerState(held=in_past_cycles + in_this_cycle - 1)
 
     def __call__(
         self, t: Scalar, state: ControllerState, readings: Readings

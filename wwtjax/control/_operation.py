@@ -1,6 +1,4 @@
-"""Rules by which operators run a plant: one flow in proportion to another, and wasting
-that holds a sludge age.
-"""
+"""Operators' rules: one flow in proportion to another, and a constant sludge age."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -15,8 +13,7 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 
 
 class Ratio(AbstractController):
-    """Outputs in proportion to a signal, or to an input as an earlier controller set
-    it.
+    """Outputs in proportion to a signal, or an input as earlier controllers set it.
 
     Example, a return of 80 % of the influent: `Ratio("Q_in", {"Qr": 0.8})`.
     """
@@ -32,8 +29,7 @@ class Ratio(AbstractController):
 
 
 class SludgeAge(AbstractController):
-    """Wastes so much that the plant loses its sludge once in `age` days, what the
-    effluent carries included.
+    """Wastes so that the plant loses its sludge once in `age` days, effluent included.
 
     `manipulated` is the flow of waste sludge. It follows the need with a lag of `lag`
     days, which evens out the daily cycle. An earlier controller's `sludge_age_setpoint`
@@ -47,9 +43,8 @@ class SludgeAge(AbstractController):
     lag: float = eqx.field(static=True, default=1.0)  # d
 
     def __check_init__(self) -> None:
-        if self.lag <= 0 or (
-            is_concrete(self.age) and not (np.asarray(self.age) > 0).all()
-        ):
+        bad_age = is_concrete(self.age) and not (np.asarray(self.age) > 0).all()
+        if self.lag <= 0 or bad_age:
             raise InputError(
                 "Wasting for a sludge age needs a positive `age` and `lag`."
             )
@@ -65,20 +60,14 @@ class SludgeAge(AbstractController):
     def derivative(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Scalar:
-        now = dataclasses.replace(
-            readings, outputs={**readings.outputs, self.manipulated: state.continuous}
-        )
-        # kg/d
-        lacking = (
-            now["sludge_mass"] / now.get("sludge_age_setpoint", self.age)
-            - now["sludge_loss"]
-        )
-        wanted = state.continuous + ratio(
-            1000 * lacking, now[f"{self.manipulated}.TSS"]
-        )
-        return (
-            clip(wanted, *readings.limits(self.manipulated)) - state.continuous
-        ) / self.lag
+        flow = state.continuous
+        outputs = {**readings.outputs, self.manipulated: flow}
+        now = dataclasses.replace(readings, outputs=outputs)
+        age = now.get("sludge_age_setpoint", self.age)
+        shortfall = now["sludge_mass"] / age - now["sludge_loss"]  # kg/d
+        wanted = flow + ratio(1000 * shortfall, now[f"{self.manipulated}.TSS"])
+        limited = clip(wanted, *readings.limits(self.manipulated))
+        return (limited - flow) / self.lag
 
     def stiffness(self) -> float:
         return 1 / self.lag

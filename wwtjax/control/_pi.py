@@ -9,8 +9,10 @@ from ._base import AbstractController, ControllerState, Outputs, Readings
 
 
 class PI(AbstractController):
-    """u = offset + gain e + ∫ (gain e / integral_time + (limited u - u) /
-    tracking_time), e = set-point - measured.
+    """Proportional-integral control, with anti-windup by back-calculation.
+
+    With e = set-point - measured,
+    u = offset + gain e + ∫ (gain e / integral_time + (limited u - u) / tracking_time).
 
     An earlier controller's output `<measured>_setpoint` replaces `setpoint`, and
     `manipulated` may be such a set-point itself, which makes a cascade. `limits`
@@ -41,16 +43,15 @@ class PI(AbstractController):
         offset: ArrayLike = 0.0,
         limits: Numbers | None = None,
     ) -> None:
-        self.measured, self.manipulated = measured, manipulated
-        self.setpoint, self.gain, self.offset = (
-            as_floats(setpoint),
-            as_floats(gain),
-            as_floats(offset),
-        )
+        if tracking_time is None:
+            tracking_time = integral_time / 2
+        self.measured = measured
+        self.manipulated = manipulated
+        self.setpoint = as_floats(setpoint)
+        self.gain = as_floats(gain)
+        self.offset = as_floats(offset)
         self.integral_time = as_floats(integral_time)
-        self.tracking_time = as_floats(
-            integral_time / 2 if tracking_time is None else tracking_time
-        )
+        self.tracking_time = as_floats(tracking_time)
         self.limits = None if limits is None else as_floats(limits)
 
     def _target(self, readings: Readings) -> Scalar:
@@ -59,11 +60,13 @@ class PI(AbstractController):
     def _law(
         self, state: ControllerState, readings: Readings
     ) -> tuple[Scalar, Scalar, Scalar]:
+        """The proportional term, and the output before and after its limits."""
         proportional = self.gain * (self._target(readings) - readings[self.measured])
         wanted = self.offset + proportional + state.continuous
-        low, high = (
-            readings.limits(self.manipulated) if self.limits is None else self.limits
-        )
+        if self.limits is None:
+            low, high = readings.limits(self.manipulated)
+        else:
+            low, high = self.limits
         return proportional, wanted, clip(wanted, low, high)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
@@ -82,6 +85,6 @@ class PI(AbstractController):
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Scalar:
         proportional, wanted, limited = self._law(state, readings)
-        return (
-            proportional / self.integral_time + (limited - wanted) / self.tracking_time
-        )
+        integral_action = proportional / self.integral_time
+        anti_windup = (limited - wanted) / self.tracking_time
+        return integral_action + anti_windup

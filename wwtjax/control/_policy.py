@@ -20,8 +20,7 @@ _SMOOTHING = (15 * MINUTE, 180 * MINUTE)
 
 
 class Policy(AbstractController):
-    """Every `period`, a network turns smoothed readings into outputs, which it cannot
-    push out of their ranges.
+    """Every `period`, a network turns smoothed readings into outputs within ranges.
 
     `measured` gives each signal's typical size. The network sees each signal through a
     low-pass filter for each of the `smoothing` times, in days, as the share by which it
@@ -49,15 +48,13 @@ class Policy(AbstractController):
         smoothing: tuple[float, ...] = _SMOOTHING,
         period: float = 15 * MINUTE,
     ) -> None:
-        self.measured, self.typical = (
-            tuple(measured),
-            as_floats(list(measured.values())),
-        )
-        self.manipulated, self.ranges = (
-            tuple(manipulated),
-            as_floats(list(manipulated.values())),
-        )
-        self.network, self.smoothing, self.period = network, tuple(smoothing), period
+        self.measured = tuple(measured)
+        self.typical = as_floats(list(measured.values()))
+        self.manipulated = tuple(manipulated)
+        self.ranges = as_floats(list(manipulated.values()))
+        self.network = network
+        self.smoothing = tuple(smoothing)
+        self.period = period
 
     def __check_init__(self) -> None:
         if not (self.measured and self.smoothing and min(self.smoothing) > 0):
@@ -66,9 +63,8 @@ class Policy(AbstractController):
                 " times."
             )
         known = is_concrete((self.ranges, self.typical))
-        if self.ranges.shape[1:] != (3,) or (
-            known and (np.diff(self.ranges) <= 0).any()
-        ):
+        three_each = self.ranges.shape[1:] == (3,)
+        if not three_each or (known and (np.diff(self.ranges) <= 0).any()):
             raise InputError(
                 "Each of a policy's outputs needs three rising values: lowest, usual"
                 " and highest."
@@ -90,12 +86,14 @@ class Policy(AbstractController):
         smoothing: tuple[float, ...] = _SMOOTHING,
         period: float = 15 * MINUTE,
     ) -> Self:
-        """A policy that holds the usual values: one hidden layer of `size` units, or an
-        FNN of as many rules.
+        """A policy that holds the usual values.
+
+        It has one hidden layer of `size` units, or is an FNN of as many rules.
         """
         if kind not in ("mlp", "fnn"):
             raise unknown("kind of network", kind, ("mlp", "fnn"))
-        features, outputs = len(measured) * len(smoothing), len(manipulated)
+        features = len(measured) * len(smoothing)
+        outputs = len(manipulated)
         if kind == "fnn":
             network = FNN.random(features, outputs, size, key=key)
         else:
@@ -112,27 +110,23 @@ class Policy(AbstractController):
     def decide(
         self, filtered: Float[Array, "filter signal"]
     ) -> Float[Array, " output"]:
-        """The outputs for these filtered readings, each as the share by which it is
-        above its typical size.
-        """
+        """The outputs for filtered readings, given as shares above the typical size."""
         low, usual, high = self.ranges.T
-        share = jax.nn.sigmoid(
-            self.network(filtered.ravel()) + jnp.log((usual - low) / (high - usual))
-        )
+        logits = self.network(filtered.ravel())
+        usual_logits = jnp.log((usual - low) / (high - usual))
+        share = jax.nn.sigmoid(logits + usual_logits)
         return low + (high - low) * share
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
-        return ControllerState(
-            jnp.tile(self._scaled(readings), (len(self.smoothing), 1)),
-            self.ranges[:, 1],
-        )
+        filtered = jnp.tile(self._scaled(readings), (len(self.smoothing), 1))
+        usual = self.ranges[:, 1]
+        return ControllerState(continuous=filtered, held=usual)
 
     def derivative(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Array:
-        return (self._scaled(readings) - state.continuous) / np.array(self.smoothing)[
-            :, None
-        ]
+        time_constants = np.array(self.smoothing)[:, None]
+        return (self._scaled(readings) - state.continuous) / time_constants
 
     def sample(self, t: Scalar, state: ControllerState, readings: Readings) -> Array:
         return self.decide(state.continuous)

@@ -22,11 +22,10 @@ _LONGEST = 24 * 7  # h
 
 
 class Until(eqx.Module):
-    """Ends a phase once a signal is `below` or `above` a threshold, but not before
-    `shortest` hours.
+    """Ends a phase once a signal is `below` or `above` a threshold.
 
-    The signal is any of the plant's, as a sensor among the controllers reads it if
-    there is one.
+    The phase lasts at least `shortest` hours. The signal is any of the plant's, as a
+    sensor among the controllers reads it if there is one.
 
     Example: `Until("SNH4", below=1.5, shortest=0.5)`, or `Until("SO2", above=3.0)` for
     oxygen's jump.
@@ -50,8 +49,10 @@ class Until(eqx.Module):
             raise InputError(
                 f"Give the end on '{signal}' one threshold: either `below` or `above`."
             )
-        self.signal, self.rising = signal, above is not None
-        self.threshold, self.shortest = as_floats(levels[0]), as_floats(shortest)
+        self.signal = signal
+        self.rising = above is not None
+        self.threshold = as_floats(levels[0])
+        self.shortest = as_floats(shortest)
         if is_concrete(self.threshold) and not math.isfinite(self.threshold):
             raise InputError(f"The threshold on '{signal}' must be a finite number.")
 
@@ -101,13 +102,13 @@ class Phase(eqx.Module):
     ) -> None:
         if kind not in get_args(Kind):
             raise unknown("kind of phase", kind, get_args(Kind))
-        self.kind, self.name = kind, name or kind
+        self.kind = kind
+        self.name = name or kind
         self.mixed = kind in _STIRRED if mixed is None else mixed
-        if (volume is None) == (kind in MOVING):
-            raise InputError(
-                f"The phase '{self.name}' {'needs a' if kind in MOVING else 'takes no'}"
-                " volume."
-            )
+        if kind in MOVING and volume is None:
+            raise InputError(f"The phase '{self.name}' needs a volume.")
+        if kind not in MOVING and volume is not None:
+            raise InputError(f"The phase '{self.name}' takes no volume.")
         if KLa is not None and kind not in ("fill", "aerate"):
             raise InputError(
                 f"The phase '{self.name}' takes no KLa; only fill and aerate do."
@@ -124,43 +125,47 @@ class Phase(eqx.Module):
                 f"The phase '{self.name}' cannot end on a measurement; only mix and"
                 " aerate can."
             )
-        self.hours, self.metal, self.until = as_floats(hours), as_floats(metal), until
+        self.hours = as_floats(hours)
+        self.metal = as_floats(metal)
+        self.until = until
         self.volume = as_floats(0.0 if volume is None else volume)
         self.KLa = None if KLa is None else as_floats(KLa)
-        self.longest = float(longest or (1.0 if kind == "fill" else 4.0))
+        if not longest:
+            longest = 1.0 if kind == "fill" else 4.0
+        self.longest = float(longest)
+        self._check_amounts()
+        if is_concrete(self.hours):
+            length = float(self.hours)
+            self._check_length(length)
+            while length > 1.01 * self.longest:
+                self.longest = min(2 * self.longest, _LONGEST)
+
+    def _check_amounts(self) -> None:
         for setting in _AMOUNTS:
             value = getattr(self, setting)
-            if (
-                value is not None
-                and is_concrete(value)
-                and not 0 <= float(value) < math.inf
-            ):
+            if value is None or not is_concrete(value):
+                continue
+            if not 0 <= float(value) < math.inf:
                 raise InputError(
                     f"'{self.name}' has {setting} = {float(value):g}; it must be 0 or"
                     " more."
                 )
-        if is_concrete(self.hours):
-            length = float(self.hours)
-            if (
-                max(length, self.longest) > _LONGEST
-                or self.longest <= 0
-                or (kind in MOVING and not length)
-            ):
-                raise InputError(
-                    f"The phase '{self.name}' must last more than 0 and at most"
-                    f" {_LONGEST} h."
-                )
-            while length > 1.01 * self.longest:
-                self.longest = min(2 * self.longest, _LONGEST)
-            if (
-                until is not None
-                and is_concrete(until.shortest)
-                and not 0 <= float(until.shortest) <= length
-            ):
-                raise InputError(
-                    f"The shortest time of '{self.name}' must lie between 0 and its"
-                    f" {length:g} h."
-                )
+
+    def _check_length(self, length: float) -> None:
+        too_long = max(length, self.longest) > _LONGEST
+        too_short = self.longest <= 0 or (self.kind in MOVING and not length)
+        if too_long or too_short:
+            raise InputError(
+                f"The phase '{self.name}' must last more than 0 and at most"
+                f" {_LONGEST} h."
+            )
+        if self.until is None or not is_concrete(self.until.shortest):
+            return
+        if not 0 <= float(self.until.shortest) <= length:
+            raise InputError(
+                f"The shortest time of '{self.name}' must lie between 0 and its"
+                f" {length:g} h."
+            )
 
     @property
     def threshold(self) -> Scalar | None:
@@ -168,18 +173,14 @@ class Phase(eqx.Module):
         return None if self.until is None else self.until.threshold
 
     def replace(self, **changes: Any) -> "Phase":
-        """The phase with other values for some of its arguments, or with another
-        `threshold`.
-        """
+        """The phase with other values for some arguments, or another `threshold`."""
         arguments: dict[str, Any] = {
             field.name: getattr(self, field.name) for field in dataclasses.fields(self)
         }
         if self.until is not None and "threshold" in changes:
-            arguments["until"] = eqx.tree_at(
-                lambda end: end.threshold,
-                self.until,
-                as_floats(changes.pop("threshold")),
-            )
+            threshold = as_floats(changes.pop("threshold"))
+            until = eqx.tree_at(lambda end: end.threshold, self.until, threshold)
+            arguments["until"] = until
         if self.kind not in MOVING:
             del arguments["volume"]
         return Phase(**arguments | changes)
@@ -192,7 +193,8 @@ class Recipe(eqx.Module):
     in hours just `<phase>`.
 
     Example:
-    `Recipe([Phase("fill", 0.5, volume=1000), Phase("mix", 1.5), Phase("decant", 0.5, volume=500)])`.
+    `Recipe([Phase("fill", 0.5, volume=1000), Phase("mix", 1.5),
+    Phase("decant", 0.5, volume=500)])`.
     """
 
     phases: tuple[Phase, ...]
@@ -201,7 +203,8 @@ class Recipe(eqx.Module):
         self.phases = tuple(phases)
         if not self.phases:
             raise InputError("A recipe needs at least one phase.")
-        if repeated := [name for name in self.names if self.names.count(name) > 1]:
+        repeated = [name for name in self.names if self.names.count(name) > 1]
+        if repeated:
             raise InputError(
                 f"Two phases are called '{repeated[0]}'. Give each a `name` of its own."
             )
@@ -212,13 +215,15 @@ class Recipe(eqx.Module):
 
     def locate(self, setting: str) -> tuple[int, str]:
         """The place of a setting's phase, and the name of its field."""
-        known = {
-            phase.name if field == "hours" else f"{phase.name}.{field}": (index, field)
-            for index, phase in enumerate(self.phases)
-            for field in _SETTINGS
-            if getattr(phase, field) is not None
-            and (field != "volume" or phase.kind in MOVING)
-        }
+        known = {}
+        for index, phase in enumerate(self.phases):
+            for field in _SETTINGS:
+                if getattr(phase, field) is None:
+                    continue
+                if field == "volume" and phase.kind not in MOVING:
+                    continue
+                name = phase.name if field == "hours" else f"{phase.name}.{field}"
+                known[name] = index, field
         if setting not in known:
             raise unknown("setting", setting, known)
         return known[setting]
@@ -228,8 +233,9 @@ class Recipe(eqx.Module):
         return getattr(self.phases[index], field)
 
     def replace(self, settings: Mapping[str, ArrayLike]) -> Self:
-        """The recipe with other settings:
-        `recipe.replace({"aerobic": 2.0, "waste.volume": 9.0})`.
+        """The recipe with other settings.
+
+        Example: `recipe.replace({"aerobic": 2.0, "waste.volume": 9.0})`.
         """
         phases = list(self.phases)
         for setting, value in settings.items():
@@ -247,10 +253,9 @@ class Recipe(eqx.Module):
             phase.kind == "aerate" or phase.KLa is not None for phase in self.phases
         ]
         hours = as_floats([phase.hours for phase in self.phases])
-        return {
+        totals = {
             "t_cycle": hours.sum(),
             "t_aerated": (hours * np.array(aerated)).sum(),
-            "metal": (
-                (hours * as_floats([phase.metal for phase in self.phases])).sum() / 24
-            ),
         }
+        doses = as_floats([phase.metal for phase in self.phases])  # kg/d
+        return totals | {"metal": (hours * doses).sum() / 24}

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from .._arrays import MINUTE, Numbers, Scalar, as_float_dict, as_floats
 from .._errors import InputError
 from ._base import AbstractController, ControllerState, Outputs, Readings
-from ._open_loop import has_ended, period_at
+from ._open_loop import PERIOD_SLACK, has_ended, period_at
 
 
 class Replay(AbstractController):
@@ -38,62 +38,46 @@ class Replay(AbstractController):
         period: float = 15 * MINUTE,
         linear: bool = False,
     ) -> None:
-        times, logged = (
-            np.asarray(times, float),
-            {name: np.asarray(column, float) for name, column in values.items()},
-        )
-        if (
-            times.ndim != 1
-            or not times.size
-            or {column.shape for column in logged.values()} != {times.shape}
-        ):
+        times = np.asarray(times, float)
+        logged = {name: np.asarray(column, float) for name, column in values.items()}
+        shapes = {column.shape for column in logged.values()}
+        if times.ndim != 1 or not times.size or shapes != {times.shape}:
             raise InputError(
                 "A replay needs a list of times, and one value for each time in each"
                 " output."
             )
-        if (np.diff(times) < 0).any() or not all(
-            np.isfinite(x).all() for x in (times, *logged.values())
-        ):
+        finite = all(np.isfinite(each).all() for each in (times, *logged.values()))
+        if (np.diff(times) < 0).any() or not finite:
             raise InputError(
                 "A replay's times must increase, and its times and values must be"
                 " finite."
             )
-        knots = period * np.arange(
-            np.floor(times[0] / period + 1e-3), np.ceil(times[-1] / period - 1e-3) + 1
-        )
-        gridded = {
-            name: (
-                np.interp(knots, times, column)
-                if linear
-                else _means(knots, period, times, column)
-            )
-            for name, column in logged.items()
-        }
-        self.values, self.means = (
-            as_float_dict(gridded),
-            as_float_dict({k: x.mean() for k, x in gridded.items()}),
-        )
-        self.start, self.period, self.linear = as_floats(knots[0]), period, linear
+        first = np.floor(times[0] / period + PERIOD_SLACK)
+        last = np.ceil(times[-1] / period - PERIOD_SLACK)
+        knots = period * np.arange(first, last + 1)
+        gridded = {}
+        for name, column in logged.items():
+            if linear:
+                gridded[name] = np.interp(knots, times, column)
+            else:
+                gridded[name] = _means(knots, period, times, column)
+        self.values = as_float_dict(gridded)
+        self.means = {name: as_floats(each.mean()) for name, each in gridded.items()}
+        self.start = as_floats(knots[0])
+        self.period = period
+        self.linear = linear
 
     def times(self) -> np.ndarray:
         """Those of `values`, in days."""
-        return float(self.start) + self.period * np.arange(
-            next(iter(self.values.values())).size
-        )
+        count = next(iter(self.values.values())).size
+        return float(self.start) + self.period * np.arange(count)
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
-        """Holds the start of the piece that is under way, and each output's value and
-        slope in it and in the next.
-        """
-        return ControllerState(
-            held=(
-                t,
-                {
-                    name: jnp.array([[mean, 0.0]] * 2)
-                    for name, mean in self.means.items()
-                },
-            )
-        )
+        """Holds this period's start, and each value and slope in it and in the next."""
+        level = {
+            name: jnp.array([[mean, 0.0]] * 2) for name, mean in self.means.items()
+        }
+        return ControllerState(held=(t, level))
 
     def sample(
         self, t: Scalar, state: ControllerState, readings: Readings
@@ -102,15 +86,16 @@ class Replay(AbstractController):
         both = number + np.arange(2)
 
         def pieces(values: Array, mean: Scalar) -> Float[Array, "piece 2"]:
-            first, last = (
-                values[jnp.clip(at, 0, values.size - 1)]
-                for at in (both, both + self.linear)
-            )
+            def at(knots: Array) -> Array:
+                return values[jnp.clip(knots, 0, values.size - 1)]
+
+            ends = both + self.linear  # a step ends at the value where it starts
+            first, last = at(both), at(ends)
             slopes = (last - first) / self.period
-            return jnp.stack(
-                [jnp.where(both < 0, mean, first), jnp.where(both < 0, 0.0, slopes)],
-                axis=1,
-            )
+            # Before the log, the output is level at its mean.
+            first = jnp.where(both < 0, mean, first)
+            slopes = jnp.where(both < 0, 0.0, slopes)
+            return jnp.stack([first, slopes], axis=1)
 
         held = {
             name: pieces(values, self.means[name])
@@ -123,13 +108,13 @@ class Replay(AbstractController):
     ) -> Outputs:
         start, held = state.held
         ended = has_ended(t, start, self.period)
-        pieces = {
-            name: jnp.where(ended, both[1], both[0]) for name, both in held.items()
-        }
-        return {
-            name: piece[0] + piece[1] * (t - start - ended * self.period)
-            for name, piece in pieces.items()
-        }
+        elapsed = t - start - ended * self.period
+        outputs = {}
+        for name, both in held.items():
+            piece = jnp.where(ended, both[1], both[0])
+            value, slope = piece[0], piece[1]
+            outputs[name] = value + slope * elapsed
+        return outputs
 
     def longest_step(self) -> float:
         # Oxygen runs out within minutes of a cut in the air.
@@ -140,12 +125,13 @@ def _means(
     starts: np.ndarray, period: float, times: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """Over each period, of values that hold until the next time."""
-    edges = np.concatenate(
-        [[times[0] - 2 * period], times[1:], [times[-1] + 3 * period]]
-    )
+    # The first and the last value hold beyond every period.
+    before = times[0] - 2 * period
+    after = times[-1] + 3 * period
+    edges = np.concatenate([[before], times[1:], [after]])
     totals = np.append(0.0, np.cumsum(values * np.diff(edges)))
-    means = (
-        np.interp(starts + period, edges, totals) - np.interp(starts, edges, totals)
-    ) / period
+    at_starts = np.interp(starts, edges, totals)
+    at_ends = np.interp(starts + period, edges, totals)
+    means = (at_ends - at_starts) / period
     # rounding must not push a flow of 0 below it
     return np.clip(means, values.min(), values.max())

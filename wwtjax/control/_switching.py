@@ -17,11 +17,12 @@ from ._open_loop import STEP_OF_TIMERS, Constant
 class Timer(AbstractController):
     """Turns `manipulated` on at the start of each `cycle`, for `on_times` days.
 
-    Cycles count from time 0. Several `on_times` serve one cycle each, in turn, so twelve
-    with a cycle of two hours make a day's programme. They are differentiable. The
-    number of starts is put out as `log_<manipulated>_starts`.
+    Cycles count from time 0. Several `on_times` serve one cycle each, in turn, so
+    twelve with a cycle of two hours make a day's programme. They are differentiable.
+    The number of starts is put out as `log_<manipulated>_starts`.
 
-    Example, 20 minutes in each hour: `Timer("KLa5", 20 * MINUTE, 60 * MINUTE, on=240.0)`.
+    Example, 20 minutes in each hour:
+    `Timer("KLa5", 20 * MINUTE, 60 * MINUTE, on=240.0)`.
     """
 
     manipulated: str = eqx.field(static=True)
@@ -34,7 +35,8 @@ class Timer(AbstractController):
         if self.on_times.ndim > 1 or not self.on_times.size:
             raise InputError("A timer needs one time on, or a list of them.")
         if is_concrete((self.on_times, self.cycle)):
-            times, cycle = np.asarray(self.on_times), float(self.cycle)
+            times = np.asarray(self.on_times)
+            cycle = float(self.cycle)
             if not (cycle > 0 and times.min() >= 0 and times.max() <= cycle):
                 raise InputError("A timer's times on must lie between 0 and its cycle.")
 
@@ -92,7 +94,8 @@ class OnOff(AbstractController):
     it stays so for `least_on` or `least_off` days. The number of starts is put out as
     `log_<manipulated>_starts`.
 
-    Example: `OnOff("SNH5", "KLa5", on_at=3.0, off_at=1.0, on=240.0, least_off=20 * MINUTE)`.
+    Example:
+    `OnOff("SNH5", "KLa5", on_at=3.0, off_at=1.0, on=240.0, least_off=20 * MINUTE)`.
     """
 
     measured: str = eqx.field(static=True)
@@ -126,7 +129,7 @@ class OnOff(AbstractController):
         return _outputs(self, state.held.is_on, state.held.starts)
 
     def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
-        # The end of the least time is an event of its own, so that no trigger has a kink.
+        # The end of the least time is an event of its own, so no trigger has a kink.
         relay = state.held
         least = jnp.where(relay.is_on, self.least_on, self.least_off)
         demand = self._demand(readings)

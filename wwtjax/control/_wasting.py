@@ -25,14 +25,13 @@ def _require(holds: Array, message: str) -> None:
 
 def _down_to(level: Scalar, readings: Readings) -> Outputs:
     """The impulse that brings X down to this level, if it is above."""
-    return {
-        "waste": readings["inventory"] * jnp.maximum(1 - ratio(level, readings["X"]), 0)
-    }
+    inventory = readings["inventory"]
+    surplus_share = jnp.maximum(1 - ratio(level, readings["X"]), 0)
+    return {"waste": inventory * surplus_share}
 
 
 class ConstantMLSS(AbstractController):
-    """Waste what grows, which holds X at the set-point for as long as the sludge grows
-    at all.
+    """Waste what grows, which holds X at the set-point while the sludge grows at all.
 
     Example: `ConstantMLSS(2000)`.
     """
@@ -43,14 +42,12 @@ class ConstantMLSS(AbstractController):
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> Outputs:
         surplus = readings["inventory"] * (1 - ratio(self.setpoint, readings["X"]))
-        return {
-            "Qw": 1000 * ratio(readings["growth"] + _RECOVERY * surplus, readings["X"])
-        }
+        wasted = readings["growth"] + _RECOVERY * surplus  # kg/d
+        return {"Qw": 1000 * ratio(wasted, readings["X"])}
 
 
 class ConstantMass(AbstractController):
-    """Waste the same mass every moment. Under a constant influent, this is the steady
-    state.
+    """Waste the same mass every moment: under a constant influent, the steady state.
 
     Example: `ConstantMass(600)`.
     """
@@ -112,9 +109,8 @@ class FixedInterval(_Intermittent):
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         """Holds the next n."""
-        return ControllerState(
-            held=jnp.floor((t - self.offset) / self.interval).astype(int) + 1
-        )
+        last = jnp.floor((t - self.offset) / self.interval).astype(int)
+        return ControllerState(held=last + 1)
 
     def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
         return t - self.offset - state.held * self.interval
@@ -126,8 +122,9 @@ class FixedInterval(_Intermittent):
 
 
 class IrregularWasting(_Intermittent):
-    """An unmetered plant: gaps and amounts each vary at random, evenly from 20 % to 180
-    % of their means.
+    """An unmetered plant, whose gaps and amounts of wasting vary at random.
+
+    Each is spread evenly from 20 % to 180 % of its mean.
 
     Example: `IrregularWasting(age=8, key=jax.random.key(0))`.
     """
@@ -153,7 +150,8 @@ class IrregularWasting(_Intermittent):
         return ControllerState(held=(0, t + gap * self.interval, amount))
 
     def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
-        return t - state.held[1]
+        _, due, _ = state.held
+        return t - due
 
     def fire(
         self, t: Scalar, state: ControllerState, readings: Readings
@@ -161,14 +159,14 @@ class IrregularWasting(_Intermittent):
         count, due, amount = state.held
         gap, next_amount = self._draw(count + 1)
         share = -jnp.expm1(-amount * self.interval / self.age)
-        return (count + 1, due + gap * self.interval, next_amount), {
-            "waste": share * readings["inventory"]
-        }
+        held = (count + 1, due + gap * self.interval, next_amount)
+        return held, {"waste": share * readings["inventory"]}
 
 
 class LoadResponsive(_Intermittent):
-    """Hold all sludge back until a peak has passed: when the load falls below
-    `threshold`, waste to `lowest`.
+    """Hold all sludge back until a peak has passed.
+
+    When the load falls below `threshold`, waste down to `lowest`.
 
     Example: `LoadResponsive(lowest=1980, threshold=2200)`.
     """
@@ -184,9 +182,8 @@ class LoadResponsive(_Intermittent):
 
     def init(self, t: Scalar, readings: Readings) -> ControllerState:
         """Holds whether a peak is under way."""
-        return ControllerState(
-            held=readings["load"] > (1 + _HYSTERESIS) * self.threshold
-        )
+        in_peak = readings["load"] > (1 + _HYSTERESIS) * self.threshold
+        return ControllerState(held=in_peak)
 
     def trigger(self, t: Scalar, state: ControllerState, readings: Readings) -> Scalar:
         above = readings["load"] / self.threshold - 1
@@ -195,6 +192,7 @@ class LoadResponsive(_Intermittent):
     def fire(
         self, t: Scalar, state: ControllerState, readings: Readings
     ) -> tuple[Array, Outputs]:
-        return ~state.held, _down_to(
-            jnp.where(state.held, self.lowest, readings["X"]), readings
-        )
+        was_in_peak = state.held
+        in_peak = ~was_in_peak
+        level = jnp.where(was_in_peak, self.lowest, readings["X"])
+        return in_peak, _down_to(level, readings)

@@ -1,6 +1,4 @@
-"""Costs and effluent figures of the complete-mix plant, from the totals that its runs
-keep.
-"""
+"""The costs of the complete-mix plant, from the totals that its runs keep."""
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,8 +11,9 @@ from ._averages import duration
 class Prices(eqx.Module):
     """In yuan.
 
-    The defaults are identified from the tables of Peng et al. (1998). Example:
-    `Prices(sludge=1)`.
+    The defaults are identified from the tables of Peng et al. (1998).
+
+    Example: `Prices(sludge=1)`.
     """
 
     # a kg of oxygen, as it would dissolve in water without any
@@ -31,8 +30,7 @@ def daily(run: Run, total: str) -> Scalar:
 
 
 def daily_costs(run: Run, prices: Prices) -> dict[str, Scalar]:
-    """The items of the operating cost of a `CompleteMix` run, and their sum `JC`, in
-    yuan/d.
+    """The items of a `CompleteMix` run's operating cost and their sum `JC`, in yuan/d.
 
     Example: `daily_costs(run, Prices())["JC"]`.
     """

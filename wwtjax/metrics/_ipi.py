@@ -32,6 +32,7 @@ ENERGY_SHARES = MappingProxyType(
 )
 CHEMICALS = ("carbon", "precipitant", "sludge_chemicals")
 _ROUNDING = 1e-9  # so that a value which is exactly on a threshold counts as on it
+_GRADES = (0.0, 0.5, 0.8, 1.0)  # by the number of thresholds that a figure reaches
 
 Values = Any  # a number or a series
 Undosed = Literal["zero", "omit", "one"]
@@ -68,9 +69,12 @@ def ipi_of_series(
     """
     _require("undosed", undosed, Undosed)
     _require("loops", loops, Loops)
-    for name in uses.keys() - {*shares, *CHEMICALS}:
-        raise unknown("use", name, (*shares, *CHEMICALS))
-    if not sum(weights := [shares[name] for name in uses if name in shares]) > 0:
+    for name in uses:
+        if name not in shares and name not in CHEMICALS:
+            raise unknown("use", name, (*shares, *CHEMICALS))
+    energies = [name for name in uses if name in shares]
+    weights = [shares[name] for name in energies]
+    if not sum(weights) > 0:
         raise InputError(
             f"The IPI needs at least one use of energy: {', '.join(shares)}."
         )
@@ -80,37 +84,32 @@ def ipi_of_series(
         for value, target in tracked
     ]
     moved = [np.asarray(values, float) for values in moved]
-    if f.size < 2 or not all(
-        np.isfinite(x).all() for x in (f, *moved, *(y - r for y, r in tracked))
-    ):
+    errors = [value - target for value, target in tracked]
+    finite = all(np.isfinite(series).all() for series in (f, *moved, *errors))
+    if f.size < 2 or not finite:
         raise InputError("The IPI needs series of at least two samples, all finite.")
 
     ratios = {name: _share_of(*pair) for name, pair in uses.items()}
-    dosed = [ratios[name] for name in CHEMICALS if any(uses.get(name, ()))]
-    others = (
-        []
-        if undosed == "omit"
-        else [float(undosed == "one")] * (len(CHEMICALS) - len(dosed))
-    )
+    chemicals = [ratios[name] for name in CHEMICALS if any(uses.get(name, ()))]
+    if undosed != "omit":
+        ratio_of_undosed = 1.0 if undosed == "one" else 0.0
+        chemicals += [ratio_of_undosed] * (len(CHEMICALS) - len(chemicals))
     combined = np.mean if loops == "mean" else np.max
     over = f > limit * (1 + _ROUNDING)
-    strays = [
-        np.mean((abs(y - r) >= (0.1 - _ROUNDING) * abs(r)) & (y != r))
-        for y, r in tracked
-    ]
-    moves = [np.mean(abs(np.diff(u)) > (0.01 + _ROUNDING) * abs(u[:-1])) for u in moved]
+    strays = [_share_astray(value, target) for value, target in tracked]
+    moves = [_share_moving(values) for values in moved]
+    largest_rise = max(map(_largest_rise, moved), default=0.0)
+    dispersion = f.var(ddof=1) / f.mean() if f.any() else 0.0
     found = {
         "eq1": over.any(),
         "eq2": over.mean(),
-        "ENE": np.average(
-            [ratios[name] for name in uses if name in shares], weights=weights
-        ),
-        "CON": np.mean(dosed + others or 0.0),
-        "TF": combined(strays or 0.0),
-        "CF": combined(moves or 0.0),
-        "CR": _graded(max(map(_largest_rise, moved), default=0.0), (1, 3, 5)),
+        "ENE": np.average([ratios[name] for name in energies], weights=weights),
+        "CON": np.mean(chemicals) if chemicals else 0.0,
+        "TF": combined(strays) if strays else 0.0,
+        "CF": combined(moves) if moves else 0.0,
+        "CR": _graded(largest_rise, (1, 3, 5)),
         "PV": 1 - limit / f.max() if over.any() else 0.0,
-        "VC": _graded(f.var(ddof=1) / f.mean() if f.any() else 0.0, (1, 2, 3)),
+        "VC": _graded(dispersion, (1, 2, 3)),
     }
     levels = {
         "EQ": (found["eq1"] + found["eq2"]) / 2,
@@ -119,38 +118,33 @@ def ipi_of_series(
         "MV": (found["CF"] + found["CR"]) / 2,
         "EV": (found["PV"] + found["VC"]) / 2,
     }
-    return {
-        name: float(value)
-        for name, value in (found | levels | aggregate(**levels)).items()
-    }
+    figures = found | levels | aggregate(**levels)
+    return {name: float(value) for name, value in figures.items()}
 
 
 def aggregate(
     EQ: float, CS: float, CV: float, MV: float, EV: float
 ) -> dict[str, float]:
-    first, second = (EQ + CS + CV) / 3, (MV + EV) / 2
+    first = (EQ + CS + CV) / 3
+    second = (MV + EV) / 2
     return {"I1": first, "I2": second, "IPI": (first + second) / 2}
 
 
 def pollution(
     effluent: Mapping[str, Values], permit: Permit
 ) -> tuple[np.ndarray, float]:
-    """The weighted sum f of the pollutants at each sample, and the same sum a over
-    their limits.
-    """
+    """The pollutants' weighted sum f at each sample, and that of their limits, a."""
     limits = {name: float(np.asarray(limit)) for name, limit in permit.items()}
     if {"Ntot", "SNH"} <= limits.keys():
         limits.setdefault("SNO", max(limits["Ntot"] - limits["SNH"], 0.0))
-    if not (
-        names := [name for name in POLLUTANTS if name in effluent and name in limits]
-    ):
+    names = [name for name in POLLUTANTS if name in effluent and name in limits]
+    if not names:
         raise InputError(
             f"The effluent and the permit share none of {', '.join(POLLUTANTS)}."
         )
-    f = np.sum(
-        [POLLUTANTS[name] * np.asarray(effluent[name], float) for name in names], axis=0
-    )
-    return f, sum(POLLUTANTS[name] * limits[name] for name in names)
+    weighted = [POLLUTANTS[name] * np.asarray(effluent[name], float) for name in names]
+    limit = sum(POLLUTANTS[name] * limits[name] for name in names)
+    return np.sum(weighted, axis=0), limit
 
 
 def _require(key: str, choice: str, choices: Any) -> None:
@@ -160,6 +154,18 @@ def _require(key: str, choice: str, choices: Any) -> None:
 
 def _share_of(use: float, without_control: float) -> float:
     return 0.0 if use <= 0 else use / max(use, without_control)
+
+
+def _share_astray(values: np.ndarray, target: np.ndarray) -> float:
+    """The share of samples that are 10 % or more off their set-point."""
+    far = abs(values - target) >= (0.1 - _ROUNDING) * abs(target)
+    return float(np.mean(far & (values != target)))
+
+
+def _share_moving(values: np.ndarray) -> float:
+    """The share of samples that differ by over 1 % from the one before."""
+    moving = abs(np.diff(values)) > (0.01 + _ROUNDING) * abs(values[:-1])
+    return float(np.mean(moving))
 
 
 def _largest_rise(values: np.ndarray) -> float:
@@ -173,9 +179,8 @@ def _largest_rise(values: np.ndarray) -> float:
 
 
 def _graded(value: float, thresholds: tuple[int, int, int]) -> float:
-    return (0.0, 0.5, 0.8, 1.0)[
-        sum(value >= threshold - _ROUNDING for threshold in thresholds)
-    ]
+    reached = sum(value >= threshold - _ROUNDING for threshold in thresholds)
+    return _GRADES[reached]
 
 
 def ipi(
@@ -198,7 +203,7 @@ def ipi(
     _require("tracking", tracking, Tracking)
     effluent, uses, controlled, moved = _series(run.check())
     tracked = [(values[tracking], target) for values, target in controlled]
-    usual = _series(without_control.check())[1]
+    _, usual, _, _ = _series(without_control.check())
     pairs = {name: (float(use), float(usual[name])) for name, use in uses.items()}
     return ipi_of_series(
         effluent,
@@ -214,34 +219,29 @@ def ipi(
 
 @eqx.filter_jit
 def _series(run: Run) -> tuple[dict, dict, list, list]:
-    """The last sample starts no interval, so it is left out, as in the benchmark's
-    figures.
+    """The effluent, the uses, the controlled signals with set-points, and the inputs.
+
+    The last sample starts no interval, so it is left out, as in the benchmarks.
     """
-    parts, known = cost_parts(run), run.plant.signals()
-    uses = {"aeration": parts["AE"], "mixing": parts["ME"], "carbon": parts["EC"]}
-    uses |= {"recycle": mean(run, "plant.PE_recycles")}
-    uses |= dict.fromkeys(("sludge", "sludge_chemicals"), parts["SP"])
-    targets = {
-        name.removesuffix("_setpoint"): x
-        for name, x in run.outputs.items()
-        if name.endswith("_setpoint")
+    parts = cost_parts(run)
+    uses = {
+        "aeration": parts["AE"],
+        "mixing": parts["ME"],
+        "carbon": parts["EC"],
+        "recycle": mean(run, "plant.PE_recycles"),
+        "sludge": parts["SP"],
+        "sludge_chemicals": parts["SP"],
     }
-    return (
-        {
-            name: run[f"{name}_eff"][:-1]
-            for name in POLLUTANTS
-            if f"{name}_eff" in known
-        },
-        uses,
-        [
-            (
-                {
-                    "actual": run[name][:-1],
-                    "measured": run.outputs.get(name, run[name])[:-1],
-                },
-                target[:-1],
-            )
-            for name, target in targets.items()
-        ],
-        [run[name][:-1] for name in run.outputs if name in run.plant.inputs],
-    )
+    known = run.plant.signals()
+    pollutants = [name for name in POLLUTANTS if f"{name}_eff" in known]
+    effluent = {name: run[f"{name}_eff"][:-1] for name in pollutants}
+    controlled = []
+    for output, target in run.outputs.items():
+        if output.endswith("_setpoint"):
+            name = output.removesuffix("_setpoint")
+            actual = run[name]
+            measured = run.outputs.get(name, actual)
+            values = {"actual": actual[:-1], "measured": measured[:-1]}
+            controlled.append((values, target[:-1]))
+    moved = [run[name][:-1] for name in run.outputs if name in run.plant.inputs]
+    return effluent, uses, controlled, moved

@@ -1,9 +1,8 @@
-"""Many runs at once: vectorised in chunks that bound memory, and spread over all of
-JAX's devices.
-"""
+"""Many runs at once: in vectorised chunks that bound memory, on all JAX's devices."""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -17,7 +16,8 @@ from .._errors import InputError
 from ..runtime import KeptJit, one_blas_thread
 
 # On a CPU a chunk should stay in the cache; an accelerator wants all that it can get.
-_CPU_CHUNK, _OTHER_CHUNK = 8, 1024
+_CPU_CHUNK = 8
+_OTHER_CHUNK = 1024
 
 
 def batch(
@@ -26,8 +26,9 @@ def batch(
     *shared: PyTree,
     chunk: int | None = None,
 ) -> PyTree:
-    """Like `jax.vmap`: stack `function(member, *shared)` over the first axis of every
-    array in `members`.
+    """Like `jax.vmap`: `function(member, *shared)` for each of the `members`, stacked.
+
+    The members lie along the first axis of every array in `members`.
 
     Each device works through its share, `chunk` members at a time. A member whose run
     fails gets NaN, and the others are unaffected. Reuse the same `function` object to
@@ -36,68 +37,64 @@ def batch(
     Example: `batch(lambda rate, level: rate * level, jnp.arange(4.0), 2.0)` is
     `[0, 2, 4, 6]`.
     """
-    lengths = {
-        np.shape(leaf)[:1]
-        for leaf in jax.tree.leaves(eqx.filter(members, eqx.is_array))
-    }
-    if len(lengths) != 1 or lengths & {(), (0,)}:
-        raise InputError(
-            "The arrays in `members` must all have the same first axis, with at least"
-            " one entry."
-        )
-    ((count,),) = lengths
+    count = _count(members)
     # All devices or one, never some: JAX refuses to mix arrays that live on different
     # sets of devices.
     within_another = bool(jax.sharding.get_abstract_mesh().manual_axes)
     devices = 1 if count == 1 or within_another else jax.local_device_count()
-    rounds = math.ceil(
-        count
-        / devices
-        / (chunk or (_CPU_CHUNK if jax.default_backend() == "cpu" else _OTHER_CHUNK))
-    )
-    chunk = math.ceil(count / devices / rounds)
+    if not chunk:
+        chunk = _CPU_CHUNK if jax.default_backend() == "cpu" else _OTHER_CHUNK
+    rounds = math.ceil(count / devices / chunk)
+    chunk = math.ceil(count / devices / rounds)  # the least that needs no more rounds
+    busy_devices = math.ceil(count / rounds / chunk)
     # Copies of the last member fill the last chunk, so that one shape is compiled.
-    order = np.minimum(np.arange(devices * rounds * chunk), count - 1).reshape(
-        -1, chunk
-    )
-    chunks = jax.tree.map(
-        lambda leaf: to_host(leaf)[order] if eqx.is_array(leaf) else leaf, members
-    )
-    shared = jax.tree.map(
-        lambda leaf: _unbound(leaf) if is_concrete(leaf) and _is_bound(leaf) else leaf,
-        shared,
-    )
+    places = np.arange(devices * rounds * chunk)
+    order = np.minimum(places, count - 1).reshape(-1, chunk)
+
+    def chunked(leaf: Any) -> Any:
+        return to_host(leaf)[order] if eqx.is_array(leaf) else leaf
 
     def joined(values: Array) -> Array:
-        """Known results are joined on the host, so that no device has to wait for
-        another.
-        """
         return values.reshape(order.size, *values.shape[2:])[:count]
+
+    def collected(values: Array) -> Array:
+        """Known results are joined on the host, so that no device waits for another."""
+        return _uncommitted(values, joined) if is_concrete(values) else joined(values)
+
+    chunks = jax.tree.map(chunked, members)
+    shared = jax.tree.map(_shareable, shared)
 
     # until the results have been fetched, since the call does not wait for them
     with one_blas_thread():
-        results = _spread(
-            function, chunks, shared, devices, math.ceil(count / rounds / chunk)
+        results = _spread(function, chunks, shared, devices, busy_devices)
+        return jax.tree.map(collected, results)
+
+
+def _count(members: PyTree) -> int:
+    arrays = jax.tree.leaves(eqx.filter(members, eqx.is_array))
+    lengths = {array.shape[0] if array.ndim else 0 for array in arrays}
+    if len(lengths) != 1 or 0 in lengths:
+        raise InputError(
+            "The arrays in `members` must all have the same first axis, with at least"
+            " one entry."
         )
-        return jax.tree.map(
-            lambda each: _unbound(each, joined) if is_concrete(each) else joined(each),
-            results,
-        )
+    return lengths.pop()
 
 
-def _is_bound(leaf: object) -> bool:
-    return isinstance(leaf, jax.Array) and leaf.committed
+def _shareable(leaf: Any) -> Any:
+    """JAX refuses to use an array on all devices if it is committed to one."""
+    if isinstance(leaf, jax.Array) and is_concrete(leaf) and leaf.committed:
+        return _uncommitted(leaf)
+    return leaf
 
 
-def _unbound(
+def _uncommitted(
     values: Array, change: Callable[..., Array] = lambda values: values
 ) -> Array:
     """The changed values, tied to no device."""
     if is_key(values):
-        return jax.random.wrap_key_data(
-            _unbound(jax.random.key_data(values), change),
-            impl=jax.random.key_impl(values),
-        )
+        data = _uncommitted(jax.random.key_data(values), change)
+        return jax.random.wrap_key_data(data, impl=jax.random.key_impl(values))
     return jax.device_put(change(np.asarray(values)))
 
 
@@ -109,6 +106,7 @@ def _spread(
     devices: int,
     busy: int,
 ) -> PyTree:
+    """Share the chunks among the devices, of which only the first `busy` need work."""
     (chunks, shared), static = eqx.partition((chunks, shared), eqx.is_array)
 
     @jax.jit
@@ -117,32 +115,29 @@ def _spread(
             member, arguments = eqx.combine((member, shared), static)
             return function(member, *arguments)
 
-        # without `vmap`, a branch that is not taken costs nothing
-        if jax.tree.leaves(chunks)[0].shape[1] == 1:
-            alone = jax.lax.map(one, jax.tree.map(lambda values: values[:, 0], chunks))
+        chunk = jax.tree.leaves(chunks)[0].shape[1]
+        if chunk == 1:  # without `vmap`, a branch that is not taken costs nothing
+            members = jax.tree.map(lambda values: values[:, 0], chunks)
+            alone = jax.lax.map(one, members)
             return jax.tree.map(lambda values: values[:, None], alone)
         return jax.lax.map(jax.vmap(one), chunks)
 
-    def rest(chunks: PyTree, shared: PyTree) -> PyTree:
-        return jax.tree.map(
-            lambda like: jnp.zeros(like.shape, like.dtype),
-            work.eval_shape(chunks, shared),
-        )
+    def idle(chunks: PyTree, shared: PyTree) -> PyTree:
+        shapes = work.eval_shape(chunks, shared)
+        return jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), shapes)
 
     def on_device(chunks: PyTree, shared: PyTree) -> PyTree:
         if busy == devices:
             return work(chunks, shared)
-        return jax.lax.cond(
-            jax.lax.axis_index("device") < busy, work, rest, chunks, shared
-        )
+        is_busy = jax.lax.axis_index("device") < busy
+        return jax.lax.cond(is_busy, work, idle, chunks, shared)
 
     if devices == 1:
         return work(chunks, shared)
-    split, whole, mesh = (
-        PartitionSpec("device"),
-        PartitionSpec(),
-        Mesh(np.array(jax.local_devices()), "device"),
-    )
-    return jax.shard_map(
+    split = PartitionSpec("device")
+    whole = PartitionSpec()
+    mesh = Mesh(np.array(jax.local_devices()), "device")
+    on_all_devices = jax.shard_map(
         on_device, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
-    )(chunks, shared)
+    )
+    return on_all_devices(chunks, shared)

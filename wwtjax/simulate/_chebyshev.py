@@ -1,5 +1,6 @@
-"""The second-order Runge-Kutta-Chebyshev method (Sommeijer, Shampine and Verwer, 1997)
-as a Diffrax solver.
+"""The second-order Runge-Kutta-Chebyshev method as a Diffrax solver.
+
+The method and its symbols are those of Sommeijer, Shampine and Verwer (1997).
 """
 
 import functools
@@ -21,13 +22,15 @@ _DAMPING = 1.0
 # The share of the stability interval left to a slowed entry; the rest is for what else
 # acts on it.
 _SLOWED_SHARE = 0.6
+# The columns of the tableau: a stage's time, as a share of the step; the weights of the
+# last two moves, of the new change and of the change at the start; and the factor that
+# recovers the change at the start from the first move.
+_TIME, _MU, _NU, _MU_TILDE, _GAMMA_TILDE, _RECOVERY = range(6)
 
 
 @functools.cache
 def _tableau(stages: int) -> tuple[Float[np.ndarray, "stage 6"], float]:
-    """The recurrence's coefficients, one row a stage, and the length of the real
-    stability interval.
-    """
+    """The coefficients, one row a stage, and the real stability interval's length."""
     w0 = 1 + _DAMPING / stages**2
     polynomials = [np.polynomial.Chebyshev.basis(j) for j in range(stages + 1)]
     value, slope, curvature = (
@@ -36,22 +39,23 @@ def _tableau(stages: int) -> tuple[Float[np.ndarray, "stage 6"], float]:
     w1 = slope[-1] / curvature[-1]
     b = curvature[2:] / slope[2:] ** 2
     b = np.concatenate([[b[0], b[0]], b])
-    rows, times = [(0.0, 0.0, 0.0, b[1] * w1, 0.0, 0.0)], [0.0, b[1] * w1]
+    rows = [(0.0, 0.0, 0.0, b[1] * w1, 0.0, 0.0)]
+    times = [0.0, b[1] * w1]
     for j in range(2, stages + 1):
-        last, before, new = (
-            2 * b[j] * w0 / b[j - 1],
-            -b[j] / b[j - 2],
-            2 * b[j] * w1 / b[j - 1],
-        )
-        first = -(1 - b[j - 1] * value[j - 1]) * new
-        rows.append((times[-1], last, before, new, first, (j == 2) / times[1]))
-        times.append(last * times[-1] + before * times[-2] + new + first)
+        mu = 2 * b[j] * w0 / b[j - 1]
+        nu = -b[j] / b[j - 2]
+        mu_tilde = 2 * b[j] * w1 / b[j - 1]
+        gamma_tilde = -(1 - b[j - 1] * value[j - 1]) * mu_tilde
+        recovery = 1 / times[1] if j == 2 else 0.0
+        rows.append((times[-1], mu, nu, mu_tilde, gamma_tilde, recovery))
+        times.append(mu * times[-1] + nu * times[-2] + mu_tilde + gamma_tilde)
     return np.array(rows), float((1 + w0) / w1)
 
 
 class Chebyshev(AbstractOneStepSolver, diffrax.AbstractAdaptiveSolver):
-    """An explicit second-order method that is stable for decay rates up to about 0.58
-    (stages² - 1) / step.
+    """An explicit second-order method for stiff plants.
+
+    It is stable for decay rates up to about 0.58 (stages² - 1) / step.
 
     `decay_rates(t, y, args)`, if given, returns a first-order loss rate for each entry
     of `y`. An entry whose rate is out of reach has its derivative scaled down until it
@@ -103,31 +107,35 @@ class Chebyshev(AbstractOneStepSolver, diffrax.AbstractAdaptiveSolver):
         def stage(carry: tuple, row: Float[Array, "6"]) -> tuple[tuple, None]:
             # two moves away from y0, and the change that the slope at y0 gives
             last, before, first = carry
-            t, y = t0 + row[0] * (t1 - t0), jax.tree.map(jnp.add, y0, last)
+            t = t0 + row[_TIME] * (t1 - t0)
+            y = jax.tree.map(jnp.add, y0, last)
             new = terms.vf_prod(t, y, args, step)
             if self.decay_rates is not None:
                 new = jax.tree.map(slowed, new, self.decay_rates(t, y, args))
             # Taken from the first move and not from `new`, since XLA would compute that
             # once for each use.
-            first = jax.tree.map(lambda move, kept: kept + row[5] * move, last, first)
-            move = jax.tree.map(
-                lambda a, b, c, d: row[1] * a + row[2] * b + row[3] * c + row[4] * d,
-                last,
-                before,
-                new,
-                first,
+            first = jax.tree.map(
+                lambda move, kept: kept + row[_RECOVERY] * move, last, first
             )
+
+            def recurrence(
+                last: Array, before: Array, new: Array, first: Array
+            ) -> Array:
+                of_moves = row[_MU] * last + row[_NU] * before
+                return of_moves + row[_MU_TILDE] * new + row[_GAMMA_TILDE] * first
+
+            move = jax.tree.map(recurrence, last, before, new, first)
             return (move, last, first), None
 
         zero = jax.tree.map(jnp.zeros_like, y0)
-        (move, earlier, first), _ = jax.lax.scan(
-            stage, (zero, zero, zero), jnp.asarray(tableau, jnp.result_type(step))
-        )
+        rows = jnp.asarray(tableau, jnp.result_type(step))
+        (move, earlier, first), _ = jax.lax.scan(stage, (zero, zero, zero), rows)
         y1 = jax.tree.map(jnp.add, y0, move)
-        # The last two stages each imply a curvature; they differ by a term of the order
-        # of the local error.
-        c = float(tableau[-1, 0])
-        error = jax.tree.map(
-            lambda a, b, f: (a - f) - (b - c * f) / c**2, move, earlier, first
-        )
+
+        def local_error(move: Array, earlier: Array, first: Array) -> Array:
+            """The difference between the curvatures that the last two stages imply."""
+            share = float(tableau[-1, _TIME])  # of the step, at the earlier one
+            return (move - first) - (earlier - share * first) / share**2
+
+        error = jax.tree.map(local_error, move, earlier, first)
         return y1, error, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful

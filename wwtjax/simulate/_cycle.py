@@ -1,4 +1,4 @@
-"""A sequencing batch reactor over one cycle, and the state to which its cycles settle."""
+"""One cycle of a sequencing batch reactor, and the state to which cycles settle."""
 
 import math
 
@@ -37,8 +37,9 @@ def run_cycle(
     integrator: Integrator | None = None,
     throw: bool = True,
 ) -> Run:
-    """`simulate` one cycle from day `start`. Each phase has a fixed number of samples,
-    whatever its length.
+    """`simulate` one cycle from day `start`.
+
+    Each phase has a fixed number of samples, whatever its length.
 
     `controller` sets `KLa` in the aerate phases that give none, and can read the
     phase's number as `log_phase`. `state` is an earlier cycle's `final` or a state of
@@ -54,38 +55,30 @@ def run_cycle(
         ).state
     assert state is not None
     spacing = spacing_of(recipe, controller)
+    start = as_floats(start)
     run = run_phases(
-        plant,
-        influent,
-        recipe,
-        controller,
-        spacing,
-        state,
-        as_floats(start),
-        integrator,
+        plant, influent, recipe, controller, spacing, state, start, integrator
     )
     return run.check() if throw and is_concrete(run.status) else run
 
 
 def spacing_of(recipe: Recipe, controller: Controllers) -> Spacing:
-    """One step is exact where nothing reacts, no influent enters and no controller has
-    a state.
+    """The relative lengths of each phase's samples.
+
+    One step is exact where nothing reacts, no influent enters and no controller has a
+    state.
     """
-    return tuple(
-        (
-            graded(phase.longest)
-            if phase.mixed or phase.kind == "fill" or in_order(controller)
-            else (1.0,)
-        )
-        for phase in recipe.phases
-    )
+    spacing = []
+    for phase in recipe.phases:
+        changes = phase.mixed or phase.kind == "fill" or in_order(controller)
+        spacing.append(graded(phase.longest) if changes else (1.0,))
+    return tuple(spacing)
 
 
 def graded(hours: float) -> tuple[float, ...]:
-    """Relative lengths of samples that are at most `SAMPLE` long in a phase of up to
-    these hours.
-    """
-    return _RAMP + (1.0,) * max(1, math.ceil(hours / 24 / SAMPLE - sum(_RAMP)))
+    """Relative lengths of samples, at most `SAMPLE` in a phase of up to these hours."""
+    even_samples = math.ceil(hours / 24 / SAMPLE - sum(_RAMP))
+    return _RAMP + (1.0,) * max(1, even_samples)
 
 
 @eqx.filter_jit
@@ -127,21 +120,20 @@ def check_cycle(plant: SBR, recipe: Recipe, controller: Controllers) -> None:
             raise InputError(
                 f"The phase '{phase.name}' needs a KLa, or a controller that sets it."
             )
-        if (
-            phase.until
-            and phase.until.signal not in plant.signals()
-            and not phase.until.signal.startswith("log_")
-        ):
+        if phase.until is None or phase.until.signal.startswith("log_"):
+            continue
+        if phase.until.signal not in plant.signals():
             raise unknown(
                 f"signal to end '{phase.name}' on:", phase.until.signal, plant.signals()
             )
     if not is_concrete((plant.volume, plant.limits, recipe)):
         return
-    full, most_air = float(plant.volume), float(np.asarray(plant.limits["KLa"])[1])
+    full = float(plant.volume)
+    most_air = float(np.asarray(plant.limits["KLa"])[1])
     for phase in recipe.phases:
-        if float(phase.volume) > 1.0001 * full or (
-            phase.kind == "decant" and not float(phase.volume)
-        ):
+        overfills = float(phase.volume) > 1.0001 * full
+        empties = phase.kind == "decant" and not float(phase.volume)
+        if overfills or empties:
             raise InputError(
                 f"The volume of '{phase.name}' must lie between 0 and the tank's"
                 f" {full:g} m3."
@@ -168,15 +160,14 @@ def cyclic_steady_state(
     integrator: Integrator | None = None,
     throw: bool = True,
 ) -> SteadyState:
-    """The state that a cycle returns to under the influent's mean, starting from a seed
-    sludge.
+    """The state that a cycle returns to under the influent's mean.
 
-    It is differentiable through the implicit function theorem. The controller starts
-    each cycle afresh. Outside a JAX transformation a failure raises `NumericalError`,
-    unless `throw` is false.
+    It is found from a seed sludge, and is differentiable through the implicit function
+    theorem. The controller starts each cycle afresh. Outside a JAX transformation a
+    failure raises `NumericalError`, unless `throw` is false.
 
-    Example:
-    `run_cycle(plant, storm, recipe, state=cyclic_steady_state(plant, usual, recipe).state)`.
+    Example: `run_cycle(plant, storm, recipe,
+    state=cyclic_steady_state(plant, usual, recipe).state)`.
     """
     check_cycle(plant, recipe, controller)
     if not {"fill", "decant"} <= {phase.kind for phase in recipe.phases}:
@@ -204,29 +195,27 @@ def _find(
     controller: Controllers,
     integrator: Integrator | None,
 ) -> SteadyState:
-    plant, feed = plant.prepared(), influent.mean()
+    plant = plant.prepared()
+    feed = influent.mean()
     constant = unchanging(feed)
-    spacing, guess = spacing_of(recipe, controller), plant.initial_state(feed)
+    spacing = spacing_of(recipe, controller)
+    guess = plant.initial_state(feed)
+
+    def vector_of(state: SBRState) -> Vector:
+        return jnp.append(state.level, state.content)
 
     def state_at(y: Vector) -> SBRState:
         return SBRState(y[0], y[1:], jnp.zeros(()))
 
     def drift(y: Vector) -> Vector:
+        state = state_at(y)
+        start = jnp.zeros(())
         run = run_phases(
-            plant,
-            constant,
-            recipe,
-            controller,
-            spacing,
-            state_at(y),
-            jnp.zeros(()),
-            integrator,
+            plant, constant, recipe, controller, spacing, state, start, integrator
         )
-        return _CYCLES * (
-            jnp.append(run.final.plant.level, run.final.plant.content) - y
-        )
+        return _CYCLES * (vector_of(run.final.plant) - y)
 
-    start = jnp.append(guess.level, guess.content)
-    y, residual, converged = settle(drift, start, jnp.ones(start.size, bool))
+    seed = vector_of(guess)
+    y, residual, converged = settle(drift, seed, positive=jnp.ones(seed.size, bool))
     per_day = residual / _CYCLES * 24 / recipe.totals()["t_cycle"]
     return SteadyState(state_at(y), per_day, converged)

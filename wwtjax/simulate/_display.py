@@ -16,23 +16,16 @@ _MOST_OTHERS = 6
 
 
 def main_signals(plant: AbstractPlant, outputs: Collection[str]) -> list[str]:
-    """The effluent or else the plant's first signals, then whatever controllers hold or
-    move.
-    """
+    """The effluent or else the plant's first signals, then those under control."""
     known = plant.signals()
-    effluent = [
-        name
-        for each in _EFFLUENT
-        for name in (f"{each}_eff", f"effluent.{each}")
-        if name in known
-    ]
-    own = list(
-        {
-            name.replace("effluent.", "").removesuffix("_eff"): name
-            for name in effluent
-        }.values()
-    )
-    own = own or [name for name in known if name not in plant.inputs][:_MOST_OTHERS]
+    effluent = {}
+    for quantity in _EFFLUENT:
+        # Of two names for one quantity, the later is shown.
+        for name in (f"{quantity}_eff", f"effluent.{quantity}"):
+            if name in known:
+                effluent[quantity] = name
+    others = [name for name in known if name not in plant.inputs]
+    own = list(effluent.values()) or others[:_MOST_OTHERS]
     held = [
         name.removesuffix("_setpoint") for name in outputs if name.endswith("_setpoint")
     ]
@@ -48,9 +41,8 @@ def table(times: np.ndarray, series: Mapping[str, np.ndarray]) -> "pd.DataFrame"
     index = pd.MultiIndex.from_arrays(
         [members, times.ravel()], names=["member", "time"]
     )
-    return pd.DataFrame(
-        {name: values.ravel() for name, values in series.items()}, index=index
-    )
+    columns = {name: values.ravel() for name, values in series.items()}
+    return pd.DataFrame(columns, index=index)
 
 
 def figure(
@@ -59,11 +51,8 @@ def figure(
     """A panel for each signal, with its set-point."""
     from matplotlib import pyplot
 
-    shown = [
-        name
-        for name in series
-        if name.removesuffix("_setpoint") == name or name[:-9] not in series
-    ]
+    setpoints = {f"{name}_setpoint" for name in series}
+    shown = [name for name in series if name not in setpoints]
     drawn, axes = pyplot.subplots(
         len(shown),
         sharex=True,
@@ -73,7 +62,8 @@ def figure(
     )
     for name, (panel,) in zip(shown, axes, strict=True):
         panel.plot(times.T, series[name].T, linewidth=1)
-        if (setpoint := series.get(f"{name}_setpoint")) is not None:
+        setpoint = series.get(f"{name}_setpoint")
+        if setpoint is not None:
             panel.plot(times.T, setpoint.T, "k--", linewidth=0.8)
         panel.set_ylabel(f"{name}\n{units.get(name, '')}")
     axes[-1, 0].set_xlabel("Time (d)")

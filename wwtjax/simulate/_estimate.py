@@ -25,12 +25,10 @@ def error_estimate(
     It is the difference from a second call, on `plant.exact()` with steps eight times
     shorter.
 
-    Example:
-    `error_estimate(lambda p, i: simulate(p, influent, days=1, integrator=i)["SNH_eff"].max(), plant)`.
+    Example: `error_estimate(lambda p, i:
+    simulate(p, influent, days=1, integrator=i)["SNH_eff"].max(), plant)`.
     """
     integrator = integrator or Integrator()
-    usual, fine = (
-        function(plant, integrator),
-        function(plant.exact(), integrator.refined(_REFINEMENT)),
-    )
+    usual = function(plant, integrator)
+    fine = function(plant.exact(), integrator.refined(_REFINEMENT))
     return jax.tree.map(lambda a, b: jnp.abs(a - b), usual, fine)

@@ -1,8 +1,7 @@
-"""What makes a run doubtful although its numerics succeeded. Python and the command
-line both ask here.
+"""What makes a run doubtful although its numerics succeeded.
 
-Each sentence names the cause, and what mends it. What is doubtful in a file is found
-when it is read.
+Python and the command line both ask here. Each sentence names the cause, and what mends
+it. What is doubtful in a file is found when it is read.
 """
 
 from collections.abc import Mapping
@@ -27,27 +26,31 @@ _NEVER_NEGATIVE = {
 
 
 def doubts_of_run(run: Run) -> list[str]:
-    """The plant's cautions, and each input that was set so far past its limit that its
-    unit is probably wrong.
-    """
-    asked = {
-        name: np.max(np.asarray(run.outputs[name]))
-        for name in run.outputs
-        if name in run.plant.limits
-    }
-    highest = {name: np.asarray(run.plant.limits[name])[1] for name in asked}
-    return (
-        run.plant.cautions(run.states)
-        + [sentence for sentence, occurred in run.faults.items() if np.any(occurred)]
-        + _unheeded_temperature(run)
-        + _handovers(run)
-        + [
-            f"{name} was set to {value:g} and clipped to its limit of"
-            f" {highest[name]:g}. Its unit is {run.plant.signals()[name]}."
-            for name, value in asked.items()
-            if value > 2 * highest[name] > 0
-        ]
-    )
+    """The plant's cautions and faults, and what is doubtful in how it was run."""
+    faults = [sentence for sentence, occurred in run.faults.items() if np.any(occurred)]
+    return [
+        *run.plant.cautions(run.states),
+        *faults,
+        *_unheeded_temperature(run),
+        *_handovers(run),
+        *_far_past_limits(run),
+    ]
+
+
+def _far_past_limits(run: Run) -> list[str]:
+    """An input that is set to over twice its limit is probably in the wrong unit."""
+    doubts = []
+    for name in run.outputs:
+        if name not in run.plant.limits:
+            continue
+        asked = np.max(np.asarray(run.outputs[name]))
+        highest = np.asarray(run.plant.limits[name])[1]
+        if asked > 2 * highest > 0:
+            doubts.append(
+                f"{name} was set to {asked:g} and clipped to its limit of"
+                f" {highest:g}. Its unit is {run.plant.signals()[name]}."
+            )
+    return doubts
 
 
 def _handovers(run: Run) -> list[str]:
@@ -66,16 +69,13 @@ def _handovers(run: Run) -> list[str]:
 def _unheeded_temperature(run: Run) -> list[str]:
     """Tanks in series have one temperature, whatever the influent's."""
     plant = run.plant
-    if (
-        run.feed.temperature is None
-        or not isinstance(plant, TanksInSeries)
-        or plant.temperature is not None
-    ):
+    if run.feed.temperature is None or not isinstance(plant, TanksInSeries):
         return []
-    mean, used = (
-        np.mean(np.asarray(run.feed.temperature)[np.asarray(run.times) >= 0]),
-        plant.kinetics.reference_temperature,
-    )
+    if plant.temperature is not None:
+        return []
+    after_warmup = np.asarray(run.times) >= 0
+    mean = np.mean(np.asarray(run.feed.temperature)[after_warmup])
+    used = plant.kinetics.reference_temperature
     if not abs(mean - used) > _COLDER:
         return []
     return [
@@ -86,55 +86,57 @@ def _unheeded_temperature(run: Run) -> list[str]:
 
 
 def doubts_of_start(run: Run, steady: Stream | None) -> list[str]:
-    """Whether the plant was settled, under `steady` and before time 0, on another
-    influent than it then gets.
+    """Whether the plant settled on another influent than it gets from time 0.
+
+    It settled on `steady`, and on the run's own feed before time 0.
     """
     times = np.asarray(run.times)
-    main, before = _loads(run.feed, times >= 0), {}
+    main = _loads(run.feed, times >= 0)
+    before = {}
     if steady is not None and times[0] > -_FORGOTTEN:
         before["steady state"] = _loads(steady, np.True_)
     if (times < 0).any():
         before["warm-up"] = _loads(run.feed, times < 0)
     for quantity, (now, unit) in main.items():
         for stage, loads in before.items():
-            if not (then := loads[quantity][0]) / _FAR <= now <= then * _FAR:
-                hint = (
-                    " If a file's flow is in another unit, give it in `units`."
-                    if quantity == "flow"
-                    else ""
-                )
-                return [
-                    f"The influent's mean {quantity} is {now:.0f} {unit}, and that of"
-                    f" the {stage} {then:.0f}, so the sludge has not settled to it."
-                    " Unless that shock is meant, set protocol.steady and"
-                    " protocol.warmup (in Python, `steady` and `warmup`) to the"
-                    f" plant's own influent.{hint}"
-                ]
+            then, _ = loads[quantity]
+            if then / _FAR <= now <= then * _FAR:
+                continue
+            doubt = (
+                f"The influent's mean {quantity} is {now:.0f} {unit}, and that of"
+                f" the {stage} {then:.0f}, so the sludge has not settled to it."
+                " Unless that shock is meant, set protocol.steady and"
+                " protocol.warmup (in Python, `steady` and `warmup`) to the"
+                " plant's own influent."
+            )
+            if quantity == "flow":
+                doubt += " If a file's flow is in another unit, give it in `units`."
+            return [doubt]
     return []
 
 
 def _loads(feed: Stream, rows: np.ndarray | np.bool_) -> dict[str, tuple[float, str]]:
     flow = np.asarray(feed.flow)[rows]
     loads = flow @ np.asarray(feed.concentrations)[rows] / flow.size / 1000
-    ammonia = [
-        load
-        for name, load in zip(feed.components, loads, strict=True)
-        if name in ("SNH", "SNH4")
-    ]
     found = {
         "flow": (flow.mean(), "m3/d"),
         "load of all components": (loads.sum(), "kg/d"),
     }
-    return found | ({"load of ammonia": (ammonia[0], "kg/d")} if ammonia else {})
+    for name, load in zip(feed.components, loads, strict=True):
+        if name in ("SNH", "SNH4"):
+            found.setdefault("load of ammonia", (load, "kg/d"))
+    return found
 
 
 def doubts_of_figures(figures: Mapping[str, SupportsFloat]) -> list[str]:
     """The first figure that is negative, and cannot be so for long in any plant."""
-    return [
-        f"{label} ({name}) is negative, at {float(figures[name]):.0f}: the plant is"
-        " using up sludge that it had at the start. Check the influent's `units`, and"
-        " warm the plant up on its own influent with protocol.steady and"
-        " protocol.warmup."
-        for name, label in _NEVER_NEGATIVE.items()
-        if float(figures.get(name, 0.0)) < 0
-    ][:1]
+    for name, label in _NEVER_NEGATIVE.items():
+        value = float(figures.get(name, 0.0))
+        if value < 0:
+            return [
+                f"{label} ({name}) is negative, at {value:.0f}: the plant is using up"
+                " sludge that it had at the start. Check the influent's `units`, and"
+                " warm the plant up on its own influent with protocol.steady and"
+                " protocol.warmup."
+            ]
+    return []

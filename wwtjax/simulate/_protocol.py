@@ -1,6 +1,4 @@
-"""The benchmark's way to run a plant: steady state, a warm-up, and then the influent of
-interest.
-"""
+"""The benchmark's protocol: steady state, a warm-up, then the influent of interest."""
 
 import dataclasses
 import warnings
@@ -26,11 +24,10 @@ _SCORED_DAYS = 7.0  # by BSM1
 
 
 class AfterWarmup(AbstractInfluent):
-    """The warm-up at negative times, then the main influent; its mean is that of the
-    steady influent.
+    """The warm-up at negative times, then the main influent.
 
-    It has temperatures if the main influent has. A part that lacks them is as warm as
-    the main one is at time 0.
+    Its mean is that of the steady influent. It has temperatures if the main influent
+    has. A part that lacks them is as warm as the main one is at time 0.
     """
 
     steady: AbstractInfluent
@@ -51,10 +48,8 @@ class AfterWarmup(AbstractInfluent):
     def __call__(self, t: ArrayLike) -> Stream:
         if not self.warmup_days:
             return self.main(t)
-        early, warmup = (
-            jnp.less(t, -1e-9),
-            self._like_main(self.warmup(t + self.warmup_days)),
-        )
+        early = jnp.less(t, -1e-9)
+        warmup = self._like_main(self.warmup(t + self.warmup_days))
         return jax.tree.map(lambda a, b: jnp.where(early, a, b), warmup, self.main(t))
 
     def _like_main(self, stream: Stream) -> Stream:
@@ -73,10 +68,11 @@ class AfterWarmup(AbstractInfluent):
     def span(self) -> tuple[ArrayLike, ArrayLike]:
         if not self.warmup_days:
             return self.main.span()
-        (first, last), (main_first, main_last) = self.warmup.span(), self.main.span()
-        joined = jnp.greater_equal(last, self.warmup_days - 1e-6) & jnp.less_equal(
-            main_first, 1e-6
-        )
+        first, last = self.warmup.span()
+        main_first, main_last = self.main.span()
+        warmup_lasts = jnp.greater_equal(last, self.warmup_days - 1e-6)
+        main_follows = jnp.less_equal(main_first, 1e-6)
+        joined = warmup_lasts & main_follows
         return jnp.where(joined, first - self.warmup_days, jnp.inf), main_last
 
 
@@ -114,8 +110,9 @@ def run_protocol(
     integrator: Integrator | None = None,
     throw: bool = True,
 ) -> Run:
-    """Start at the steady state under `steady`, run `warmup_days` of `warmup`, then
-    `days` of `influent`.
+    """Run `days` of `influent`, after a steady state and a warm-up.
+
+    The steady state is that under `steady`, and `warmup_days` of `warmup` follow it.
 
     Time runs from `-warmup_days` to `days`. The defaults are BSM1's, which scores
     `run.last(7)`; but a `Flowsheet` takes `influent` for both `steady` and `warmup`. A
@@ -125,7 +122,8 @@ def run_protocol(
     Example: `run_protocol(plant, influent, controller).last(7)`.
     """
     if isinstance(plant, Flowsheet):
-        steady, warmup = steady or influent, warmup or _Repeated(influent)
+        steady = steady or influent
+        warmup = warmup or _Repeated(influent)
     joined = AfterWarmup(steady or constant(), warmup or dry(), influent, warmup_days)
     if open_loop_start and state is None:
         state = steady_state(plant, joined, throw=False)

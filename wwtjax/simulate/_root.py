@@ -1,13 +1,15 @@
-"""Where a system comes to rest: pseudo-transient continuation, differentiable by the
-implicit function theorem.
+"""Where a system comes to rest, by pseudo-transient continuation.
+
+The root is differentiable by the implicit function theorem.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from .._arrays import Scalar
 
@@ -17,6 +19,8 @@ Matrix = Float[Array, "entry entry"]
 _MOST_ITERATIONS = 500
 # size that scales a residual, or an entry that grows without end would pass for steady
 _LARGEST = 1e6
+_FIRST_STEP = 1e-3  # in the derivative's unit of time
+_LONGEST_STEP = 1e6  # at which implicit Euler is Newton's method
 
 
 def settle(
@@ -26,25 +30,41 @@ def settle(
     *,
     cheap: bool = False,
 ) -> tuple[Vector, Scalar, Bool[Array, ""]]:
-    """The root of `derivative`, which is NaN unless it converged; the residual; and
-    whether it converged.
+    """The root of `derivative`, its residual, and whether it converged.
+
+    A root that did not is NaN. The entries marked `positive` are kept above 0.
 
     A `cheap` derivative takes longer to compile than to run. It is then only ever
     called within a loop, which XLA compiles as one kernel and not as hundreds.
     """
     system = _System(eqx.filter_closure_convert(jax.jit(derivative), guess), cheap)
+    # The search is not differentiated: `_root` gives its result the root's slopes.
     fixed = jax.tree.map(
         lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, system
     )
-    found, residual, jacobian = _relax(
-        fixed.linearised, jax.lax.stop_gradient(guess), positive
-    )
+    guess = jax.lax.stop_gradient(guess)
+    found, residual, jacobian = _relax(fixed.linearised, guess, positive)
     converged = residual < _tolerance(found)
-    return (
-        _root(system, found, jacobian) * jnp.where(converged, 1.0, jnp.nan),
-        residual,
-        converged,
-    )
+    root = _root(system, found, jacobian) * jnp.where(converged, 1.0, jnp.nan)
+    return root, residual, converged
+
+
+def _in_one_kernel(function: Callable[[Vector], Vector], y: Vector) -> Vector:
+    """`function(y)`, called within a loop so that XLA compiles it as one kernel.
+
+    The loop has two turns, since one of a single turn would be unrolled. The checkpoint
+    keeps the work of reverse mode within a loop too.
+    """
+    recomputed = jax.checkpoint(lambda y: function(y), prevent_cse=False)
+    return jax.lax.map(recomputed, jnp.stack([y, y]))[0]
+
+
+def _tied_to(unit: Vector, y: Vector) -> Vector:
+    """`y`, seeming to depend on a loop's variable.
+
+    Otherwise XLA moves the work on `y` out of the loop, into hundreds of kernels.
+    """
+    return y + 0 * unit
 
 
 class _System(eqx.Module):
@@ -54,23 +74,20 @@ class _System(eqx.Module):
     def rate(self, y: Vector) -> Vector:
         if not self.cheap:
             return self.derivative(y)
-        return jax.lax.map(
-            jax.checkpoint(lambda y: self.derivative(y), prevent_cse=False),
-            jnp.stack([y, y]),
-        )[0]
+        return _in_one_kernel(self.derivative, y)
 
     def linearised(self, y: Vector) -> tuple[Vector, Matrix]:
+        """The derivative at `y`, and its Jacobian."""
+
         def column(unit: Vector) -> tuple[Vector, Vector]:
-            # Unless the point seems to depend on the column, XLA moves its share of the
-            # work out of the loop again.
-            return jax.jvp(
-                self.derivative, (y + 0 * unit if self.cheap else y,), (unit,)
-            )
+            point = _tied_to(unit, y) if self.cheap else y
+            return jax.jvp(self.derivative, (point,), (unit,))
 
         units = jnp.eye(y.size, dtype=y.dtype)
-        rates, columns = (
-            jax.lax.map(column, units) if self.cheap else jax.vmap(column)(units)
-        )
+        if self.cheap:
+            rates, columns = jax.lax.map(column, units)
+        else:
+            rates, columns = jax.vmap(column)(units)
         return rates[0], columns.T
 
 
@@ -85,11 +102,13 @@ def _root(system: _System, found: Vector, jacobian: Matrix) -> Vector:
 
 @_root.def_jvp
 def _move_of_root(primals: tuple, tangents: tuple) -> tuple[Vector, Vector]:
-    (system, _, jacobian), y = primals, _root(*primals)
+    """The implicit function theorem: dy = -J⁻¹ df, with df taken at a fixed y."""
+    system, _, jacobian = primals
+    y = _root(*primals)
     _, push = eqx.filter_jvp(lambda system: system.rate(y), (system,), tangents[:1])
-    return y, (
-        jnp.zeros_like(y) if push is None else -_inverse(system, y, jacobian) @ push
-    )
+    if push is None:
+        return y, jnp.zeros_like(y)
+    return y, -_inverse(system, y, jacobian) @ push
 
 
 @eqx.filter_custom_jvp
@@ -104,24 +123,30 @@ def _move_of_inverse(primals: tuple, tangents: tuple) -> tuple[Matrix, Matrix]:
     _, move = eqx.filter_jvp(
         lambda system, y: system.linearised(y)[1], primals[:2], tangents[:2]
     )
-    return inverse, (
-        jnp.zeros_like(inverse) if move is None else -inverse @ move @ inverse
-    )
+    if move is None:
+        return inverse, jnp.zeros_like(inverse)
+    return inverse, -inverse @ move @ inverse
 
 
 def _solve(matrix: Matrix, right: Array) -> Array:
+    if jax.default_backend() != "cpu":
+        return jnp.linalg.solve(matrix, right)
     # A batched LAPACK call waits for XLA's other threads. With one such call on each
     # core, all wait for ever.
-    on_cpu = jax.default_backend() == "cpu"
-    return (
-        jax.custom_batching.sequential_vmap(jnp.linalg.solve)
-        if on_cpu
-        else jnp.linalg.solve
-    )(matrix, right)
+    solve_one_by_one = jax.custom_batching.sequential_vmap(jnp.linalg.solve)
+    return solve_one_by_one(matrix, right)
 
 
 def _tolerance(y: Vector) -> float:
     return 1e-8 if y.dtype == jnp.float64 else 1e-2
+
+
+class _Search(NamedTuple):
+    y: Vector
+    step: Scalar  # of pseudo-time
+    residual: Scalar | float  # at the y before the last move
+    jacobian: Matrix  # likewise
+    iteration: Int[Array, ""] | int
 
 
 def _relax(
@@ -129,37 +154,39 @@ def _relax(
     guess: Vector,
     positive: Bool[Array, " entry"],
 ) -> tuple[Vector, Scalar, Matrix]:
-    """Take implicit Euler steps that lengthen until they are Newton's. Returns the
-    root, its residual and Jacobian.
+    """The root, its residual and its Jacobian, by implicit Euler steps that lengthen.
 
     Following the plant's own path leads to the state that it would reach, where
     Newton's method alone would as soon find the one with the biomass washed out.
     """
 
-    def unsettled(carry: tuple) -> Bool[Array, ""]:
-        _, _, residual, _, iteration = carry
-        return (residual >= _tolerance(guess)) & (iteration < _MOST_ITERATIONS)
+    def unsettled(search: _Search) -> Bool[Array, ""]:
+        far = jnp.greater_equal(search.residual, _tolerance(guess))
+        return far & (search.iteration < _MOST_ITERATIONS)
 
-    def iterate(carry: tuple) -> tuple:
-        y, step, _, _, iteration = carry
+    def iterate(search: _Search) -> _Search:
+        y = search.y
         rate, jacobian = linearised(y)
         size = jnp.abs(y) + 1
         residual = jnp.max(jnp.abs(rate) / jnp.minimum(size, _LARGEST))
-        move = _solve(jnp.eye(y.size) / step - jacobian, rate)
+        move = _solve(jnp.eye(y.size) / search.step - jacobian, rate)
         change = jnp.max(jnp.where(positive, jnp.abs(move) / size, 0.0))
-        moved = jnp.where(
-            positive & (y > 1e-12), jnp.maximum(y + move, 0.1 * y), y + move
-        )
+        # A positive entry keeps at least a tenth of itself.
+        guarded = positive & (y > 1e-12)
+        moved = jnp.where(guarded, jnp.maximum(y + move, 0.1 * y), y + move)
         accepted = (change < 1.0) & (residual >= _tolerance(guess))
-        step = jnp.minimum(step * jnp.clip(0.5 / change, 0.2, 10.0), 1e6)
-        return jnp.where(accepted, moved, y), step, residual, jacobian, iteration + 1
+        # The next step aims at a relative change of a half.
+        growth = jnp.clip(0.5 / change, 0.2, 10.0)
+        step = jnp.minimum(search.step * growth, _LONGEST_STEP)
+        y = jnp.where(accepted, moved, y)
+        return _Search(y, step, residual, jacobian, search.iteration + 1)
 
-    first = (
-        guess,
-        jnp.asarray(1e-3, guess.dtype),
-        jnp.inf,
-        jnp.zeros((guess.size, guess.size), guess.dtype),
-        0,
+    first = _Search(
+        y=guess,
+        step=jnp.asarray(_FIRST_STEP, guess.dtype),
+        residual=jnp.inf,
+        jacobian=jnp.zeros((guess.size, guess.size), guess.dtype),
+        iteration=0,
     )
-    y, _, residual, jacobian, _ = jax.lax.while_loop(unsettled, iterate, first)
-    return y, jnp.asarray(residual), jacobian
+    last = jax.lax.while_loop(unsettled, iterate, first)
+    return last.y, jnp.asarray(last.residual), last.jacobian

@@ -4,14 +4,17 @@ from typing import Any
 
 import diffrax
 import jax
-from jaxtyping import PyTree
+from jaxtyping import Array, PyTree
 
 from ._solver import AbstractOneStepSolver
 
 
+def _weighted_sum(y: Array, k1: Array, k2: Array, k3: Array, k4: Array) -> Array:
+    return y + (k1 + 2 * (k2 + k3) + k4) / 6
+
+
 class RungeKutta4(AbstractOneStepSolver):
-    """For small plants that are not stiff: it is stable while the fastest decay rate is
-    below 2.78 / step.
+    """For small plants that are not stiff: stable for decay rates below 2.78 / step.
 
     Its stages are written out, so it compiles and runs faster than Diffrax's general
     tableaux.
@@ -41,14 +44,8 @@ class RungeKutta4(AbstractOneStepSolver):
         first = terms.vf_prod(t0, y0, args, step)
         second = change(0.5, first)
         third = change(0.5, second)
-        y1 = jax.tree.map(
-            lambda y, a, b, c, d: y + (a + 2 * (b + c) + d) / 6,
-            y0,
-            first,
-            second,
-            third,
-            change(1.0, third),
-        )
+        fourth = change(1.0, third)
+        y1 = jax.tree.map(_weighted_sum, y0, first, second, third, fourth)
         # against the midpoint rule
-        error = jax.tree.map(lambda end, y, b: end - y - b, y1, y0, second)
+        error = jax.tree.map(lambda end, y, k2: end - y - k2, y1, y0, second)
         return y1, error, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful

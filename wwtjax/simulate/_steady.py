@@ -40,12 +40,11 @@ def steady_state(
     time: ArrayLike = 0.0,
     throw: bool = True,
 ) -> SteadyState:
-    """The state at which nothing changes under the influent's mean, with the
-    controllers as they are at `time`.
+    """The state at which nothing changes under the influent's mean.
 
-    Held states stay as `init` makes them, so sensors are free of noise. Outside a JAX
-    transformation a failure raises `NumericalError`, and a doubtful state warns as a
-    run does, unless `throw` is false.
+    The controllers are as at `time`. Held states stay as `init` makes them, so sensors
+    are free of noise. Outside a JAX transformation a failure raises `NumericalError`,
+    and a doubtful state warns as a run does, unless `throw` is false.
 
     Example: `steady_state(plant, influent).state.plant.tanks`.
     """
@@ -64,7 +63,8 @@ def checked(result: SteadyState, loop: ClosedLoop, t: Scalar) -> SteadyState:
         )
     if not is_concrete(result):
         return result
-    if faults := _occurred(_faults_at(loop, t, result.state)):
+    faults = _occurred(_faults_at(loop, t, result.state))
+    if faults:
         raise NumericalError(
             "The steady state is outside the range of the plant's equations."
             f" {' '.join(faults)}"
@@ -77,10 +77,14 @@ def checked(result: SteadyState, loop: ClosedLoop, t: Scalar) -> SteadyState:
 
 @eqx.filter_jit
 def _faults_at(loop: ClosedLoop, t: Scalar, state: State) -> dict[str, Array]:
-    seen = ClosedLoop(
-        loop.plant, unchanging(loop.influent.mean()), loop.controllers
-    ).readings(t, state)
+    constant = unchanging(loop.influent.mean())
+    seen = ClosedLoop(loop.plant, constant, loop.controllers).readings(t, state)
     return dict(loop.plant.faults(state.plant, seen.feed, seen.inputs()))
+
+
+@eqx.filter_jit
+def _faults_at_start(plant: AbstractPlant, feed: Stream) -> dict[str, Array]:
+    return dict(plant.faults(plant.initial_state(feed), feed, plant.inputs))
 
 
 def _occurred(faults: dict[str, Array]) -> list[str]:
@@ -88,12 +92,8 @@ def _occurred(faults: dict[str, Array]) -> list[str]:
 
 
 def no_steady_state(plant: AbstractPlant, feed: Stream) -> str:
-    """The message of that failure, with whatever is unphysical already where the search
-    starts.
-    """
-    faults = eqx.filter_jit(
-        lambda own, fed: dict(own.faults(own.initial_state(fed), fed, own.inputs))
-    )(plant, feed)
+    """The message of that failure, with what is unphysical where the search starts."""
+    faults = _faults_at_start(plant, feed)
     named = (
         f"With the plant's own inputs: {sentence}" for sentence in _occurred(faults)
     )
@@ -107,7 +107,8 @@ def find_steady_state(loop: ClosedLoop, t: Scalar) -> SteadyState:
     loop = ClosedLoop(loop.plant.regular().prepared(), constant, loop.controllers)
     start = loop.init(t, loop.plant.initial_state(feed)).continuous()
     guess, unravel = ravel_pytree(start)
-    of_plant = jnp.arange(guess.size) < ravel_pytree(start[0])[0].size
+    plant_entries, _ = ravel_pytree(start[0])
+    of_plant = jnp.arange(guess.size) < plant_entries.size
 
     def state_at(y: Vector) -> State:
         return loop.init(t, *unravel(y))
@@ -115,5 +116,5 @@ def find_steady_state(loop: ClosedLoop, t: Scalar) -> SteadyState:
     def derivative(y: Vector) -> Vector:
         return ravel_pytree(loop.derivative(t, state_at(y)))[0]
 
-    y, residual, converged = settle(derivative, guess, of_plant, cheap=True)
+    y, residual, converged = settle(derivative, guess, positive=of_plant, cheap=True)
     return SteadyState(state_at(y), residual, converged)

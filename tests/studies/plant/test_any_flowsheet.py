@@ -1,6 +1,4 @@
-"""One small flowsheet, with air and a temperature, through the machinery that serves
-BSM1.
-"""
+"""One small flowsheet, with air and a temperature, through BSM1's machinery."""
 
 import numpy as np
 import pytest

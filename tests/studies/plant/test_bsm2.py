@@ -25,10 +25,8 @@ QUANTITIES = ("SNH", "XS", "TSS")
 
 @pytest.fixture(scope="module")
 def year(study):
-    return study(
-        "bsm2-pi",
-        f"record={[f'{place}.{name}' for place in PLACES.values() for name in QUANTITIES]}",
-    )
+    record = [f"{place}.{name}" for place in PLACES.values() for name in QUANTITIES]
+    return study("bsm2-pi", f"record={record}")
 
 
 def test_the_year_gives_the_official_results(year):

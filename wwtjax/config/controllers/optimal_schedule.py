@@ -1,6 +1,4 @@
-"""The repeating profile of inputs that spends least, chosen with the whole influent
-known.
-"""
+"""The repeating profile of inputs that spends least, with the whole influent known."""
 
 from typing import Self
 
@@ -24,7 +22,7 @@ from ...optimize import (
     minimize,
     save_weights,
 )
-from ...results import Chart, Line, Panel, Points, Table
+from ...results import Chart, Findings, Line, Panel, Points, Progress, Table
 from ...simulate import Run
 from .._control import Context, ControllerConfig
 from .._economics import SpendingConfig
@@ -35,7 +33,8 @@ from .._schema import Number, Positive, Range, Whole, spelt_as
 MAX_VALUES = 100_000
 # Room for the optimiser's tolerance and for the difference from the exact model, as
 # shares of each limit.
-_QUALITY_ROOM, _PERMIT_ROOM = 1e-3, 0.015
+_QUALITY_ROOM = 1e-3
+_PERMIT_ROOM = 0.015
 _TOLERANCE = 4e-3
 # points of the time; a blurred limit counts a little even of what stays well below it
 _BLUR_ROOM = 0.04
@@ -63,9 +62,8 @@ class Config(ControllerConfig, SpendingConfig):
 
     @model_validator(mode="after")
     def _solvable(self) -> Self:
-        if not (self.quality or self.limits or self.no_longer) or (
-            self.front and not self.quality
-        ):
+        constrained = self.quality or self.limits or self.no_longer
+        if not constrained or (self.front and not self.quality):
             raise InputError(
                 "A schedule needs `quality`, `limits` or `no_longer` to keep to, and a"
                 " front needs `quality`."
@@ -82,18 +80,9 @@ class Config(ControllerConfig, SpendingConfig):
         return round(self.repeat_days * 1440 / self.period_minutes)
 
     def build(self, context: Context) -> Profile:
-        model, bounds = context.model("A schedule"), context.outputs(self.bounds)
-        usual = {
-            name: float(context.plant.inputs.get(name, np.mean(ends)))
-            for name, ends in bounds.items()
-        }
-        values = {name: np.full(self.knots, value) for name, value in usual.items()}
-        profile = Profile(
-            as_float_dict(values),
-            self.period_minutes * MINUTE,
-            repeat=True,
-            linear=True,
-        )
+        model = context.model("A schedule")
+        bounds = context.outputs(self.bounds)
+        profile = self._level_profile(context, bounds)
         if self.weights_file:
             return profile
         relative = bool(self.quality or self.no_longer)
@@ -102,76 +91,66 @@ class Config(ControllerConfig, SpendingConfig):
                 "`quality` and `no_longer` are relative to the first case, so only a"
                 " later case may have them."
             )
-        limits, no_longer = (
-            tuple(spelt_as(name, model.permit, "limit of the permit") for name in names)
-            for names in (self.limits, self.no_longer)
-        )
+        limits = _in_permit(self.limits, model)
+        no_longer = _in_permit(self.no_longer, model)
         problem = _Problem(
             model, self.economics(model), profile, context.following, limits, no_longer
         )
-        theirs = (
-            _figures(problem, evaluate(model, context.baseline, context.progress).run)
-            if relative
-            else {}
-        )
+        of_baseline = {}
+        if relative:
+            baseline = evaluate(model, context.baseline, context.progress)
+            of_baseline = _figures(problem, baseline.run)
 
         def solved(start: Profile, quality: float | None) -> tuple[Profile, Solution]:
             variables = {
                 name: Variable(start.values[name], *ends)
                 for name, ends in bounds.items()
             }
-            highest = {name: float(theirs[name]) + _BLUR_ROOM for name in no_longer}
-            highest |= (
-                {"EQI": quality * float(theirs["EQI"]) * (1 - _QUALITY_ROOM)}
-                if quality
-                else {}
-            )
-            with context.progress.task(
-                "Optimising a schedule", self.iterations
-            ) as advance:
-                solution = minimize(
-                    _outcome,
-                    variables,
-                    (problem, highest),
-                    method=self._method(),
-                    callback=lambda step: advance(
-                        1, f"{self.spending} {step.objective:.1f}"
-                    ),
-                )
+            highest = {
+                name: float(of_baseline[name]) + _BLUR_ROOM for name in no_longer
+            }
+            if quality:
+                allowed = quality * float(of_baseline["EQI"])
+                highest["EQI"] = allowed * (1 - _QUALITY_ROOM)
+            solution = self._minimize(variables, problem, highest, context.progress)
             return problem.scheduled(solution.values), solution
 
         best, solution = solved(profile, self.quality)
-        findings = context.findings
-        findings.metrics |= {
-            "spending": solution.objective,
-            "evaluations": sum(solution.evaluations.values()),
-        }
-        findings.metrics |= {
-            "feasible": float(solution.feasible),
-            "converged": float(solution.status == "optimal"),
-        }
-        ending = solution.message.replace("max_iterations", "iterations")
-        slope = (
-            f" Its slope is {solution.stationarity:.2g}."
-            if np.isfinite(solution.stationarity)
-            else ""
-        )
-        findings.notes.append(
-            f"After {solution.iterations} iterations: {ending}{slope}"
-        )
-        findings.series["schedule"] = {
-            "time": np.arange(self.knots) * best.period,
-            **best.values,
-        }
-        findings.store("schedule.json", lambda path: save_weights(path, best))
+        self._add_solution(context.findings, best, solution)
         if self.front and self.quality:
-            profiles = {self.quality: best} | {
-                quality: solved(best, quality)[0] for quality in self.front
-            }
-            self._add_front(
-                context, [profiles[quality] for quality in sorted(profiles)]
-            )
+            profiles = {self.quality: best}
+            for quality in self.front:
+                profiles[quality], _ = solved(best, quality)
+            ordered = [profiles[quality] for quality in sorted(profiles)]
+            self._add_front(context, ordered)
         return best
+
+    def _level_profile(self, context: Context, bounds: dict[str, Range]) -> Profile:
+        """Each input at the plant's own value, and each set-point mid-range."""
+        values = {}
+        for name, ends in bounds.items():
+            usual = float(context.plant.inputs.get(name, np.mean(ends)))
+            values[name] = np.full(self.knots, usual)
+        period = self.period_minutes * MINUTE
+        return Profile(as_float_dict(values), period, repeat=True, linear=True)
+
+    def _minimize(
+        self,
+        variables: dict[str, Variable],
+        problem: "_Problem",
+        highest: dict[str, float],
+        progress: Progress,
+    ) -> Solution:
+        with progress.task("Optimising a schedule", self.iterations) as advance:
+            return minimize(
+                _outcome,
+                variables,
+                (problem, highest),
+                method=self._method(),
+                callback=lambda step: advance(
+                    1, f"{self.spending} {step.objective:.1f}"
+                ),
+            )
 
     def _method(self) -> SQP | AugmentedLagrangian:
         ends = {
@@ -185,43 +164,64 @@ class Config(ControllerConfig, SpendingConfig):
             inner_iterations=40, penalty=30.0 if self.limits else 2.0, **ends
         )
 
+    def _add_solution(
+        self, findings: Findings, best: Profile, solution: Solution
+    ) -> None:
+        findings.metrics |= {
+            "spending": solution.objective,
+            "evaluations": sum(solution.evaluations.values()),
+            "feasible": float(solution.feasible),
+            "converged": float(solution.status == "optimal"),
+        }
+        ending = solution.message.replace("max_iterations", "iterations")
+        note = f"After {solution.iterations} iterations: {ending}"
+        if np.isfinite(solution.stationarity):
+            note += f" Its slope is {solution.stationarity:.2g}."
+        findings.notes.append(note)
+        times = np.arange(self.knots) * best.period
+        findings.series["schedule"] = {"time": times, **best.values}
+        findings.store("schedule.json", lambda path: save_weights(path, best))
+
     def _add_front(self, context: Context, profiles: list[Profile]) -> None:
         assert context.scenario is not None
-        exact, columns = context.scenario.exact(), {"EQI": [], self.spending: []}
-        for controllers in (
-            context.baseline,
-            *((profile, context.following) for profile in profiles),
-        ):
-            found = evaluate(exact, controllers, context.progress).metrics
-            for name, column in columns.items():
-                column.append(found[name])
-        (quality, *qualities), (spent, *spendings) = columns.values()
+        exact = context.scenario.exact()
+        baseline = evaluate(exact, context.baseline, context.progress).metrics
+        qualities, spendings = [], []
+        for profile in profiles:
+            found = evaluate(exact, (profile, context.following), context.progress)
+            qualities.append(found.metrics["EQI"])
+            spendings.append(found.metrics[self.spending])
         marks = [
             Line(qualities, spendings, "Schedules", markers=True),
-            Points([quality], [spent], "Baseline"),
+            Points([baseline["EQI"]], [baseline[self.spending]], "Baseline"),
         ]
         unit = "" if self.spending == "OCI" else " (kWh/d)"
+        panel = Panel(marks, x="EQI (kg/d)", y=f"{self.spending}{unit}")
+        rows = list(zip(qualities, spendings, strict=True))
         context.findings.blocks += [
-            Chart(
-                [Panel(marks, x="EQI (kg/d)", y=f"{self.spending}{unit}")],
-                "What better effluent costs.",
-            ),
-            Table(list(columns), list(zip(qualities, spendings, strict=True))),
+            Chart([panel], "What better effluent costs."),
+            Table(["EQI", self.spending], rows),
         ]
         context.findings.series["front"] = {"EQI": qualities, self.spending: spendings}
 
     def describe(self) -> str:
-        kept = [f"EQI at most {self.quality:g} times the baseline's"] * bool(
-            self.quality
-        )
-        kept += [f"no violation of {', '.join(self.limits)}"] * bool(self.limits)
-        kept += [f"{', '.join(self.no_longer)} over the limit for no longer"] * bool(
-            self.no_longer
-        )
+        kept = []
+        if self.quality:
+            kept.append(f"EQI at most {self.quality:g} times the baseline's")
+        if self.limits:
+            kept.append(f"no violation of {', '.join(self.limits)}")
+        if self.no_longer:
+            kept.append(f"{', '.join(self.no_longer)} over the limit for no longer")
         return (
             f"schedule of {', '.join(self.bounds)} for the least {self.spent_name()}"
             f" with {' and '.join(kept)}, which knows the whole influent in advance"
         )
+
+
+def _in_permit(names: list[str], scenario: Scenario) -> tuple[str, ...]:
+    return tuple(
+        spelt_as(name, scenario.permit, "limit of the permit") for name in names
+    )
 
 
 class _Problem(eqx.Module):
@@ -253,23 +253,20 @@ def _figures(problem: _Problem, whole: Run) -> dict[str, Array]:
 def _outcome(
     values: dict[str, Array], args: tuple[_Problem, dict[str, Scalar]]
 ) -> Outcome:
-    """The whole protocol is simulated, so that the schedule pays for the nitrifiers
-    that it loses.
-    """
-    (problem, highest), scenario = args, args[0].scenario
-    figures = _figures(
-        problem, scenario.simulate((problem.scheduled(values), problem.following))
-    )
-    constraints = {
-        name: at_most(
-            figures[f"{name}_eff"], (1 - _PERMIT_ROOM) * scenario.permit[name]
-        )
-        for name in problem.limits
-    }
+    """Over the whole protocol, so that a schedule pays for the nitrifiers it loses."""
+    problem, highest = args
+    scenario = problem.scenario
+    run = scenario.simulate((problem.scheduled(values), problem.following))
+    figures = _figures(problem, run)
+    constraints = {}
+    for name in problem.limits:
+        limit = (1 - _PERMIT_ROOM) * scenario.permit[name]
+        constraints[name] = at_most(figures[f"{name}_eff"], limit)
     for name, limit in highest.items():
         # On these scales a violation costs about as much of the objective as it gains.
-        scale = limit / 10 if name == "EQI" else limit + 2
-        constraints[name if name == "EQI" else f"time above {name}"] = at_most(
-            figures[name], limit, scale=scale
-        )
+        if name == "EQI":
+            constraints[name] = at_most(figures[name], limit, scale=limit / 10)
+        else:
+            label = f"time above {name}"
+            constraints[label] = at_most(figures[name], limit, scale=limit + 2)
     return Outcome(figures["spent"], constraints)

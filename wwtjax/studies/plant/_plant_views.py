@@ -1,6 +1,4 @@
-"""The plant itself in a report: its diagram, the profile along its tanks, and its
-balances.
-"""
+"""The plant in a report: its diagram, the profile along its tanks, and its balances."""
 
 import jax
 import numpy as np
@@ -9,7 +7,7 @@ from ..._arrays import on_host
 from ...config import Evaluation
 from ...plants import AbstractFlowsheet
 from ...results import Bars, Chart, Diagram, Panel, Pipe, Table, dispensable
-from ._words import quantity_name
+from ._words import fixed_point, quantity_name
 
 _PROFILED = ("SNH", "SNO", "SPO4", "TSS")
 _BALANCES = {
@@ -23,8 +21,9 @@ _TERMS = {
     "discharged": "Effluent",
     "wasted": "Waste",
     "emitted": "Gas or oxidised",
+    "stored": "Stored",
+    "residual": "Unexplained",
 }
-_TERMS |= {"stored": "Stored", "residual": "Unexplained"}
 
 
 def flow_signals(plant: AbstractFlowsheet) -> tuple[str, ...]:
@@ -39,43 +38,49 @@ def _mean(found: Evaluation, values: np.ndarray) -> np.ndarray:
 
 
 def diagram(found: Evaluation) -> Diagram:
-    plant, layout = found.scenario.plant, found.scenario.plant.layout
+    plant = found.scenario.plant
     means = {
         name: float(_mean(found, found.series[name]))
-        for name in (*flow_signals(plant), *layout.air)
+        for name in (*flow_signals(plant), *plant.layout.air)
     }
+    pipes = _pipes(plant, means)
+    places = ["influent", *plant.layout.units]
+    for pipe in pipes:
+        places += [pipe.target, pipe.source]
+    texts = _box_texts(plant, means)
+    boxes = {place: texts.get(place, "") for place in places}
+    return Diagram(boxes, pipes, "Mean flows over the scored days, in m³/d.")
+
+
+def _pipes(plant: AbstractFlowsheet, means: dict[str, float]) -> list[Pipe]:
+    layout = plant.layout
     pipes = []
     for pipe in layout.pipes:
-        taken = sum(
-            means[f"{other.name}.Q"]
-            for other in layout.out_of[pipe.source]
-            if other.name
-        )
-        flow = (
-            means[f"{pipe.name}.Q"] if pipe.name else means[f"{pipe.source}.Q"] - taken
-        )
+        if pipe.name:
+            flow = means[f"{pipe.name}.Q"]
+        else:  # it takes what the named pipes leave
+            named = [other.name for other in layout.out_of[pipe.source] if other.name]
+            taken = sum(means[f"{name}.Q"] for name in named)
+            flow = means[f"{pipe.source}.Q"] - taken
         # an idle dose is no part of the picture
         if flow or pipe.source.place in ("influent", *layout.units):
             pipes.append(Pipe(pipe.source.place, pipe.target, flow, pipe.name))
+    return pipes
+
+
+def _box_texts(plant: AbstractFlowsheet, means: dict[str, float]) -> dict[str, str]:
+    layout = plant.layout
     texts = {name: _size(unit) for name, unit in plant.other_units().items()}
-    for tank, volume, air in zip(
-        layout.tanks, np.asarray(plant.tank_volumes()), layout.air, strict=True
-    ):
-        aeration = (
-            f"air {means[air]:.0f} m³/d"
-            if air.endswith(".air")
-            else f"KLa {means[air]:.0f} /d"
-        )
-        texts[tank] = f"{volume:g} m³\n{aeration if means[air] else 'no air'}"
-    places = dict.fromkeys(
-        [
-            "influent",
-            *layout.units,
-            *(end for pipe in pipes for end in (pipe.target, pipe.source)),
-        ]
-    )
-    boxes = {place: texts.get(place, "") for place in places}
-    return Diagram(boxes, pipes, "Mean flows over the scored days, in m³/d.")
+    volumes = np.asarray(plant.tank_volumes())
+    for tank, volume, air in zip(layout.tanks, volumes, layout.air, strict=True):
+        if not means[air]:
+            aeration = "no air"
+        elif air.endswith(".air"):
+            aeration = f"air {means[air]:.0f} m³/d"
+        else:
+            aeration = f"KLa {means[air]:.0f} /d"
+        texts[tank] = f"{volume:g} m³\n{aeration}"
+    return texts
 
 
 def _size(unit: object) -> str:
@@ -90,7 +95,8 @@ def _size(unit: object) -> str:
 @dispensable
 def profile_chart(found: Evaluation) -> Chart:
     """The mean of oxygen, nutrients and solids in each tank."""
-    plant, contents = found.scenario.plant, _mean(found, found.run.states.tanks)
+    plant = found.scenario.plant
+    contents = _mean(found, found.run.states.tanks)
     with on_host():
         kinetics = jax.tree.map(np.asarray, plant.kinetics)
         known = (*kinetics.names(), *kinetics.composites())
@@ -99,42 +105,30 @@ def profile_chart(found: Evaluation) -> Chart:
             for name in (kinetics.oxygen, *_PROFILED)
             if name in known
         }
-    panels = [
-        Panel(
-            [Bars(plant.layout.tanks, {"": values})],
-            y="g/m³",
-            title=quantity_name(name, kinetics),
-        )
-        for name, values in means.items()
-    ]
+    panels = []
+    for name, values in means.items():
+        bars = Bars(plant.layout.tanks, {"": values})
+        panels.append(Panel([bars], y="g/m³", title=quantity_name(name, kinetics)))
     return Chart(panels, "Means over the scored days, tank by tank.", columns=2)
 
 
 def operation_text(found: Evaluation) -> str:
     figures = found.metrics
-    load = (
-        f", and F/M is {figures['F_M']:.3g} kg BOD5 a day for each kg of solids"
-        if "F_M" in figures
-        else ""
-    )
-    return (
+    text = (
         f"The tanks hold {figures['MLSS']:.0f} g/m³ of solids, the sludge age is"
-        f" {figures['sludge_age']:.3g} d{load}."
+        f" {figures['sludge_age']:.3g} d"
     )
+    if "F_M" in figures:
+        text += f", and F/M is {figures['F_M']:.3g} kg BOD5 a day for each kg of solids"
+    return f"{text}."
 
 
 def balance_table(found: Evaluation) -> Table:
-    rows = [
-        [
-            label,
-            *(
-                f"{round(found.metrics[f'{name}_{term}'], 1) + 0.0:.1f}"
-                for term in _TERMS
-            ),
-        ]
-        for name, label in _BALANCES.items()
-        if f"{name}_fed" in found.metrics
-    ]
+    rows = []
+    for name, label in _BALANCES.items():
+        if f"{name}_fed" in found.metrics:
+            terms = [found.metrics[f"{name}_{term}"] for term in _TERMS]
+            rows.append([label, *(fixed_point(term, 1) for term in terms)])
     caption = (
         "Over the scored days. Oxygen and nitrate count as negative COD. A little is"
         " unexplained because the balance is taken from samples, and because a layered"

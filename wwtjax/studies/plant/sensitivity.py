@@ -1,6 +1,4 @@
-"""Which parameters and settings matter most: reverse-mode gradients through the whole
-protocol.
-"""
+"""Which parameters and settings matter most, by gradients through the protocol."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -27,6 +25,7 @@ from ...config import (
 )
 from ...results import Bars, Chart, Panel, Progress, Result, Section, Table, dispensable
 from ...simulate import Run
+from ._words import fixed_point
 
 _CHARTED = 15
 # of a controller: its bounds and its clock
@@ -82,12 +81,9 @@ def run(config: Config, progress: Progress) -> Result:
             for pick in np.eye(len(names))
         ]
         run, pairs, _ = passes[0]
-        return run, (
-            pairs,
-            jax.tree.map(
-                lambda *slopes: np.stack(slopes), *(each for _, _, each in passes)
-            ),
-        )
+        gradients = [gradient for _, _, gradient in passes]
+        jacobian = jax.tree.map(lambda *slopes: np.stack(slopes), *gradients)
+        return run, (pairs, jacobian)
 
     with progress.task("Differentiating"):
         scenario, whole, (pairs, jacobian) = until_stable(
@@ -103,7 +99,8 @@ def run(config: Config, progress: Progress) -> Result:
         )
 
     rows = ranked(pairs, jacobian)
-    if bad := [row.name for row in rows if not np.isfinite(row.gradients).all()]:
+    bad = [row.name for row in rows if not np.isfinite(row.gradients).all()]
+    if bad:
         raise NumericalError(
             f"The gradient in {bad[0]} is not finite. Shorten integrator.step_minutes."
         )
@@ -141,21 +138,15 @@ def run(config: Config, progress: Progress) -> Result:
 
 
 def _is_setting(path: tuple, leaf: Any) -> bool:
-    return (
-        eqx.is_inexact_array_like(leaf)
-        and getattr(path[-1], "name", None) not in _NOT_SETTINGS
-    )
+    field = getattr(path[-1], "name", None)
+    return eqx.is_inexact_array_like(leaf) and field not in _NOT_SETTINGS
 
 
 def _as_array(path: tuple, leaf: Any) -> Any:
-    """A user's controller may hold plain floats, which `filter_jit` would make
-    constants.
-    """
-    return (
-        np.asarray(leaf)
-        if isinstance(leaf, float) and _is_setting(path, leaf)
-        else leaf
-    )
+    """A user's controller may hold floats, which `filter_jit` would make constants."""
+    if isinstance(leaf, float) and _is_setting(path, leaf):
+        return np.asarray(leaf)
+    return leaf
 
 
 @eqx.filter_jit
@@ -166,8 +157,10 @@ def _differentiate(
     metrics: tuple[str, ...],
     pick: np.ndarray,
 ) -> tuple[Run, list, PyTree]:
-    """The run, its figures as pairs, and the gradient of the metric for which `pick` is
-    1.
+    """The run, its figures as pairs, and the gradient of the metric that `pick` marks.
+
+    `pick` is an array, so that all metrics share one compiled program. Pairs come out,
+    because JAX would sort a dictionary's keys.
     """
 
     def picked(settings: PyTree) -> tuple[Array, tuple[Run, list]]:
@@ -195,46 +188,32 @@ def _rows(
     controllers: list[str],
     moved: set[str],
 ) -> list[_Row]:
-    """One row for each setting, largest elasticity first; none for inputs that
-    controllers have `moved`.
-    """
+    """One row for each setting but the `moved` inputs, largest elasticity first."""
     rows = []
-    for (path, leaf), slopes in zip(
-        jax.tree.leaves_with_path(settings), jax.tree.leaves(jacobian), strict=True
-    ):
+    leaves = jax.tree.leaves_with_path(settings)
+    for (path, leaf), slopes in zip(leaves, jax.tree.leaves(jacobian), strict=True):
         part, *keys = (jax.tree_util.keystr((key,), simple=True) for key in path)
         if part == "controllers":
             keys[0] = controllers[int(keys[0])]
         elif part == "inputs" and keys[0] in moved:
             continue
-        value, slopes = (
-            np.ravel(np.asarray(leaf)),
-            np.asarray(slopes).reshape(figures.size, -1),
-        )
+        value = np.ravel(np.asarray(leaf))
+        slopes = np.asarray(slopes).reshape(figures.size, -1)
         elasticities = np.divide(
             slopes @ value, figures, out=np.zeros(figures.size), where=figures != 0
         )
-        rows.append(
-            _Row(
-                ".".join(keys),
-                value.item() if value.size == 1 else None,
-                slopes.sum(1),
-                elasticities,
-            )
-        )
+        number = value.item() if value.size == 1 else None
+        rows.append(_Row(".".join(keys), number, slopes.sum(1), elasticities))
     return sorted(rows, key=lambda row: -np.abs(row.elasticities).max())
 
 
 def _as_metrics(rows: list[_Row], metrics: list[str]) -> dict[str, float]:
-    return {
-        f"{metric}_{kind}.{row.name}": float(values[index])
-        for index, metric in enumerate(metrics)
-        for row in rows
-        for kind, values in (
-            ("gradient", row.gradients),
-            ("elasticity", row.elasticities),
-        )
-    }
+    figures = {}
+    for index, metric in enumerate(metrics):
+        for row in rows:
+            figures[f"{metric}_gradient.{row.name}"] = float(row.gradients[index])
+            figures[f"{metric}_elasticity.{row.name}"] = float(row.elasticities[index])
+    return figures
 
 
 def _ranked(rows: list[_Row], index: int) -> list[_Row]:
@@ -243,7 +222,8 @@ def _ranked(rows: list[_Row], index: int) -> list[_Row]:
 
 def _answer(rows: list[_Row], index: int, metric: str) -> str:
     first, *others = _ranked(rows, index)[:3]
-    if not (elasticity := first.elasticities[index]):
+    elasticity = first.elasticities[index]
+    if not elasticity:
         return f"{metric} has no slope in any of them."
     return (
         f"{metric} depends most on {first.name}: 1 % more"
@@ -283,21 +263,16 @@ def _columns(rows: list[_Row], metrics: list[str]) -> dict[str, list]:
 
 
 def _table(columns: dict[str, list]) -> Table:
-    shown = [
-        (
-            [f"{round(cell, 4) + 0.0:.4f}" for cell in cells]
-            if name.endswith("_elasticity")
-            else cells
-        )
-        for name, cells in columns.items()
-    ]
+    shown = dict(columns)
+    headings = ["Name", "Value"]
+    for name in list(columns)[2:]:
+        metric, _, kind = name.rpartition("_")
+        headings.append(f"{metric} {kind}")
+        if kind == "elasticity":
+            shown[name] = [fixed_point(cell, 4) for cell in columns[name]]
     return Table(
-        [
-            "Name",
-            "Value",
-            *(" ".join(name.rsplit("_", 1)) for name in list(columns)[2:]),
-        ],
-        list(zip(*shown, strict=True)),
+        headings,
+        list(zip(*shown.values(), strict=True)),
         "A gradient is the metric's change for one unit of the value. The entries of a"
         " list move together.",
     )
