@@ -76,6 +76,28 @@ def test_stretches_far_shorter_than_the_plants_memory_find_the_optimum_and_its_p
     assert found.ours[0]["EQI"] == pytest.approx(found.baseline[0]["EQI"], rel=1e-3)
 
 
+class Smoky(Bill):
+    def footprint(self, run):
+        return 100 * metrics.mean(run, "air")
+
+
+def test_a_limit_on_the_footprint_binds_at_its_multiplier():
+    """With air at most 1.8, 1/feed + 4/air = 3 needs a feed of 9/7.
+
+    One more unit of air would save 4 (feed / air)² of feed, at a cost of 1.
+    """
+    bill = Smoky(permit={"SNH": 100.0}, weights={"SNH": 1.0}, footprint_limit=180.0)
+    fleet = Fleet.of(
+        [(Nursery(), FEED)], None, economics=bill, stretch_days=1, state=jnp.array(3.0)
+    )
+    found = fleet.train(Constant(Nursery().inputs), steps=1000, key=KEY)
+    values = found.training.model.values
+    assert found.ours[0]["GHG"] == pytest.approx(180, rel=0.01)
+    assert (values["feed"], values["air"]) == pytest.approx((9 / 7, 1.8), rel=0.03)
+    multiplier = (4 * (9 / 7 / 1.8) ** 2 - 1) / 100
+    assert found.prices[0]["GHG"] == pytest.approx(multiplier, rel=0.15)
+
+
 def test_an_interrupted_training_resumes_with_its_stocks_and_prices(
     fleet, tmp_path, monkeypatch
 ):

@@ -7,7 +7,7 @@ A type of controller is a public module of `controllers/`: `type = "bsm1-pi"` is
 
 from ._control import Context, Control, build_control, describe_control, review_control
 from ._dotted import by_dotted_name
-from ._economics import SpendingConfig
+from ._economics import CANNOT_RANK, SpendingConfig
 from ._evaluate import (
     Evaluation,
     doubts_of,
@@ -45,6 +45,7 @@ from ._sweep import SweepConfig
 from ._user_code import blame
 
 __all__ = [
+    "CANNOT_RANK",
     "ConfigError",
     "Context",
     "Control",

@@ -150,6 +150,20 @@ class ScenarioConfig(StudyConfig):
         validate_default=True,
         description="Changes to the benchmark's weights in EQI; 0 removes one.",
     )
+    emission_factors: dict[str, NonNegative] = Field(
+        default={},
+        validate_default=True,
+        description="Changes to the factors of the greenhouse-gas footprint, GHG.",
+    )
+
+    @field_validator("emission_factors")
+    @classmethod
+    def _over_default_factors(cls, table: dict[str, float]) -> dict[str, float]:
+        factors = with_keys(table, metrics.EMISSION_FACTORS, "emission factor")
+        for name, value in factors.items():
+            if value > 1 and "CO2e" not in metrics.FACTORS[name].unit:
+                raise InputError(f"{name} is a share, from 0 to 1; got {value:g}.")
+        return {**metrics.EMISSION_FACTORS, **factors}
 
     @field_validator("permit", "weights")
     @classmethod
@@ -242,6 +256,7 @@ class ScenarioConfig(StudyConfig):
             estimate_error=self.integrator.error_estimate,
             open_loop_start=protocol.open_loop_start,
             unscored_days=self._unscored_days(),
+            emission_factors=self.emission_factors,
         )
 
     def _unscored_days(self) -> float:

@@ -45,6 +45,7 @@ class Scenario(eqx.Module):
     open_loop_start: bool = eqx.field(static=True, default=False)
     # at the start of `warmup`, after which it holds days that are scored
     unscored_days: float = eqx.field(static=True, default=math.inf)
+    emission_factors: dict[str, float] = eqx.field(default_factory=dict)
 
     def simulate(self, controller: Controllers) -> Run:
         """The whole protocol, from `-warmup_days` to `days`.
@@ -77,6 +78,7 @@ class Scenario(eqx.Module):
         figures |= {
             "energy": figures["AE"] + figures["PE"],
             "loop_energy": metrics.loop_energy(scored),
+            **metrics.footprint(scored, self.emission_factors),
             **metrics.travel(scored),
             **metrics.starts(scored),
             **metrics.operation(scored),

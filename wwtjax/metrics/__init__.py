@@ -21,6 +21,12 @@ from ._effluent import (
     influent_quality,
     violations,
 )
+from ._footprint import (
+    EMISSION_FACTORS,
+    FACTORS as FACTORS,
+    footprint,
+    makes_N2O as makes_N2O,
+)
 from ._ipi import (
     CHEMICALS as CHEMICALS,
     ENERGY_SHARES as ENERGY_SHARES,
@@ -36,6 +42,7 @@ from ._operation import balances, operation
 
 __all__ = [
     "BSM1_PERMIT",
+    "EMISSION_FACTORS",
     "GB_1A",
     "GB_1B",
     "OLDER_WEIGHTS",
@@ -49,6 +56,7 @@ __all__ = [
     "daily_costs",
     "effluent_mean",
     "effluent_quality",
+    "footprint",
     "influent_quality",
     "integral",
     "ipi",

@@ -11,7 +11,9 @@ from ._averages import gains, mean
 
 _RATES = ("AE", "PE", "ME", "EC", "HE", "MP", "TSS_wasted")
 SOLIDS = ("plant.TSS_held", "plant.TSS_digesting")
-_HEAT_OF_METHANE = 7.0  # kWh that the gas engine gives off for each kg
+# kWh that the gas engine gives for each kg
+HEAT_OF_METHANE = 7.0
+POWER_OF_METHANE = 6.0
 
 
 def as_flowsheet(plant: AbstractPlant) -> AbstractFlowsheet:
@@ -55,7 +57,7 @@ def cost_parts(run: Run) -> dict[str, Scalar]:
     parts["EC"] = means["EC"]
     if not digests(run.plant):
         return parts
-    bought = jnp.maximum(means["HE"] - _HEAT_OF_METHANE * means["MP"], 0.0)
+    bought = jnp.maximum(means["HE"] - HEAT_OF_METHANE * means["MP"], 0.0)
     return parts | {
         "HE": means["HE"],
         "HE_net": bought,
@@ -73,7 +75,7 @@ def prices(plant: AbstractPlant) -> dict[str, ArrayLike]:
         "SP": as_flowsheet(plant).sludge_price,
         "EC": 3.0,
     }
-    return usual | ({"HE_net": 1.0, "MP": -6.0} if digests(plant) else {})
+    return usual | ({"HE_net": 1.0, "MP": -POWER_OF_METHANE} if digests(plant) else {})
 
 
 def operating_cost(run: Run, *, whole_stock: bool = False) -> Scalar:

@@ -13,10 +13,19 @@ from ..simulate import Run
 from ._averages import by_slot, mean_of_slots, slot_times
 from ._costs import SOLIDS, operating_cost, plant_mean
 from ._effluent import BSM1_PERMIT, WEIGHTS, effluent_quality
+from ._footprint import footprint, with_defaults
 
-Spending = Literal["loop_energy", "energy", "OCI"]
+Spending = Literal["loop_energy", "energy", "OCI", "GHG"]
 
 _BLUR = 0.15  # g/m3, over which "above the limit" turns from false to true
+# The fine for each kg CO2e/d above the limit, in the spending's unit. It is far above
+# what abating one costs, so that the limit is kept wherever it can be.
+_OVERRUN_PRICE = 10.0
+_OVERRUN_BLUR = 0.005  # as a share of the limit
+
+
+def _optional(value: ArrayLike | None) -> Array | None:
+    return None if value is None else as_floats(value)
 
 
 class Economics(eqx.Module):
@@ -27,14 +36,15 @@ class Economics(eqx.Module):
     where the benchmark's stops at 20. A `tariff` of prices for equal parts of the day,
     from midnight, weighs the energy of aeration and pumping in it.
 
+    The `footprint`, in kg CO2e/d, counts in any of three ways: as the spending `GHG`;
+    at a `footprint_price`, which is then part of the spending; or as a
+    `footprint_limit`. `emission_factors` changes its factors.
+
     Example: `Economics("OCI", quality_price=1.0, violation_prices={"SNH": 10.0})(run)`.
     """
 
     spending: Spending = eqx.field(static=True, default="loop_energy")
-    tariff: Float[Array, " part"] | None = eqx.field(
-        converter=lambda prices: None if prices is None else as_floats(prices),
-        default=None,
-    )
+    tariff: Float[Array, " part"] | None = eqx.field(converter=_optional, default=None)
     quality_price: Parameter = number(0.0)  # of 1 kg/d of EQI
     # Of one per cent of the time above the limit, by quantity
     violation_prices: dict[str, Scalar] = eqx.field(
@@ -46,6 +56,13 @@ class Economics(eqx.Module):
     weights: dict[str, Scalar] = eqx.field(
         converter=as_float_dict, default_factory=lambda: WEIGHTS
     )
+    # Of 1 kg CO2e/d, in the spending's unit
+    footprint_price: Scalar | None = eqx.field(converter=_optional, default=None)
+    # kg CO2e/d
+    footprint_limit: Scalar | None = eqx.field(converter=_optional, default=None)
+    emission_factors: dict[str, Scalar] = eqx.field(
+        converter=as_float_dict, default_factory=dict
+    )
 
     def __check_init__(self) -> None:
         if self.spending not in get_args(Spending):
@@ -56,12 +73,35 @@ class Economics(eqx.Module):
             )
         for name in self.violation_prices.keys() - self.permit.keys():
             raise unknown("limit of the permit", name, self.permit)
+        if self.tariff is not None and self.spending == "GHG":
+            raise InputError(
+                'A tariff weighs energy, and not the spending "GHG". Spend "energy" or'
+                ' "OCI" under it, with a `footprint_price`.'
+            )
+        with_defaults(self.emission_factors)
 
     def reading(self, run: Run) -> Run:
         """The run with the signals that these figures read worked out together."""
         return run.having(SOLIDS) if self.spending == "OCI" else run
 
     def spent(self, run: Run) -> Scalar:
+        spent = self.footprint(run) if self.spending == "GHG" else self._bill(run)
+        if self.footprint_price is None:
+            return spent
+        return spent + self.footprint_price * self.footprint(run)
+
+    def footprint(self, run: Run) -> Scalar:
+        return footprint(run, self.emission_factors, whole_stock=True)["GHG"]
+
+    def overrun(self, run: Run) -> Scalar:
+        """The fine for a footprint above its limit: a steep price, with a soft onset."""
+        if self.footprint_limit is None:
+            return jnp.zeros(())
+        blur = _OVERRUN_BLUR * jnp.maximum(jnp.abs(self.footprint_limit), 1.0)
+        excess = self.footprint(run) - self.footprint_limit
+        return _OVERRUN_PRICE * blur * jax.nn.softplus(excess / blur)
+
+    def _bill(self, run: Run) -> Scalar:
         drawing = ["loop_energy"] if self.spending == "loop_energy" else ["AE", "PE"]
         energy = jnp.asarray(sum(plant_mean(run, name) for name in drawing))
         others = 0.0
@@ -92,4 +132,5 @@ class Economics(eqx.Module):
             price * self.violation(run, name)
             for name, price in self.violation_prices.items()
         )
+        fines += self.overrun(run)
         return self.spent(run) + self.quality_price * self.quality(run) + fines

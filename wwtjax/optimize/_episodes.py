@@ -43,6 +43,7 @@ class Saving(eqx.Module):
         violations = {name: self.economics.violation(run, name) for name in self.limits}
         return {
             "spent": self.economics.spent(run),
+            "overrun": self.economics.overrun(run),
             "EQI": self.economics.quality(run),
             **violations,
         }
@@ -57,7 +58,8 @@ class Saving(eqx.Module):
         fines = 0.15 * _hinge(quality, 0.15) + sum(
             0.06 * _hinge(excess, 0.3) for excess in violations
         )
-        return ours["spent"] / baseline["spent"] + fines
+        spent = ours["spent"] + ours.get("overrun", 0.0)
+        return spent / baseline["spent"] + fines
 
 
 class Tracking(eqx.Module):

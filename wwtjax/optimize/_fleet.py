@@ -81,6 +81,7 @@ class Fleet:
 
     The controller is to spend least, while in each plant, over its whole influent, EQI
     and the time above every limit of the permit are no higher than the baseline's.
+    A `footprint_limit` of the economics is held over each whole influent too.
     Sensors and actuators are taken in their `coarse` forms.
 
     Example:
@@ -114,7 +115,7 @@ class Fleet:
         baseline is spared.
         """
         economics, margins = economics or metrics.Economics("OCI"), margins or {}
-        names = ["EQI", *sorted(economics.permit)]
+        names = _constraints(economics)
         for name in margins.keys() - set(names):
             raise unknown("margin", name, names)
         if not plants:
@@ -325,7 +326,7 @@ class Fleet:
             optimizer=optimizer,
             **settings,
         )
-        names = ["spent", "EQI", *sorted(self.economics.permit)]
+        names = ["spent", *_constraints(self.economics)]
         prices = [self._prices(number, last) for number in range(len(stocks))]
         return FleetTraining(
             Training(eqx.combine(kept, fixed), losses, losses.size <= steps),
@@ -349,9 +350,12 @@ class Fleet:
         each violation.
         """
         spent, quality, *over = self.members[number].baseline.mean(0)
-        return np.array(
+        scales = np.array(
             [abs(spent), quality / 100, *(0.2 + 0.25 * share for share in over)]
         )
+        if (limit := self.economics.footprint_limit) is not None:
+            scales[-1] = max(abs(float(limit)) / 10, 1.0)
+        return scales
 
     def _prices(self, number: int, memory: _Memory) -> Figures:
         excess = self._excess(number, memory)
@@ -367,7 +371,17 @@ class Fleet:
         room = np.r_[
             self.margins[0] * scales[0], np.minimum(self.margins[1:], baseline[1:] / 2)
         ]
-        return (memory.latest[number].mean(0)[1:] - baseline + room) / scales
+        allowed = baseline - room
+        if (limit := self.economics.footprint_limit) is not None:
+            allowed[-1] = float(limit) - self.margins[-1]
+        return (memory.latest[number].mean(0)[1:] - allowed) / scales
+
+
+def _constraints(economics: metrics.Economics) -> list[str]:
+    names = ["EQI", *sorted(economics.permit)]
+    if economics.footprint_limit is not None:
+        names.append("GHG")
+    return names
 
 
 def _is_finite(tree: PyTree) -> bool:

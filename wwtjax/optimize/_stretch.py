@@ -22,7 +22,7 @@ SAMPLE = 15 * MINUTE
 
 Figures = Float[Array | np.ndarray, "*stretch figure"]
 """The spending, EQI, and the per cent of the time above each limit of the permit, in
-the order of their names.
+the order of their names. Last comes the footprint, if it has a limit.
 """
 
 Stock = tuple[PyTree, tuple[PyTree, ...]]
@@ -72,7 +72,10 @@ def _figures(run: Run, economics: metrics.Economics, blurred: bool) -> Figures:
         if blurred
         else metrics.violations(run, permit).values()
     )
-    return jnp.stack([economics.spent(run), economics.quality(run), *over])
+    figures = [economics.spent(run), economics.quality(run), *over]
+    if economics.footprint_limit is not None:
+        figures.append(economics.footprint(run))
+    return jnp.stack(figures)
 
 
 @eqx.filter_jit

@@ -198,6 +198,14 @@ def _carbon(now: Instant) -> Scalar:
     return grams / 1000
 
 
+def _sludge_nitrogen(now: Instant) -> Scalar:
+    grams = total(
+        now.flow(pipe) * now.model.measure("TKN", now.carried(pipe))
+        for pipe in now.layout.into["waste"]
+    )
+    return grams / 1000
+
+
 _ALWAYS = {
     "sludge_mass": Signal("kg", _sludge_mass),
     "sludge_loss": Signal("kg/d", _sludge_loss),
@@ -210,6 +218,7 @@ _ALWAYS = {
     "plant.ME_blurred": Signal("kWh/d", partial(_mixing, blurred=True)),
     "plant.PE_recycles": Signal("kWh/d", _recycling),
     "plant.MP": Signal("kg/d", partial(_cost, name="MP")),
+    "plant.MD": Signal("kg/d", partial(_cost, name="MD")),
     "plant.EC": Signal("kg/d", _carbon),
     "plant.loop_energy": Signal("kWh/d", _loop_energy),
     "plant.TSS_held": Signal("kg", partial(_of_all, account="holds", key="TSS")),
@@ -225,6 +234,8 @@ def totals(kinetics: AbstractKinetics) -> dict[str, Signal]:
     found = dict(_ALWAYS)
     if "BOD5" in kinetics.composites():
         found["F_M"] = Signal("1/d", _food_to_mass)
+    if "TKN" in kinetics.composites():
+        found["plant.sludge_TKN"] = Signal("kg/d", _sludge_nitrogen)
     found |= _balance("water")
     for quantity in kinetics.conserved():
         if quantity in BALANCED:

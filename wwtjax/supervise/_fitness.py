@@ -55,7 +55,7 @@ class AbstractFitness(eqx.Module):
 class PlantFitness(AbstractFitness):
     """The `spending` and the EQI (kg/d) that the model gives from the true state.
 
-    The spending is the `loop_energy` or the `energy` AE + PE, in kWh/d, or the `OCI`.
+    The spending is the `loop_energy` or the `energy` AE + PE, in kWh/d, `OCI` or `GHG`.
     To it are added the `violation_prices`, each for one per cent of the time above a
     limit of the `permit`, which is blurred.
 
@@ -87,6 +87,12 @@ class PlantFitness(AbstractFitness):
     # g/m3
     permit: dict[str, Scalar] = eqx.field(
         converter=as_float_dict, default_factory=lambda: BSM1_PERMIT
+    )
+    # The footprint counts as in `Economics`. Its limit holds for each period.
+    footprint_price: float | None = None
+    footprint_limit: float | None = None
+    emission_factors: dict[str, Scalar] = eqx.field(
+        converter=as_float_dict, default_factory=dict
     )
 
     def __check_init__(self) -> None:
@@ -182,8 +188,11 @@ def advance(
         fitness.spending,
         violation_prices=fitness.violation_prices,
         permit=fitness.permit,
+        footprint_price=fitness.footprint_price,
+        footprint_limit=fitness.footprint_limit,
+        emission_factors=fitness.emission_factors,
     )
-    fines = sum(
+    fines = economics.overrun(run) + sum(
         price * economics.violation(run, name, _BLUR)
         for name, price in fitness.violation_prices.items()
     )

@@ -179,7 +179,7 @@ class AbstractUnit(eqx.Module):
         """The unit's part in the operating cost.
 
         Aeration "AE", pumping "PE", mixing "ME" and heating "HE" are in kWh/d, and
-        methane "MP" in kg/d.
+        the methane in the biogas, "MP", and dissolved in the outflow, "MD", in kg/d.
         """
         return {}
 

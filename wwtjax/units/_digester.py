@@ -38,6 +38,7 @@ _PER_KMOL = np.array([16.0, 64.0, 1.0])  # hydrogen and methane are counted as C
 _MOLAR_MASSES = np.array([2.0, 16.0, 44.0])
 _USUAL_GAS = {"G_h2": 1.1e-5, "G_ch4": 1.65, "G_co2": 0.0135}
 _ATMOSPHERE = 1.013  # bar
+_COD_OF_METHANE = 4.0  # kg/kg
 _HEAT_OF_WATER = 4.186 / 3.6  # kWh/m3/K
 _MESOPHILIC = (30.0, 40.0)  # °C
 _SOUR = 6.0  # the pH at which the methanogens on acetate all but stop
@@ -197,11 +198,13 @@ class Digester(AbstractUnit):
         }
 
     def costs(self, state: State, site: Site) -> Amounts:
+        now = Liquor(self, state)
         warming = jnp.maximum(self.temperature - site.temperature, 0.0)
         return {
             "HE": _HEAT_OF_WATER * site.flow * warming,
             "ME": self.mixing * self.volume,
-            "MP": Liquor(self, state).produced[1],
+            "MP": now.produced[1],
+            "MD": site.flow * now.exact.S_ch4 / _COD_OF_METHANE,
         }
 
     def faults(self, state: State, site: Site) -> dict[str, Bool[Array, ""]]:

@@ -9,12 +9,12 @@ from pydantic import Field, model_validator
 from ..._arrays import MINUTE
 from ..._errors import InputError
 from ...control import AbstractController, Actuator, Controllers, ControllerState
-from ...metrics import Spending
 from ...optimize import CaseBase, Swarm, load_weights, save_weights
 from ...results import Chart, Findings, Line, Panel, Points
 from ...simulate import Run, in_order, steady_state
 from ...supervise import INFLUENT, KBMOPSO, PlantFitness, Samples, Surrogate
 from .._control import Context, ControllerConfig
+from .._economics import ObjectiveConfig
 from .._schema import File, NonNegative, Number, Range, Whole, with_keys
 
 _USUAL = {"SO5": 2.0, "SNO2": 1.0}
@@ -25,10 +25,11 @@ _SPENDING = {
     "loop_energy": "Loop energy (kWh/d)",
     "energy": "Aeration and pumping (kWh/d)",
     "OCI": "OCI",
+    "GHG": "GHG (kg CO₂e/d)",
 }
 
 
-class Config(ControllerConfig):
+class Config(ControllerConfig, ObjectiveConfig):
     # The lowest and highest value of each signal's set-point, or of an input that is
     # moved directly, in its own unit
     bounds: dict[str, Range] = Field(
@@ -39,7 +40,6 @@ class Config(ControllerConfig):
     period_minutes: Number = Field(default=120.0, ge=30)  # between decisions
     # over which a choice's effects count
     horizon_hours: Number = Field(default=12.0, gt=0, le=72)
-    spending: Spending = "loop_energy"  # the objective beside EQI
     # spending for 1 % of the time above each limit
     violation_prices: dict[str, NonNegative] = Field(default={})
     # spending for a kg of EQI; without it, the paper's compromise
@@ -109,6 +109,7 @@ class Config(ControllerConfig):
                 self.violation_prices, model.permit, "limit of the permit"
             ),
             permit=model.permit,
+            **self.footprint_terms(context),
         )
         fitness = trials
         samples = None
@@ -247,7 +248,7 @@ class Config(ControllerConfig):
 
     def _labels(self) -> dict[str, str]:
         spending = _SPENDING[self.spending]
-        if self.violation_prices:
+        if self.violation_prices or self.footprint_price or self.footprint_limit:
             spending += " with fines"
         return {"energy": spending, "quality": "EQI (kg/d)"}
 
@@ -317,7 +318,7 @@ class Config(ControllerConfig):
         findings.blocks.append(Chart(panels, caption, columns=3))
 
     def describe(self) -> str:
-        unit = "of OCI for" if self.spending == "OCI" else "kWh"
+        unit = "kWh" if "energy" in self.spending else f"of {self.spending} for"
         choice = "its compromise"
         if self.quality_price is not None:
             choice = f"{self.quality_price:g} {unit} a kg of EQI"

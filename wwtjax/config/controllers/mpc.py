@@ -51,7 +51,10 @@ class Config(ControllerConfig, SpendingConfig):
         return MPC(
             model.plant,
             self.economics(
-                self._backed_off(model), self.quality_price, self.violation_prices
+                context,
+                self._backed_off(model),
+                self.quality_price,
+                self.violation_prices,
             ),
             context.outputs(self.bounds),
             forecast=self._forecast(model),

@@ -94,7 +94,12 @@ class Config(ControllerConfig, SpendingConfig):
         limits = _in_permit(self.limits, model)
         no_longer = _in_permit(self.no_longer, model)
         problem = _Problem(
-            model, self.economics(model), profile, context.following, limits, no_longer
+            model,
+            self.economics(context, model),
+            profile,
+            context.following,
+            limits,
+            no_longer,
         )
         of_baseline = {}
         if relative:
@@ -195,7 +200,7 @@ class Config(ControllerConfig, SpendingConfig):
             Line(qualities, spendings, "Schedules", markers=True),
             Points([baseline["EQI"]], [baseline[self.spending]], "Baseline"),
         ]
-        unit = "" if self.spending == "OCI" else " (kWh/d)"
+        unit = {"OCI": "", "GHG": " (kg CO2e/d)"}.get(self.spending, " (kWh/d)")
         panel = Panel(marks, x="EQI (kg/d)", y=f"{self.spending}{unit}")
         rows = list(zip(qualities, spendings, strict=True))
         context.findings.blocks += [
@@ -241,6 +246,8 @@ def _figures(problem: _Problem, whole: Run) -> dict[str, Array]:
     economics = problem.economics
     run = whole.last(problem.scenario.scored_days)
     figures = {"spent": economics.spent(run), "EQI": economics.quality(run)}
+    if economics.footprint_limit is not None:
+        figures["GHG"] = economics.footprint(run)
     for name in problem.no_longer:
         # Far above a limit the time has no slope, so the excess counts too: it leads
         # the optimiser back.
@@ -269,4 +276,6 @@ def _outcome(
         else:
             label = f"time above {name}"
             constraints[label] = at_most(figures[name], limit, scale=limit + 2)
+    if (limit := problem.economics.footprint_limit) is not None:
+        constraints["GHG"] = at_most(figures["GHG"], limit, scale=limit / 10)
     return Outcome(figures["spent"], constraints)

@@ -89,7 +89,7 @@ class LongConfig(Schema):
                     "Trained in",
                     "Δ spending (%)",
                     "Δ EQI (%)",
-                    *(f"{name} over (%)" for name in limits),
+                    *(name if name == "GHG" else f"{name} over (%)" for name in limits),
                 ],
                 held,
                 "Each plant's last round of its influent during the training, with the"
@@ -99,7 +99,7 @@ class LongConfig(Schema):
                 ["Constraint", "Price"],
                 prices,
                 "What the training came to charge, in the spending's unit and as a mean"
-                " over the plants, for 1 kg/d of EQI and for one per cent of the time"
+                " over the plants, for 1 kg/d of EQI or GHG, and for one per cent of the time"
                 " above each limit.",
             ),
         ]

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 Metrics = Mapping[str, float]
 Figures = Mapping[str, Metrics]  # by case; the first is the baseline
 
-_SPENDING = ("OCI", "energy", "loop_energy", "AE", "PE", "ME", "SP", "EC")
+_SPENDING = ("OCI", "energy", "loop_energy", "AE", "PE", "ME", "SP", "EC", "GHG", "N2O")
 _VIOLATION = "_violation_pct"
 # per cent of EQI, and points of the time in violation: less would be shown as no change
 _ROUNDING = 0.05
@@ -17,6 +17,7 @@ _CARDS = 6
 
 def unit_of(metric: str) -> str:
     endings = {"energy": "kWh/d", "_IAE": "g/m³ d", "EQI": "kg/d", "_pct": "%"}
+    endings |= {"GHG": "kg CO₂e/d", "N2O": "kg N/d"}
     return next(
         (unit for ending, unit in endings.items() if metric.endswith(ending)), ""
     )
@@ -101,6 +102,21 @@ def cards(figures: Figures, metric: str) -> list[tuple[str, float, str]]:
         for case in order
         if case in (first, *leaders)
     ]
+
+
+def of_footprints(figures: Figures) -> str:
+    """Each case's cost and footprint together, against the baseline's."""
+    first, *others = figures
+    baseline = figures[first]
+    changes = [
+        f"{case} {change(figures[case], baseline, 'OCI')} % and"
+        f" {change(figures[case], baseline, 'GHG')} %"
+        for case in others
+    ]
+    text = f"The footprint, GHG, is {amount(baseline['GHG'], 'GHG')} with {first}."
+    if not changes:
+        return text
+    return f"{text} The changes of OCI and GHG are: {'; '.join(changes)}."
 
 
 def headline(figures: Figures, metric: str) -> str:

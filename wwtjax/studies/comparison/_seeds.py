@@ -11,7 +11,18 @@ from ._ranking import Metrics, amount, in_words, worsened
 Runs = Mapping[str, Sequence[Metrics]]  # by case, and then by seed
 
 # The metrics in which the highest value is the worst, by name or by their ending
-_COSTS = ("EQI", "OCI", "AE", "PE", "energy", "loop_energy", "IPI", "handovers")
+_COSTS = (
+    "EQI",
+    "OCI",
+    "AE",
+    "PE",
+    "energy",
+    "loop_energy",
+    "IPI",
+    "handovers",
+    "GHG",
+    "N2O",
+)
 _COST_ENDINGS = ("_violation_pct", "_IAE")
 
 

@@ -49,6 +49,7 @@ class TrainingConfig(SpendingConfig):
     learning_rate: Positive = 0.03  # at first; it decays along a cosine
     # whether to train what has a `weights_file` too, as if it had none
     afresh: bool = False
+    onward: bool = False  # whether to train that too, but onward from its weights
     # train over whole years, in place of the short episodes that the keys below set
     long: LongConfig | None = None
 
@@ -88,7 +89,7 @@ class TrainingConfig(SpendingConfig):
                 spelt_as(name, model.permit, "limit of the permit") for name in named
             )
             goal = Saving(
-                self.economics(model),
+                self.economics(context, model),
                 limits,
                 self.quality_margin,
                 self.violation_margin,
@@ -117,10 +118,10 @@ def trained(
 ) -> dict[str, Controllers]:
     """The controllers after training.
 
-    Those that were given a `weights_file` are not trained again.
+    Those that were given a `weights_file` are trained again only `onward`.
     """
     blocks = {name: in_order(controllers) for name, controllers in built.items()}
-    places = _places(control, blocks)
+    places = _places(control, blocks, config.onward)
     if not places:
         return built
     start = eqx.tree_at(lambda tree: _at(tree, places), blocks, replace_fn=_as_array)
@@ -149,11 +150,13 @@ def trained(
     return {name: done[name] for name in built}
 
 
-def _places(control: Control, blocks: Mapping[str, tuple]) -> tuple[Place, ...]:
+def _places(
+    control: Control, blocks: Mapping[str, tuple], onward: bool
+) -> tuple[Place, ...]:
     """Of all that is to be trained."""
     places = []
     for name, own_blocks in blocks.items():
-        if control[name].weights_file:
+        if control[name].weights_file and not onward:
             continue
         for wanted in control[name].train or ():
             for index, block in enumerate(own_blocks):
@@ -216,7 +219,7 @@ def _train(
         source = "randomised episodes of the warm-up's influent alone"
     else:
         with context.progress.task("Running the baseline for the training"):
-            economics = config.economics(context.model("Training"))
+            economics = config.economics(context, context.model("Training"))
             fleet = context.once(config, lambda: long.build(context, economics))
         with settings() as given:
             found = fleet.train(

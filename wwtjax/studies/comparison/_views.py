@@ -29,6 +29,7 @@ def ranking(
     suffixes: Sequence[str],
     metric: str,
     runs: Runs | None = None,
+    footprint: bool = False,
 ) -> list[Table | Chart]:
     """In each condition, the cases in their rank against that condition's baseline."""
     baselines = {}
@@ -38,6 +39,9 @@ def ranking(
 
     main = _main_columns(figures, metric)
     changes = list(dict.fromkeys([metric, "EQI"]))
+    if footprint:
+        main |= {"N2O": ("N₂O", ".2f"), "GHG": ("GHG", ".0f")}
+        changes = list(dict.fromkeys([*changes, "OCI", "GHG"]))
     headings, rows = _cells(figures, baselines, main, changes)
     for row, (case, baseline) in zip(rows, baselines.items(), strict=True):
         row.append(", ".join(worsened(figures[case], figures[baseline])))

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..._errors import InputError, NumericalError
 from ...config import (
+    CANNOT_RANK,
     ConfigError,
     Context,
     Control,
@@ -28,15 +29,17 @@ from ...config import (
     with_keys,
 )
 from ...control import Controllers, Fault, Policy, reseeded, with_faults
+from ...metrics import makes_N2O
 from ...results import Findings, Progress, Result, Section
 from ...runtime import compiling_ahead
 from ...simulate import in_order, starting_state
 from ..ipi import IPIConfig, ipi_section
+from ..plant import footprint_section
 from . import _seeds as seeds, _views as views
 from ._conditions import ConditionConfig, sensed_by
 from ._learned import learned
 from ._qiao import paper_sections
-from ._ranking import cards, contenders, headline
+from ._ranking import cards, contenders, headline, of_footprints
 from ._savings import seasons, sources
 from ._training import TrainingConfig, trained
 
@@ -243,7 +246,7 @@ def _metric(config: Config, scenario: Scenario, baseline: Controllers) -> str:
 
     It is checked now, so that a typo costs no training.
     """
-    known = ["OCI", "EQI", "energy", "loop_energy"]
+    known = ["OCI", "EQI", "GHG", "energy", "loop_energy"]
     if config.ipi:
         known.append("IPI")
     if config.rank_by not in known:
@@ -296,7 +299,12 @@ def _result(
         figures[case] |= findings[case].metrics
     nominal = {case: figures[case] for case in cases}
 
-    sentences = [headline(nominal, metric), config.protocol.scope()]
+    sentences = [headline(nominal, metric)]
+    if makes_N2O(model.plant):
+        sentences.append(of_footprints(nominal))
+    elif metric.startswith(("GHG", "N2O")):
+        sentences.append(CANNOT_RANK)
+    sentences.append(config.protocol.scope())
     if config.seeds > 1:
         winner = contenders(nominal, metric)[0]
         sentences.append(seeds.of_several_seeds(runs, winner, metric))
@@ -333,12 +341,18 @@ def _sections(
 ) -> list[Section]:
     cases = config.chosen()
     suffixes = ["", *(f"/{name}" for name in config.conditions)]
-    ranking = views.ranking(figures, list(cases), suffixes, config.rank_by, runs)
+    scenario = next(iter(shown.values())).scenario
+    footprint = makes_N2O(scenario.plant) or config.rank_by in ("GHG", "N2O")
+    ranking = views.ranking(
+        figures, list(cases), suffixes, config.rank_by, runs, footprint
+    )
     sections = [Section("Ranking", ranking), *paper_sections(cases, shown)]
     if config.ipi:
         sections.append(ipi_section(figures))
     if saved := sources(figures, shown):
         sections.append(Section("Where the saving comes from", saved))
+    nominal = {case: figures[case] for case in cases}
+    sections.append(footprint_section(nominal, scenario))
     sections += seasons(shown)
     sections += views.trajectories(shown)
     for case, found in findings.items():

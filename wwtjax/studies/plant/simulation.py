@@ -15,6 +15,7 @@ from ...config import (
 )
 from ...results import Findings, Progress, Result, Section, Table
 from . import _plant_views as plant_views, _views as views
+from ._footprint_views import footprint_section
 from ._official import SOURCES, Official, official_case
 
 _MOST_CHARTED = 24
@@ -92,6 +93,7 @@ def _sections(
         effluent,
         Section("Control", [*control, *findings.blocks]),
         Section("Operating cost", [views.cost_chart(cases), views.cost_table(found)]),
+        footprint_section({"default": found.metrics}, found.scenario),
         Section("Along the tanks", [plant_views.profile_chart(found)]),
         Section("Balances", [plant_views.balance_table(found)]),
     ]
