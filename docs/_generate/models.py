@@ -10,8 +10,8 @@ from wwtjax.control._instruments import _CLASSES
 
 def pages() -> dict[str, list[str]]:
     page = ["# Components, parameters and sensors"]
-    for model in (kinetics.ASM1(), kinetics.ASM2d(), kinetics.ASM3(), kinetics.ADM1()):
-        page += [f"## {type(model).__name__}", *_model_tables(model)]
+    for name in ("ASM1", "ASM2d", "ASM3", "ASMG1", "ADM1"):
+        page += [f"## {name}", *_model_tables(getattr(kinetics, name)())]
     rows = [
         [
             name,

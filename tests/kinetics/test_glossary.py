@@ -1,9 +1,9 @@
 import pytest
 
-from wwtjax.kinetics import ADM1, ASM1, ASM3, ASM2d, FirstOrder, Monod, Term
+from wwtjax.kinetics import ADM1, ASM1, ASM3, ASMG1, ASM2d, FirstOrder, Monod, Term
 
 
-@pytest.mark.parametrize("model", [ASM1, ASM2d, ASM3, ADM1, Monod, FirstOrder])
+@pytest.mark.parametrize("model", [ASM1, ASM2d, ASM3, ASMG1, ADM1, Monod, FirstOrder])
 def test_every_name_has_words_of_its_own_and_a_unit(model):
     terms, own = model().glossary(), (*model.names(), *model.parameter_units())
     assert terms.keys() == {*own, *model().composites()}

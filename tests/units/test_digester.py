@@ -12,7 +12,7 @@ import pytest
 from scipy.optimize import brentq
 
 from wwtjax import InputError
-from wwtjax.kinetics import ADM1, ASM1, ASM3, ASM2d
+from wwtjax.kinetics import ADM1, ASM1, ASM3, ASMG1, ASM2d
 from wwtjax.units import Digester, contents
 from wwtjax.units._digester import Liquor
 
@@ -36,6 +36,7 @@ FEED = np.array([*FEED, 906.0933, 7.1549])
 FEED_OF_ASM3 = np.array(
     [0.3, 28, 49, 29, 15, 1.7, 7, 13000, 20000, 9000, 1500, 500, 34000]
 )
+FEED_OF_ASMG1 = np.array([*FEED, 0.5, 0.1, 0.2, 14, 180])
 DIGESTATE = [
     130.867,
     258.5789,
@@ -184,7 +185,9 @@ def varied(model, random):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize(
-    ("model", "feed"), [(ASM1, FEED), (ASM3, FEED_OF_ASM3)], ids=["ASM1", "ASM3"]
+    ("model", "feed"),
+    [(ASM1, FEED), (ASM3, FEED_OF_ASM3), (ASMG1, FEED_OF_ASMG1)],
+    ids=["ASM1", "ASM3", "ASMG1"],
 )
 def test_cod_nitrogen_and_carbon_close_for_any_parameters_feed_and_state(
     model, feed, seed
@@ -193,7 +196,7 @@ def test_cod_nitrogen_and_carbon_close_for_any_parameters_feed_and_state(
     digester = Digester(volume=random.uniform(500, 5000), kinetics=varied(ADM1, random))
     state, water = (
         start() * random.lognormal(0, 1, 28),
-        feed * random.lognormal(0, 2, 13),
+        feed * random.lognormal(0, 2, feed.size),
     )
     for name, terms in accounts(
         digester, varied(model, random), state, water, np.asarray(200.0)

@@ -240,7 +240,7 @@ class StorageConfig(_Bundled):
 
 
 class DigesterConfig(UnitConfig):
-    """An anaerobic digester with ADM1, for the sludge of ASM1 or ASM3.
+    """An anaerobic digester with ADM1, for the sludge of ASM1, ASM3 or ASMG1.
 
     The defaults are BSM2's.
     """

@@ -21,6 +21,7 @@ Row = Mapping[str, ArrayLike]
 
 OXYGEN_TO_NITRIFY = 64 / 14  # g O2/g N; often rounded to 4.57
 OXYGEN_IN_NITRATE = 40 / 14  # g O2/g N; often rounded to 2.86
+NITROUS_OXIDE = "SN2O"  # the gas, in g N/m3, whose emission is a plant's N2O
 # The benchmark takes BOD5 as 0.65 of the degradable COD in raw sewage, and as 0.25 of
 # it elsewhere.
 RAW_BOD5 = 0.65 / 0.25
@@ -225,9 +226,9 @@ class AbstractKinetics(eqx.Module):
         that oxygen and oxidised nitrogen bring.
         """
         raise InputError(
-            f"A digester takes the sludge of ASM1 or ASM3, not of {type(self).__name__},"
-            " which has no `to_digester`. Lead the sludge to 'waste', or choose other"
-            " kinetics."
+            "A digester takes the sludge of ASM1, ASM3 or ASMG1, not of"
+            f" {type(self).__name__}, which has no `to_digester`. Lead the sludge to"
+            " 'waste', or choose other kinetics."
         )
 
     def from_digester(self, organics: Row) -> Row:

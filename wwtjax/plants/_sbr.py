@@ -20,7 +20,7 @@ from .._arrays import (
 )
 from .._errors import InputError, unknown
 from ..influent import Stream
-from ..kinetics import AbstractKinetics, ASM2d, Row, warn_of_imbalances
+from ..kinetics import NITROUS_OXIDE, AbstractKinetics, ASM2d, Row, warn_of_imbalances
 from ..units import Reactor, low_alkalinity, particulate
 from ._base import AbstractPlant, Inputs, check_components
 
@@ -68,7 +68,8 @@ class SBR(AbstractPlant):
 
     Signals: any component or composite, bare for the tank or with `_in` or `_eff`; the
     flows `Q_in` and `Q_eff`; the water's volume `V`; `sludge_mass`;
-    `oxygen_supplied`; and `<gas>_emitted` for each of the kinetics' gases.
+    `oxygen_supplied`; and `<gas>_emitted` for each of the kinetics' gases, with
+    `plant.N2O` for that of nitrous oxide.
 
     Example: `SBR(1000.0, decant_solids=25.0)` is a tank of 1000 m3 on ASM2d.
     """
@@ -188,11 +189,15 @@ class SBR(AbstractPlant):
         for name, unit in quantities.items():
             found |= dict.fromkeys((name, f"{name}_in", f"{name}_eff"), unit)
         found |= _TOTALS
+        if NITROUS_OXIDE in kinetics.gases():
+            found["plant.N2O"] = "kg N/d"
         return found | {f"{gas}_emitted": "kg/d" for gas in kinetics.gases()}
 
     def measure(
         self, name: str, state: SBRState, feed: Stream, inputs: Inputs
     ) -> Scalar:
+        if name == "plant.N2O":
+            name = f"{NITROUS_OXIDE}_emitted"
         match name.rpartition("_"):
             case "Q", _, place:
                 return inputs["Qfill" if place == "in" else "Qdecant"]

@@ -174,10 +174,9 @@ def _catalogue(
     found: dict[str, Signal] = {}
     for tank in layout.tanks if layout.numbered else ():
         for name in quantities:
-            taken = set(quantities)
-            if len(composites.get(name, ())) == 1:
-                # ASM2d's SNH is just its SNH4, so that name may stand for it in tank 4.
-                taken -= composites[name].keys()
+            # A sum keeps the benchmark's names though its parts look the same: with
+            # ASMG1, SNO2 is still all oxidised nitrogen in tank 2.
+            taken = quantities.keys() - composites.get(name, {}).keys()
             found |= _numbered(name, tank.removeprefix("tank"), at[tank][name], taken)
     for suffix, place in _short_places(units).items():
         found |= {f"{name}_{suffix}": signal for name, signal in at[place].items()}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from .._arrays import Scalar, ratio
-from ..kinetics import AbstractKinetics
+from ..kinetics import NITROUS_OXIDE, AbstractKinetics
 from ..units import BALANCED, contents
 from ._instant import Account, ByTank, Instant, total
 from ._layout import CHEMICALS, SINKS, Pipe
@@ -83,6 +83,16 @@ def _emitted(now: Instant, quantity: str) -> Scalar:
     leaving = [pipe for pipe in now.layout.pipes if pipe.target in SINKS]
     dissolved = _load(now, leaving, quantity, gas=True) - _fed(now, quantity, gas=True)
     return _of_all(now, "emits", quantity) + dissolved
+
+
+def _dissolved_nitrous_oxide(now: Instant) -> Scalar:
+    """What leaves with the effluent and the waste."""
+    leaving = [pipe for pipe in now.layout.pipes if pipe.target in SINKS]
+    grams = total(
+        now.flow(pipe) * now.model.measure(NITROUS_OXIDE, now.carried(pipe))
+        for pipe in leaving
+    )
+    return grams / 1000
 
 
 def _balance(quantity: str) -> dict[str, Signal]:
@@ -243,4 +253,8 @@ def totals(kinetics: AbstractKinetics) -> dict[str, Signal]:
     for gas in kinetics.gases():
         read = partial(_of_all, account="emits", key=gas)
         found[f"plant.{gas}_emitted"] = Signal("kg/d", read)
+    if NITROUS_OXIDE in kinetics.gases():
+        read = partial(_of_all, account="emits", key=NITROUS_OXIDE)
+        found["plant.N2O"] = Signal("kg N/d", read)
+        found["plant.N2O_dissolved"] = Signal("kg N/d", _dissolved_nitrous_oxide)
     return found

@@ -79,7 +79,7 @@ def _by_name(state: State) -> Concentrations:
 class Digester(AbstractUnit):
     """A mixed, heated digester with a head space. The defaults are BSM2's.
 
-    It takes the sludge of ASM1, of ASM3, and of any kinetics that has `to_digester`.
+    It takes the sludge of ASM1, ASM3, ASMG1 and any kinetics that has `to_digester`.
 
     The feed is taken to be neutral. With `benchmark_feed` it is converted as in BSM2's
     code, whose strong ions have the opposite charge. Use that only to match BSM2's
