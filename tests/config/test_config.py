@@ -258,7 +258,9 @@ def test_a_bundled_weather_is_repeated_scaled_and_converted():
     ]
     scenario = load_config("bsm1-open-loop", settings).scenario()
     assert float(scenario.influent.times[-1]) == pytest.approx(21)
-    np.testing.assert_allclose(scenario.influent.flow[:1345], 2 * scenario.warmup.flow)
+    doubled = 2 * wwtjax.influent.dry().flow
+    np.testing.assert_allclose(scenario.influent.flow[:1345], doubled)
+    np.testing.assert_allclose(scenario.warmup.flow, doubled)
     for series in (scenario.influent, scenario.warmup, scenario.steady):
         assert np.average(series["SPO4"], weights=series.flow) == pytest.approx(
             7, rel=0.005
