@@ -64,7 +64,8 @@ def test_slopes_in_a_switching_time(start):
     for minutes in np.array(31.0), np.array(40.2):
         _, slopes = jax.jvp(indices, (minutes,), (1.0,))
         assert slopes[0] == pytest.approx(8 / 1800 * AERATED * 300 / 60, rel=1e-8)
-        central = (indices(np.array(minutes + 1)) - indices(np.array(minutes - 1))) / 2
+        longer, shorter = (indices(np.array(minutes + each)) for each in (0.1, -0.1))
+        central = (longer - shorter) / 0.2
         np.testing.assert_allclose(slopes, central, rtol=0.01)
 
 
