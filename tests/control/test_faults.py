@@ -122,6 +122,12 @@ def test_a_curve_interpolates_and_is_level_beyond_its_points():
         assert read(np.asarray(x)) == pytest.approx(np.interp(x, at, values))
 
 
+def test_a_floor_only_raises_what_came_before_it():
+    floor = Curve("x", "u", [1.0, 3.0], [0.0, 20.0], floor=True)
+    raised = [floor(0.0, None, {"x": x, "u": 5.0})["u"] for x in (0.0, 1.4, 2.0, 9.0)]
+    assert raised == pytest.approx([5, 5, 10, 20])
+
+
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [

@@ -14,7 +14,8 @@ class Curve(AbstractController):
     """Sets `manipulated` to each of the `values` where `measured` is `at` its point.
 
     It is straight between the points and level beyond them. With `smoothing`, in days,
-    the reading first passes a low-pass filter.
+    the reading first passes a low-pass filter. As a `floor` it is an override: it only
+    raises what the controllers before it gave.
 
     Example, less wasting in the cold:
     `Curve("T_in", "Qw", [10, 20], [300, 450], smoothing=1.0)`.
@@ -26,6 +27,7 @@ class Curve(AbstractController):
     # in the manipulated unit
     values: Float[Array, " point"] = eqx.field(converter=as_floats)
     smoothing: float = eqx.field(static=True, default=0.0)  # d
+    floor: bool = eqx.field(static=True, default=False)
 
     def __check_init__(self) -> None:
         enough = self.at.ndim == 1 and self.at.size >= 2
@@ -54,6 +56,8 @@ class Curve(AbstractController):
         # A sum of ramps needs no search, which would be a loop within the time loop.
         passed = jnp.clip((reading - self.at[:-1]) / jnp.diff(self.at), 0, 1)
         value = self.values[0] + (passed * jnp.diff(self.values)).sum()
+        if self.floor:
+            value = jnp.maximum(value, readings[self.manipulated])
         return {self.manipulated: value}
 
     def stiffness(self) -> float:
