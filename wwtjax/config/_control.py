@@ -136,6 +136,8 @@ class ControllerConfig(Schema):
     # a file of `save_weights` or a bundled one's name; replaces all arrays
     weights_file: Weights | None = None
     train: list[str] | None = None  # fields to train, in a comparison
+    # like `weights_file`, but a start for the training and not its result
+    start_weights: Weights | None = None
 
     @field_validator("*", mode="before")
     @classmethod
@@ -146,6 +148,15 @@ class ControllerConfig(Schema):
         if get_origin(kind) is dict and not holds_tables:
             return by_dotted_name(table)
         return table
+
+    @model_validator(mode="after")
+    def _a_start_is_trained(self) -> Self:
+        if self.start_weights and not self.train:
+            raise InputError(
+                "start_weights needs `train`. To use weights as they are, name them in"
+                " weights_file."
+            )
+        return self
 
     @abc.abstractmethod
     def build(self, context: Context) -> Controllers: ...
@@ -256,10 +267,10 @@ def build_control(
                 raise InputError('`train` needs study = "comparison".')
             following = tuple(built.values())
             made = config.build(dataclasses.replace(context, following=following))
-            if config.weights_file:
+            if file := config.weights_file or config.start_weights:
                 from ..optimize import load_weights  # which a plain run need not import
 
-                made = load_weights(config.weights_file, made)
+                made = load_weights(file, made)
             built = {name: made} | built
         except InputError as error:
             raise ConfigError(f"{key}.{name}: {blame(error) or error}") from None

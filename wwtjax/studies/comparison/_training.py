@@ -49,7 +49,6 @@ class TrainingConfig(SpendingConfig):
     learning_rate: Positive = 0.03  # at first; it decays along a cosine
     # whether to train what has a `weights_file` too, as if it had none
     afresh: bool = False
-    onward: bool = False  # whether to train that too, but onward from its weights
     # train over whole years, in place of the short episodes that the keys below set
     long: LongConfig | None = None
 
@@ -116,12 +115,9 @@ def trained(
     config: TrainingConfig,
     context: Context,
 ) -> dict[str, Controllers]:
-    """The controllers after training.
-
-    Those that were given a `weights_file` are trained again only `onward`.
-    """
+    """The controllers after training. Those with a `weights_file` stay as they are."""
     blocks = {name: in_order(controllers) for name, controllers in built.items()}
-    places = _places(control, blocks, config.onward)
+    places = _places(control, blocks)
     if not places:
         return built
     start = eqx.tree_at(lambda tree: _at(tree, places), blocks, replace_fn=_as_array)
@@ -151,12 +147,12 @@ def trained(
 
 
 def _places(
-    control: Control, blocks: Mapping[str, tuple], onward: bool
+    control: Control, blocks: Mapping[str, tuple]
 ) -> tuple[Place, ...]:
     """Of all that is to be trained."""
     places = []
     for name, own_blocks in blocks.items():
-        if control[name].weights_file and not onward:
+        if control[name].weights_file:
             continue
         for wanted in control[name].train or ():
             for index, block in enumerate(own_blocks):
