@@ -95,7 +95,9 @@ def test_the_recording_interval_decides_no_figure(start):
             if name.endswith("_pct"):
                 assert value == pytest.approx(usual[name], abs=0.5), name
             else:
+                # Samples of a minute shorten the steps, which a loop's error feels.
                 share = 1e-3 if name in ("EQI", "OCI", "bill") else 0.02
+                share = 0.06 if name.endswith("_ISE") else share
                 assert value == pytest.approx(usual[name], rel=share), name
 
 

@@ -18,6 +18,7 @@ Waters = Float[Array, "*volume component"]
 Each = Float[Array, "*volume"]
 
 BALANCED = ("COD", "N", "P")
+_TRACE = 1e-10  # g/m3
 
 
 def _sum(terms: Iterable[Any]) -> Any:
@@ -108,7 +109,7 @@ class Reactor(eqx.Module):
         """What the reactions make of each component, in g/m3/d."""
         if water.ndim == 1 and self._matrix is not None:
             # One volume has nothing to vectorise over but the matrix's rows.
-            return self.kinetics.conversion(water, self._matrix)
+            return self.kinetics.conversion(self._with_traces(water), self._matrix)
         return self._stacked(self._made(water), water)
 
     def transfer(
@@ -182,7 +183,7 @@ class Reactor(eqx.Module):
                 for process, row in rows.items()
                 if name in row
             )
-            decay = ratio(consumption, kinetics.measure(name, water))
+            decay = ratio(consumption, kinetics.measure(name, self._with_traces(water)))
             columns.append(decay[..., None] * kinetics.mask(name))
         return _sum(columns) if columns else jnp.zeros_like(water)
 
@@ -193,7 +194,19 @@ class Reactor(eqx.Module):
         return jax.tree.map(to_host, self.kinetics).checked_rows()
 
     def _rates(self, water: Waters, rows: dict[str, Row]) -> dict[str, Each]:
-        return self.kinetics.checked_rates(water, rows) if rows else {}
+        if not rows:
+            return {}
+        return self.kinetics.checked_rates(self._with_traces(water), rows)
+
+    def _with_traces(self, water: Waters) -> Waters:
+        """The water as the kinetics see it: what is fast never quite runs out.
+
+        Its decay rate then keeps its limit at zero and below. Were it 0 there, the
+        solver would stop slowing it, and it would ring about zero: too little to see,
+        but with gradients that triple at every step.
+        """
+        fast = self.kinetics.mask(self.kinetics.oxygen, *self.kinetics.fast)
+        return jnp.where(fast & (water < _TRACE), _TRACE, water)
 
     def _made(self, water: Waters) -> dict[str, Each]:
         """The net production of whatever has a coefficient.
