@@ -1,5 +1,6 @@
 """Many runs at once: in vectorised chunks that bound memory, on all JAX's devices."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -14,10 +15,14 @@ from jaxtyping import Array, PyTree
 from .._arrays import is_concrete, is_key, to_host
 from .._errors import InputError
 from ..runtime import KeptJit, one_blas_thread
+from ._lanes import has_lanes, in_lanes
 
 # On a CPU a chunk should stay in the cache; an accelerator wants all that it can get.
 _CPU_CHUNK = 8
 _OTHER_CHUNK = 1024
+# A CPU's SIMD lanes gain most at this width, and little at less than half of it.
+_LANES = 64
+_FEWEST_LANES = 32
 
 
 def batch(
@@ -42,10 +47,11 @@ def batch(
     # sets of devices.
     within_another = bool(jax.sharding.get_abstract_mesh().manual_axes)
     devices = 1 if count == 1 or within_another else jax.local_device_count()
-    if not chunk:
-        chunk = _CPU_CHUNK if jax.default_backend() == "cpu" else _OTHER_CHUNK
+    chunk = chunk or _usual_chunk(count / devices)
     rounds = math.ceil(count / devices / chunk)
     chunk = math.ceil(count / devices / rounds)  # the least that needs no more rounds
+    if has_lanes() and chunk >= _FEWEST_LANES:
+        chunk = _CPU_CHUNK * math.ceil(chunk / _CPU_CHUNK)  # whole SIMD registers
     busy_devices = math.ceil(count / rounds / chunk)
     # Copies of the last member fill the last chunk, so that one shape is compiled.
     places = np.arange(devices * rounds * chunk)
@@ -68,6 +74,12 @@ def batch(
     with one_blas_thread():
         results = _spread(function, chunks, shared, devices, busy_devices)
         return jax.tree.map(collected, results)
+
+
+def _usual_chunk(members_per_device: float) -> int:
+    if has_lanes() and members_per_device >= _FEWEST_LANES:
+        return _LANES
+    return _CPU_CHUNK if jax.default_backend() == "cpu" else _OTHER_CHUNK
 
 
 def _count(members: PyTree) -> int:
@@ -120,6 +132,9 @@ def _spread(
             members = jax.tree.map(lambda values: values[:, 0], chunks)
             alone = jax.lax.map(one, members)
             return jax.tree.map(lambda values: values[:, None], alone)
+        if has_lanes() and chunk >= _FEWEST_LANES:
+            wide = functools.partial(in_lanes, one, narrow=_CPU_CHUNK)
+            return jax.lax.map(wide, chunks)
         return jax.lax.map(jax.vmap(one), chunks)
 
     def idle(chunks: PyTree, shared: PyTree) -> PyTree:
