@@ -23,7 +23,9 @@ SHORTENED = {
         "cases.two-inputs.schedule.front=[]",
     ],
     "bsm1-uncertainty": ["sweep.samples=16"],
+    "bsm2-climate": ["only=['policy']"],
     "bsm2-control": ["only=['policy']"],
+    "bsm2-front": ["values=[0, 1]", "set.training.steps=2"],
     "bsm2-schedule": [
         *("protocol.days=28", "protocol.scored_days=14"),
         *(
@@ -35,27 +37,16 @@ SHORTENED = {
     "kbmopso": ["only=['paper-kbmopso']"],
 }
 
-folder, failed = Path(sys.argv[1]), []
+folder = Path(sys.argv[1])
+failed = []
 for name in sys.argv[2:] or bundled_configs():
-    settings, start = (
-        [f"--set={each}" for each in SHORTENED.get(name, [])],
-        time.perf_counter(),
-    )
-    command = [
-        sys.executable,
-        "-m",
-        "wwtjax",
-        "run",
-        name,
-        "--out",
-        str(folder / name),
-        *settings,
-    ]
+    command = [sys.executable, "-m", "wwtjax", "run", name, f"--out={folder / name}"]
+    command += [f"--set={setting}" for setting in SHORTENED.get(name, [])]
+    start = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True)
-    print(
-        f"{name}, {time.perf_counter() - start:.0f} s:"
-        f" {done.stdout.partition(chr(10))[0]}\n{done.stderr}",
-        flush=True,
-    )
-    failed += [name] * bool(done.returncode)
+    seconds = time.perf_counter() - start
+    headline = done.stdout.partition("\n")[0]
+    print(f"{name}, {seconds:.0f} s: {headline}\n{done.stderr}", flush=True)
+    if done.returncode:
+        failed.append(name)
 sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

@@ -209,8 +209,14 @@ def test_controllers_keep_their_order(load):
         study = "simulation"
         control.z = {type = "constant", values.so5_setpoint = 1.5}
         control.off = {type = "constant", values.Qw = 1, enabled = false}
-        control.m = {type = "profile", values.qa = [1e4, 2e4], period_minutes = 720, repeat = true}
-        control.a = {type = "schedule", times = [0.25, 0.75], values.KLa3 = [240, 0], repeat_days = 1}
+        control.m.type = "profile"
+        control.m.values.qa = [1e4, 2e4]
+        control.m.period_minutes = 720
+        control.m.repeat = true
+        control.a.type = "schedule"
+        control.a.times = [0.25, 0.75]
+        control.a.values.KLa3 = [240, 0]
+        control.a.repeat_days = 1
         """)
     control = wwtjax.control
     assert list(

@@ -15,7 +15,7 @@ from wwtjax.studies import load_config
 GASES = {"NO_emitted": "SNOg", "N2O_emitted": "SN2O", "N2_emitted": "SN2"}
 BSM2_TANKS = {
     **{f"units.tank{n}.volume": 1500 if n < 3 else 3000 for n in range(1, 6)},
-    "inputs": "{KLa1=0, KLa2=0, KLa3=120, KLa4=120, KLa5=60, Qa=61944, Qr=20648, Qw=300}",
+    "inputs": "{KLa1=0,KLa2=0,KLa3=120,KLa4=120,KLa5=60,Qa=61944,Qr=20648,Qw=300}",
     "flows.carbon1": '{from="carbon", to="tank1", flow=2}',
     "temperature_celsius": 14.8581,
 }

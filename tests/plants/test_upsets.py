@@ -33,7 +33,7 @@ def read(plant, feed, names, moved=None):
 
 
 def trains(*sides, **flows):
-    """Each has a settler and a return of its own, and the influent runs to the first."""
+    """Each has a settler and a return of its own. The influent runs to the first."""
     units = {}
     for side in sides:
         units[side] = Tank(1500.0, KLa=150.0 * (side == "east"), to=f"{side}_settler")

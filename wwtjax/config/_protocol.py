@@ -289,7 +289,8 @@ class ScenarioConfig(StudyConfig):
             _describe_plant(scenario),
             self._describe_warmup(),
             f"Scored: {scenario.window()} of {self.influent.describe()}, at every step"
-            f" of the solver. Series are recorded every {protocol.sample_minutes:g} min.",
+            f" of the solver. Series are recorded every"
+            f" {protocol.sample_minutes:g} min.",
         ]
 
     def _describe_warmup(self) -> str:
@@ -314,7 +315,8 @@ class ScenarioConfig(StudyConfig):
         length = np.asarray(scenario.influent.times)[-1]
         if length > protocol.days + 0.5:
             progress.warn(
-                f"{name} covers {length:.4g} d, and only the first {protocol.days:g} are"
+                f"{name} covers {length:.4g} d, and only the first"
+                f" {protocol.days:g} are"
                 " run. Raise protocol.days to use all of it."
             )
         if protocol.scored_days is None and protocol.scored < protocol.days:

@@ -64,7 +64,7 @@ def _improved(
 def _root(
     x: Scalar, weights: Terms, poles: Terms, supply: Scalar, loss: Scalar
 ) -> Scalar:
-    """The root as it is, with the slopes that the implicit function theorem gives it."""
+    """The root as it is, with the slopes of the implicit function theorem."""
     return x
 
 

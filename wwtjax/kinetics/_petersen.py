@@ -232,7 +232,7 @@ class AbstractKinetics(eqx.Module):
         )
 
     def from_digester(self, organics: Row) -> Row:
-        """Digestate's organics in this model, given ASM1's SI, SS, XI, XS, XP, SND, XND.
+        """Digestate's organics in this model, from ASM1's SI, SS, XI, XS, XP, SND, XND.
 
         Ammonia takes up whatever nitrogen they do not hold.
         """

@@ -94,7 +94,7 @@ class Economics(eqx.Module):
         return footprint(run, self.emission_factors, whole_stock=True)["GHG"]
 
     def overrun(self, run: Run) -> Scalar:
-        """The fine for a footprint above its limit: a steep price, with a soft onset."""
+        """The fine for a footprint above its limit: a steep price with a soft onset."""
         if self.footprint_limit is None:
             return jnp.zeros(())
         blur = _OVERRUN_BLUR * jnp.maximum(jnp.abs(self.footprint_limit), 1.0)

@@ -46,7 +46,7 @@ _FAULT_DAYS, _FAULT_SIZE = 60.0, 0.1
 
 
 class _Member(NamedTuple):
-    """One plant with its influent, and how the baseline does in each stretch of that."""
+    """One plant with its influent, and how the baseline does in each stretch."""
 
     plant: AbstractPlant
     influents: list[Influent]
@@ -85,8 +85,10 @@ class Fleet:
     Sensors and actuators are taken in their `coarse` forms.
 
     Example:
-        fleet = Fleet.of([(plant, year), (plant.scaled({"muA": 0.85}), other_year)], baseline)
-        policy = fleet.train(policy, steps=800, key=key, where=lambda policy: policy.network).training.model
+        slow = plant.scaled({"muA": 0.85})
+        fleet = Fleet.of([(plant, year), (slow, other_year)], baseline)
+        found = fleet.train(policy, steps=800, key=key, where=lambda p: p.network)
+        policy = found.training.model
     """
 
     members: tuple[_Member, ...]

@@ -59,7 +59,8 @@ def bsm2(
     steady state.
 
     Example:
-    `run_protocol(bsm2(), influent.bsm2(), days=609, warmup_days=0, steady=influent.bsm2_constant())`.
+    `run_protocol(bsm2(), influent.bsm2(), days=609, warmup_days=0,
+    steady=influent.bsm2_constant())`.
     """
     tanks = [f"tank{number}" for number in range(1, 6)]
     units: dict[str, AbstractUnit] = {

@@ -60,7 +60,7 @@ class CompleteMix(AbstractPlant):
     and the volume `returned`.
 
     Example:
-    `simulate(CompleteMix(), Sinusoid(), days=1, state=CompleteMix.start(2300, 15))["S"]`.
+    `simulate(CompleteMix(), Sinusoid(), days=1, state=CompleteMix.start(2300, 15))`.
     """
 
     kinetics: AbstractBODKinetics = eqx.field(default_factory=Monod)

@@ -117,7 +117,7 @@ class Layout:
 
     @functools.cached_property
     def supplies(self) -> dict[str, tuple[Pipe, ...]]:
-        """The pipes into each unit, without doses and without its own water's return."""
+        """The pipes into each unit, without doses and its own water's return."""
 
         def reached_without(unit: str) -> list[str]:
             others = [pipe for pipe in self.pipes if pipe.target != unit]
@@ -195,7 +195,7 @@ def _withdrawals(
 def inputs_of(
     units: Mapping[str, AbstractUnit], numbered: bool
 ) -> tuple[tuple[str, str, str], ...]:
-    """For each input of these units, the plant's name for it, the unit and its field."""
+    """For each input of these units: the plant's name for it, its unit and field."""
 
     def named(name: str, field: str) -> str:
         return (

@@ -275,7 +275,7 @@ class AbstractFlowsheet(AbstractPlant):
 def _joined(
     now: Instant, plain: FlowsheetState, own: dict[str, PyTree], method: str
 ) -> FlowsheetState:
-    """What holds for plain tanks, with the single units' own answers in their places."""
+    """What holds for plain tanks, with the single units' answers in their places."""
     tanks = plain.tanks
     units = {}
     for name, answer in own.items():

@@ -178,7 +178,7 @@ class SBR(AbstractPlant):
         return SBRState(slow, inputs["mixing"] * rates, slow)
 
     def stiffness(self) -> float:
-        """Oxygen's, when air starts on a full charge of substrate in 5 kg/m3 of sludge."""
+        """Oxygen's, when air starts on a full charge of substrate, at 5 kg/m3 MLSS."""
         return max(30000.0, self.kinetics.stiffness)
 
     def signals(self) -> dict[str, str]:

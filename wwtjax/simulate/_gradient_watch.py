@@ -63,7 +63,8 @@ def watched(run: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
             warnings.warn(
                 "This gradient has exploded, and says nothing of a finite change. That"
                 " happens through a relay or a loop that swings chaotically, and at too"
-                " long a step. Shorten the run or the step, or search without gradients.",
+                " long a step. Shorten the run or the step, or search without"
+                " gradients.",
                 stacklevel=1,
             )
 

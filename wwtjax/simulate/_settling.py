@@ -10,7 +10,7 @@ from ._run import Run, ledger_of
 _WEEK = 7  # d, over which an influent's own pattern cancels
 _FEWEST_DAYS = 3  # that show a trend
 _FORGOTTEN = 3.0  # sludge ages, after which a trend is the season's and not the start's
-# The stock of sludge is unsettled if it moved by the first share, with the second to go.
+# The sludge's stock is unsettled if it moved by the first share, with the second to go.
 _MOVED, _TO_GO = 0.03, 0.1
 # One kind of solids is unsettled if it moved the same way each day, by this factor.
 _FACTOR = 1.15

@@ -1,5 +1,4 @@
-"""A run starts where its operation would have brought the plant, or says that it did not.
-
+"""A run starts where its operation would have brought the plant, or says why not.
 The expected figures are from warm-ups of 140 to 200 days, and samples of a minute.
 """
 

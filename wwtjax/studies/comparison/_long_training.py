@@ -99,7 +99,7 @@ class LongConfig(Schema):
                 ["Constraint", "Price"],
                 prices,
                 "What the training came to charge, in the spending's unit and as a mean"
-                " over the plants, for 1 kg/d of EQI or GHG, and for one per cent of the time"
-                " above each limit.",
+                " over the plants, for 1 kg/d of EQI or GHG, and for one per cent of"
+                " the time above each limit.",
             ),
         ]

@@ -146,9 +146,7 @@ def trained(
     return {name: done[name] for name in built}
 
 
-def _places(
-    control: Control, blocks: Mapping[str, tuple]
-) -> tuple[Place, ...]:
+def _places(control: Control, blocks: Mapping[str, tuple]) -> tuple[Place, ...]:
     """Of all that is to be trained."""
     places = []
     for name, own_blocks in blocks.items():
