@@ -216,8 +216,8 @@ class Digester(AbstractUnit):
         found = {starved: unmet_demand(model_of(site), site.concentrations) > 1e-6}
         overlooked = (
             f"The `to_digester` of {type(model_of(site)).__name__} leaves out some"
-            " of the"
-            " feed's COD. Add each of its own organics to SI, SS, XI, XS or XB there."
+            " of the feed's COD. Add each of its own organics to SI, SS, XI, XS or XB"
+            " there."
         )
         found[overlooked] = abs(left_out(model_of(site), site.concentrations)) > _TRACE
         if self.benchmark_feed:

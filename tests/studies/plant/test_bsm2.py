@@ -57,8 +57,11 @@ def test_the_year_starts_from_the_official_steady_state(year):
 
 def test_the_year_balances_and_its_diagram_loses_no_water(year):
     figures, diagram = year.cases["default"], year.sections[0].blocks[0]
-    for name in ("water", "COD", "N"):
-        assert abs(figures[f"{name}_residual"]) < 2e-4 * figures[f"{name}_fed"]
+    for name in ("water", "COD"):
+        assert abs(figures[f"{name}_residual"]) < 2e-5 * figures[f"{name}_fed"]
+    # The benchmark's settler gives its solids the nitrogen content of the current feed,
+    # so this much is made at any step.
+    assert figures["N_residual"] == pytest.approx(-0.25, abs=0.03)
     for box in set(diagram.boxes) - {"influent", "carbon", "effluent", "waste"}:
         net = [
             pipe.flow * ((pipe.target == box) - (pipe.source == box))
