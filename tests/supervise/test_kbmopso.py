@@ -116,13 +116,14 @@ def test_samples_are_what_separate_runs_give(path):
         found = wwtjax.simulate(
             plant, dry, controllers, days=2, state=state, integrator=steps, throw=False
         )
-        series = jax.device_get(
-            found.signals(["plant.AE", "plant.PE", "basin.SNH", "SNH_eff"])
-        )
-        fine = 2 * 100 / (1 + np.exp((4 - series["SNH_eff"]) / 0.75))
-        return (series["plant.AE"] + series["plant.PE"] + fine)[-17:-1].reshape(
-            2, 8
-        ).mean(1), series["basin.SNH"][-17]
+        bill = wwtjax.metrics.Economics("energy")
+
+        def cost(days):
+            last = found.last(days)
+            return days * (bill.spent(last) + 2 * bill.violation(last, "SNH", 0.75))
+
+        periods = 12 * np.array([cost(1 / 6) - cost(1 / 12), cost(1 / 12)])
+        return periods, found["basin.SNH"][-17]
 
     (usual, ammonia), (tried, _) = run(2.0, 400.0), run(1.0, 0.0)
     moment = samples[np.isclose(samples.times, 22 / 12)]

@@ -43,6 +43,7 @@ _INTEGRAL_TIME = 0.15  # as a share of the steps
 # them
 _PRICES_WAIT = 0.08
 _FAULT_DAYS, _FAULT_SIZE = 60.0, 0.1
+_TYPICAL_MISS = 0.02  # of a limit on the footprint, as a share of it
 
 
 class _Member(NamedTuple):
@@ -356,7 +357,7 @@ class Fleet:
             [abs(spent), quality / 100, *(0.2 + 0.25 * share for share in over)]
         )
         if (limit := self.economics.footprint_limit) is not None:
-            scales[-1] = max(abs(float(limit)) / 10, 1.0)
+            scales[-1] = max(_TYPICAL_MISS * abs(float(limit)), 1.0)
         return scales
 
     def _prices(self, number: int, memory: _Memory) -> Figures:
