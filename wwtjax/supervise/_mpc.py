@@ -414,7 +414,8 @@ class MPC(AbstractController):
                 costate = jax.tree.map(
                     lambda old, new: old + rate * (new - old), warm.costate, in_state
                 )
-                # The last knot is hardly paid for, so it follows the one before.
+            # The last knot may be hardly paid for, so it follows the one before.
+            if self.terminal or self.periods > 1:
                 in_plan = in_plan.at[-1].set(in_plan[-2])
             updates, optimizer = self._optimizer().update(in_plan[1:], optimizer)
             plan = jnp.clip(plan.at[1:].add(updates), 0, 1)
