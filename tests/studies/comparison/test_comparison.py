@@ -117,8 +117,8 @@ def test_mpc_on_bsm1_saves_energy_from_noisy_sensors(study):
 
 
 @pytest.mark.slow
-def test_the_bundled_policy_saves_a_third_of_the_cost_of_bsm2s_first_weeks(study):
-    short = "protocol.days=56", "protocol.scored_days=42", "exact=false"
+def test_the_bundled_policy_saves_a_third_of_the_cost_of_a_season_of_bsm2(study):
+    short = "protocol.days=168", "protocol.scored_days=112", "exact=false"
     cases = study("bsm2-control", 'only=["policy"]', *short).cases
     assert saving(cases, "policy", "OCI") > 1 / 3
     assert saving(cases, "policy", "AE") > 0.15
