@@ -135,7 +135,9 @@ class PlantConfig(AbstractPlantConfig):
     carbon_strength: Positive = Field(
         default=400_000.0, description="The dosed carbon's COD, in g/m³."
     )
-    settler: SettlerConfig = Field(default_factory=SettlerConfig)
+    settler: SettlerConfig = Field(  # pyright: ignore[reportInvalidTypeForm]
+        default_factory=SettlerConfig
+    )
 
     def input_names(self) -> Iterable[str]:
         return bsm1(volumes=self.volumes).inputs

@@ -4,6 +4,7 @@ import abc
 import dataclasses
 import inspect
 from collections.abc import Callable
+from types import NoneType
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -12,6 +13,7 @@ from pydantic import (
     Field,
     SerializeAsAny,
     ValidationInfo,
+    create_model,
     model_validator,
 )
 
@@ -31,10 +33,11 @@ from ._schema import (
 )
 from ._user_code import absolute_reference, instance_of, load_class
 
-MAX_LAYERS = 100
 _UNITS_OF_MEASURE = ("_m_per_day", "_m2", "_m", "_celsius")
 
 Share = Annotated[Number, Field(gt=0, le=1)]
+# by the type of its default
+_TYPES_OF_KEY = {float: Number, int: Whole, bool: bool, NoneType: Number | None}
 
 
 def _arguments(keys: dict[str, Any]) -> dict[str, Any]:
@@ -48,42 +51,31 @@ def _arguments(keys: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-class SettlerConfig(Schema):
-    """A layered secondary settler. The defaults are the benchmarks'."""
+def _keys(unit: type[AbstractUnit]) -> dict[str, Any]:
+    """A type and a Pydantic field for each of the unit's `setting`s."""
+    keys = {}
+    for field in dataclasses.fields(unit):
+        stated = field.metadata
+        if "bounds" not in stated:
+            continue
+        key = Field(
+            field.default, description=stated["description"], **stated["bounds"]
+        )
+        keys[field.name + stated["suffix"]] = _TYPES_OF_KEY[type(field.default)], key
+    return keys
 
-    area_m2: Positive = Field(default=1500.0, description="Its surface.")
-    height_m: Positive = Field(default=4.0, description="Its depth.")
-    layers: Whole = Field(
-        default=10, ge=2, le=MAX_LAYERS, description="Of equal height."
-    )
-    feed_layer: Whole = Field(default=5, ge=1, description="Counted from the top.")
-    v0_max_m_per_day: Positive = Field(
-        default=250.0, description="The highest settling velocity."
-    )
-    v0_m_per_day: Positive = Field(
-        default=474.0, description="Vesilind's settling velocity."
-    )
-    rh: Positive = Field(default=0.000576, description="Hindered settling, in m³/g.")
-    rp: Positive = Field(default=0.00286, description="Flocculent settling, in m³/g.")
-    fns: Number = Field(
-        default=0.00228,
-        ge=0,
-        le=1,
-        description="The share of the solids that does not settle.",
-    )
-    Xt: Positive = Field(
-        default=3000.0, description="The threshold concentration, in g/m³."
-    )
-    exact: bool = Field(
-        default=False,
-        description=(
-            "Keep the kink in the flux between layers, which spoils gradients at long"
-            " steps."
-        ),
-    )
 
+class _Settler(Schema):
     def build(self) -> units.Settler:
         return units.Settler(**_arguments(self.model_dump()))
+
+
+SettlerConfig = create_model(
+    "SettlerConfig",
+    __base__=_Settler,
+    __doc__="A layered secondary settler. The defaults are the benchmarks'.",
+    **_keys(units.Settler),
+)
 
 
 class UnitConfig(Schema):
@@ -112,6 +104,19 @@ class _Bundled(UnitConfig):
 
     def unit(self, spelt: Callable[[str], str]) -> AbstractUnit:
         return type(self).makes(**_arguments(self.arguments(spelt)))
+
+
+def _derived(
+    unit: type[AbstractUnit], about: str, base: type[_Bundled] = _Bundled
+) -> type[UnitConfig]:
+    keys = _keys(unit)
+    if unit.underflow == "own":
+        keys["under_to"] = str | None, Field(None, description="Where its sludge runs.")
+    schema = create_model(
+        f"{unit.__name__}Config", __base__=base, __doc__=about, **keys
+    )
+    schema.makes = unit
+    return schema
 
 
 class TankConfig(UnitConfig):
@@ -173,96 +178,7 @@ class TankConfig(UnitConfig):
         )
 
 
-class LayeredConfig(_Bundled, SettlerConfig):
-    """A layered secondary settler. Flows pump its sludge from "<name>.under"."""
-
-    makes: ClassVar = units.Settler
-
-
-class IdealSettlerConfig(_Bundled):
-    """A settler that holds nothing. Flows pump its sludge from "<name>.under"."""
-
-    makes: ClassVar = units.IdealSettler
-    escape: Number = Field(
-        default=0.003,
-        ge=0,
-        le=1,
-        description="The overflow's solids as a share of the feed's.",
-    )
-
-
-class PrimaryConfig(_Bundled):
-    """A primary clarifier. The defaults are BSM2's."""
-
-    makes: ClassVar = units.PrimaryClarifier
-    under_to: str | None = Field(default=None, description="Where its sludge runs.")
-    volume: Positive = Field(default=900.0, description="In m³.")
-    under_share: Number = Field(
-        default=0.007, gt=0, lt=1, description="The sludge's share of the flow."
-    )
-    efficiency: NonNegative = Field(
-        default=0.65, description="Scales the share of the solids that settles."
-    )
-    under_pumping: NonNegative = Field(
-        default=0.0, description="In kWh for each m³ of sludge."
-    )
-
-
-class ThickenerConfig(_Bundled):
-    """A thickener, press or centrifuge. The defaults are those of BSM2's thickener."""
-
-    makes: ClassVar = units.Thickener
-    under_to: str | None = Field(
-        default=None, description="Where the thick stream runs."
-    )
-    solids: Positive = Field(
-        default=70_000.0, description="The thick stream's TSS, in g/m³."
-    )
-    capture: Share = Field(
-        default=0.98, description="The share of the solids in the thick stream."
-    )
-    pumping: NonNegative = Field(
-        default=0.0, description="In kWh for each m³ of the thin stream."
-    )
-    under_pumping: NonNegative = Field(
-        default=0.0, description="In kWh for each m³ of the thick stream."
-    )
-
-
-class StorageConfig(_Bundled):
-    """A storage tank.
-
-    Flows pump from "<name>.under", and once it is full its feed is led past it, `to`.
-    """
-
-    makes: ClassVar = units.Storage
-    volume: Positive = Field(default=160.0, description="In m³.")
-
-
-class DigesterConfig(UnitConfig):
-    """An anaerobic digester with ADM1, for the sludge of ASM1, ASM3 or ASMG1.
-
-    The defaults are BSM2's.
-    """
-
-    volume: Positive = Field(default=3400.0, description="Of the liquid, in m³.")
-    head_space: Positive | None = Field(
-        default=None, description="In m³; by default 300 for each 3400 of liquid."
-    )
-    temperature_celsius: Number = Field(
-        default=35.0, ge=5, le=70, description="To which it is heated."
-    )
-    gas_transfer: Positive = Field(
-        default=200.0, description="From the liquid to the head space, in 1/d."
-    )
-    mixing: NonNegative = Field(default=0.12, description="In kWh/d for each m³.")
-    benchmark_feed: bool = Field(
-        default=False,
-        description=(
-            "Convert the feed as BSM2's code does, with strong ions of the opposite"
-            " charge."
-        ),
-    )
+class _WithADM1(_Bundled):
     kinetics: dict[str, NonNegative] = Field(
         default={}, description="Parameters of ADM1."
     )
@@ -291,14 +207,29 @@ class _UserUnit(UnitConfig):
         return instance_of(self.type, AbstractUnit, self.arguments(spelt))
 
 
+_PUMPED = 'Flows pump from "<name>.under".'
 TYPES: dict[str, type[UnitConfig]] = {
     "tank": TankConfig,
-    "settler": LayeredConfig,
-    "ideal-settler": IdealSettlerConfig,
-    "primary": PrimaryConfig,
-    "thickener": ThickenerConfig,
-    "storage": StorageConfig,
-    "digester": DigesterConfig,
+    "settler": _derived(units.Settler, f"A layered secondary settler. {_PUMPED}"),
+    "ideal-settler": _derived(
+        units.IdealSettler, f"A settler that holds nothing. {_PUMPED}"
+    ),
+    "primary": _derived(
+        units.PrimaryClarifier, "A primary clarifier. The defaults are BSM2's."
+    ),
+    "thickener": _derived(
+        units.Thickener,
+        "A thickener, press or centrifuge. The defaults are those of BSM2's thickener.",
+    ),
+    "storage": _derived(
+        units.Storage,
+        f"A storage tank, whose feed is led past it, `to`, once it is full. {_PUMPED}",
+    ),
+    "digester": _derived(
+        units.Digester,
+        "An anaerobic digester with ADM1. The defaults are BSM2's.",
+        _WithADM1,
+    ),
 }
 
 

@@ -19,11 +19,6 @@ Outlet = Literal["out", "under"]
 Amounts = Mapping[str, ArrayLike]
 
 
-def optional_number() -> Any:
-    """A module field like `number`, which may also be None."""
-    return eqx.field(converter=lambda x: x if x is None else as_floats(x), default=None)
-
-
 class Site(Protocol):
     """A unit's surroundings at one instant.
 

@@ -26,7 +26,8 @@ from ..kinetics import (
     left_out,
     unmet_demand,
 )
-from ._base import AbstractUnit, Amounts, Outlet, Site, Water, model_of, optional_number
+from ._base import AbstractUnit, Amounts, Outlet, Site, Water, model_of
+from ._settings import NON_NEGATIVE, POSITIVE, setting
 
 State = Float[Array, "28"]
 Gases = Float[Array, "3"]
@@ -88,17 +89,26 @@ class Digester(AbstractUnit):
     Example: `Digester(volume=2000.0, to="dewatering")`.
     """
 
-    volume: Parameter = number(3400.0)  # m3 of liquid
-    # m3; by default in BSM2's proportion, 300 to 3400
-    head_space: ArrayLike | None = optional_number()
-    # °C; it moves the equilibria and the heating, but not the biology
-    temperature: Parameter = number(35.0)
-    gas_transfer: Parameter = number(200.0)  # 1/d
+    volume: Parameter = setting(3400.0, "Of the liquid, in m³", POSITIVE)
+    head_space: ArrayLike | None = setting(
+        None, "In m³; by default 300 for each 3400 of liquid", POSITIVE
+    )
+    temperature: Parameter = setting(
+        35.0,
+        "In °C. It moves the equilibria and the heating, but not the biology",
+        {"ge": 5, "le": 70},
+        "_celsius",
+    )
+    gas_transfer: Parameter = setting(
+        200.0, "From the liquid to the head space, in 1/d", POSITIVE
+    )
     # head spaces a day, for each bar above the atmosphere
     venting: Parameter = number(50_000 / 300)
-    mixing: Parameter = number(0.12)  # kWh/d for each m3
+    mixing: Parameter = setting(0.12, "In kWh/d for each m³", NON_NEGATIVE)
     kinetics: ADM1 = eqx.field(default_factory=ADM1)
-    benchmark_feed: bool = eqx.field(static=True, default=False)
+    benchmark_feed: bool = setting(
+        False, "Give the feed's strong ions the opposite charge, as BSM2's code does"
+    )
     _constants: _Constants | None = eqx.field(default=None, repr=False, kw_only=True)
 
     role: ClassVar = "digestion"

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
-from .._arrays import Parameter, Scalar, clip, number
+from .._arrays import Parameter, Scalar, clip
 from ._base import (
     AbstractUnit,
     Amounts,
@@ -18,6 +18,7 @@ from ._base import (
     particulate,
 )
 from ._mixed import Mixed
+from ._settings import NON_NEGATIVE, POSITIVE, setting
 
 _SMOOTHING = 0.125  # d, over which the flow that sets the retention time is averaged
 _PARTICULATE_COD = 0.85  # a constant of the formula, and not the feed's own share
@@ -36,10 +37,16 @@ class PrimaryClarifier(AbstractUnit):
     Example: `PrimaryClarifier(600.0, to="anoxic", under_to="waste")`.
     """
 
-    volume: Parameter = number(900.0)  # m3
-    under_share: Parameter = number(0.007)  # of the feed's flow
-    efficiency: Parameter = number(0.65)  # scales the share of the solids that settles
-    under_pumping: Parameter = number(0.0)  # kWh/m3
+    volume: Parameter = setting(900.0, "In m³", POSITIVE)
+    under_share: Parameter = setting(
+        0.007, "The sludge's share of the flow", {"gt": 0, "lt": 1}
+    )
+    efficiency: Parameter = setting(
+        0.65, "Scales the share of the solids that settles", NON_NEGATIVE
+    )
+    under_pumping: Parameter = setting(
+        0.0, "In kWh for each m³ of sludge", NON_NEGATIVE
+    )
 
     underflow: ClassVar = "own"
     role: ClassVar = "primary"

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .._arrays import Parameter, Scalar, clip, is_concrete, number, ratio
+from .._arrays import Parameter, Scalar, clip, is_concrete, ratio
 from .._errors import InputError
 from ..kinetics import AbstractKinetics
 from ._base import (
@@ -21,10 +21,12 @@ from ._base import (
     model_of,
     particulate,
 )
+from ._settings import POSITIVE, SHARE, setting
 
 # Fitted on the benchmark's weathers: a higher share is nearer to the exact model, and 1
 # spoils the gradients.
 _FEED_LAYER_HINDRANCE = 0.95
+_MOST_LAYERS = 100  # in a config
 
 
 class SettlerState(eqx.Module):
@@ -63,19 +65,27 @@ class Settler(AbstractUnit):
     Example: `Settler(area=700.0, to="effluent")`.
     """
 
-    area: Parameter = number(1500.0)  # m2
-    height: Parameter = number(4.0)  # m
-    v0_max: Parameter = number(250.0)  # m/d, the highest settling velocity
-    v0: Parameter = number(474.0)  # m/d, Vesilind's velocity
-    rh: Parameter = number(0.000576)  # m3/g, hindered settling
-    rp: Parameter = number(0.00286)  # m3/g, flocculent settling
-    # the share of the feed's solids that does not settle
-    fns: Parameter = number(0.00228)
-    # g/m3, above which a layer over the feed hinders the one above it
-    Xt: Parameter = number(3000.0)
-    layers: int = eqx.field(static=True, default=10)
-    feed_layer: int = eqx.field(static=True, default=5)  # 1 is the top
-    exact: bool = eqx.field(static=True, default=False)
+    area: Parameter = setting(1500.0, "Its surface, in m²", POSITIVE, "_m2")
+    height: Parameter = setting(4.0, "Its depth, in m", POSITIVE, "_m")
+    v0_max: Parameter = setting(
+        250.0, "The highest settling velocity, in m/d", POSITIVE, "_m_per_day"
+    )
+    v0: Parameter = setting(
+        474.0, "Vesilind's settling velocity, in m/d", POSITIVE, "_m_per_day"
+    )
+    rh: Parameter = setting(0.000576, "Hindered settling, in m³/g", POSITIVE)
+    rp: Parameter = setting(0.00286, "Flocculent settling, in m³/g", POSITIVE)
+    fns: Parameter = setting(
+        0.00228, "The share of the feed's solids that does not settle", SHARE
+    )
+    Xt: Parameter = setting(
+        3000.0, "The g/m³ above which a layer over the feed hinders", POSITIVE
+    )
+    layers: int = setting(10, "Of equal height", {"ge": 2, "le": _MOST_LAYERS})
+    feed_layer: int = setting(5, "Counted from the top, which is 1", {"ge": 1})
+    exact: bool = setting(
+        False, "Keep the flux's kink, which spoils gradients at long steps"
+    )
 
     underflow: ClassVar = "pumped"
     role: ClassVar = "activated"
@@ -201,8 +211,9 @@ class IdealSettler(AbstractUnit):
     Example: `IdealSettler(escape=0.002, to="effluent")`.
     """
 
-    # the overflow's solids as a share of the feed's, by concentration
-    escape: Parameter = number(0.003)
+    escape: Parameter = setting(
+        0.003, "The overflow's solids as a share of the feed's", SHARE
+    )
 
     underflow: ClassVar = "pumped"
     role: ClassVar = "activated"

@@ -6,9 +6,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
-from .._arrays import Parameter, Scalar, clip, number
+from .._arrays import Parameter, Scalar, clip
 from ._base import AbstractUnit, Amounts, Outlet, Site, Water, contents, model_of
 from ._mixed import Mixed
+from ._settings import POSITIVE, setting
 
 _LOWEST = 0.1  # of the volume
 _HIGHEST = 0.9
@@ -32,7 +33,7 @@ class Storage(AbstractUnit):
     `Flow("storage.under", "primary", 150.0)`.
     """
 
-    volume: Parameter = number(160.0)
+    volume: Parameter = setting(160.0, "In m³", POSITIVE)
 
     underflow: ClassVar = "pumped"
     stores_water: ClassVar = True

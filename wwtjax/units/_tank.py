@@ -20,9 +20,9 @@ from ._base import (
     Water,
     contents,
     model_of,
-    optional_number,
 )
 from ._reactor import Each, Reactor, Waters
+from ._settings import setting
 
 _OXYGEN_PER_KWH = 1800.0  # g, the benchmark's yield of aeration
 _MIXING = 0.12  # kWh/d for each m3 whose aeration is too weak to mix it
@@ -80,7 +80,7 @@ class Tank(AbstractUnit):
     KLa: ArrayLike | None = None
     air: ArrayLike | None = None
     diffusers: Diffusers | None = None
-    oxygen_saturation: ArrayLike | None = optional_number()
+    oxygen_saturation: ArrayLike | None = setting(None, "In g/m³ at 15 °C")
 
     role: ClassVar = "activated"
 

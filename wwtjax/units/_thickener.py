@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
-from .._arrays import Parameter, Scalar, number, ratio
+from .._arrays import Parameter, Scalar, ratio
 from ._base import AbstractUnit, Amounts, Outlet, Site, Water, model_of, particulate
+from ._settings import NON_NEGATIVE, POSITIVE, setting
 
 
 class Thickener(AbstractUnit):
@@ -18,10 +19,16 @@ class Thickener(AbstractUnit):
     Example: `Thickener(solids=250_000.0, to="anoxic", under_to="waste")`.
     """
 
-    solids: Parameter = number(70_000.0)  # g TSS/m3 in the thick stream
-    capture: Parameter = number(0.98)  # the share of the solids that it takes
-    pumping: Parameter = number(0.0)  # kWh/m3 of the thin stream
-    under_pumping: Parameter = number(0.0)  # kWh/m3 of the thick one
+    solids: Parameter = setting(70_000.0, "The thick stream's TSS, in g/m³", POSITIVE)
+    capture: Parameter = setting(
+        0.98, "The share of the solids in the thick stream", {"gt": 0, "le": 1}
+    )
+    pumping: Parameter = setting(
+        0.0, "In kWh for each m³ of the thin stream", NON_NEGATIVE
+    )
+    under_pumping: Parameter = setting(
+        0.0, "In kWh for each m³ of the thick stream", NON_NEGATIVE
+    )
 
     underflow: ClassVar = "own"
 
