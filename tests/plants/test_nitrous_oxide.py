@@ -2,14 +2,20 @@
 
 import csv
 import functools
+import tomllib
 from pathlib import Path
 
 import equinox as eqx
+import numpy as np
+import pandas as pd
 import pytest
 
 import wwtjax
 from wwtjax import influent
+from wwtjax._bundled import bundled_configs
+from wwtjax.control import Phase, Recipe
 from wwtjax.kinetics import ASM1, ASMG1
+from wwtjax.plants import SBR
 from wwtjax.studies import load_config
 
 GASES = {"NO_emitted": "SNOg", "N2O_emitted": "SN2O", "N2_emitted": "SN2"}
@@ -113,3 +119,47 @@ def test_the_benchmarks_nitrate_analysers_read_all_oxidised_nitrogen():
         parts = [f"tank{tank}.{name}" for name in ("SNO3", "SNO2", "SNOg", "SN2O")]
         assert found[f"SNO{tank}"] == pytest.approx(sum(found[name] for name in parts))
     assert found["SNO2_4"] == found["tank4.SNO2"]
+
+
+def test_dry_weather_at_the_default_steps_is_that_of_the_ring_tests_code(study):
+    days = "protocol.warmup_days=14", "protocol.days=14", "protocol.scored_days=7"
+    found = study("bsm1-n2o", "influent.source=dry", *days).cases["default"]
+    assert found["N2O"] == pytest.approx(2.02655, rel=1e-3)
+    assert found["EQI"] == pytest.approx(6083.8, rel=1e-3)
+
+
+def test_a_batch_reactor_makes_and_strips_it():
+    model = ASMG1()
+    plant = SBR(1000.0, kinetics=model)
+    feed = influent.convert(influent.constant(), model)
+    recipe = Recipe([Phase("fill", 0.5, volume=1000.0), Phase("aerate", 3, KLa=150.0)])
+    start = plant.holding(model.seed_sludge(), 700.0)
+    run = wwtjax.run_cycle(plant, feed, recipe, state=start)
+    fine = wwtjax.run_cycle(
+        plant, feed, recipe, state=start, integrator=wwtjax.Integrator().refined(8)
+    )
+    for name in "SNO2", "SN2O":
+        assert run[name].max() > 2 * run[name][0]
+        assert run[name].max() == pytest.approx(fine[name].max(), rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_plants_own_records_of_it_calibrate_the_model(study, tmp_path):
+    """The influent is a laboratory's, and the record was made with eta_d at 0.7."""
+    lab = tmp_path / "influent.csv"
+    lab.write_text("t,Q,COD,NH4-N\n0,18000,380,30\n1,21000,420,36\n2,17000,360,28\n")
+    sensed = ["SNO2_3", "tank3.SN2O_emitted"]
+    scenario = f"influent.source={lab}", "protocol.days=2"
+    truth = study("bsm1-n2o", *scenario, "plant.kinetics.eta_d=0.7", f"record={sensed}")
+    series = truth.series["series"]
+    noise = np.random.default_rng(0).normal(1, 0.02, (2, len(series["time"])))
+    columns = {"t": series["time"]}
+    columns |= {
+        name: series[name] * each for name, each in zip(sensed, noise, strict=True)
+    }
+    pd.DataFrame(columns).to_csv(tmp_path / "log.csv", index=False)
+    table = tomllib.loads(bundled_configs()["bsm1-n2o"].read_text("utf-8"))
+    table |= {"study": "calibrate", "parameters": ["eta_d"]}
+    table["measurements"] = {"source": str(tmp_path / "log.csv"), "signals": sensed}
+    fitted = study(table, *scenario).cases
+    assert next(iter(fitted.values()))["eta_d"] == pytest.approx(0.7, rel=0.03)

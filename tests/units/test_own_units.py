@@ -1,5 +1,6 @@
 """The manual's gas, sludge blanket and stirred tank, from a user's file in a config."""
 
+import dataclasses
 import re
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 import wwtjax
 from wwtjax import influent, metrics
+from wwtjax.units import AbstractUnit, Tank
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGES = ("plants.md", "guides/own-kinetics.md")
@@ -80,3 +82,34 @@ def test_their_gradients_are_those_of_central_differences(works):
     central = [(three(1 + step) - three(1 - step)) / 2e-3 for step in 1e-3 * np.eye(3)]
     assert (slopes != 0).all()
     np.testing.assert_allclose(slopes, np.diag(np.array(central)), rtol=5e-3)
+
+
+def test_the_extended_model_runs_in_bsm2_without_padding(works):
+    model = works[0].kinetics
+    plant = wwtjax.plants.bsm2(kinetics=model)
+    feed = influent.convert(influent.bsm2_constant(), model)
+    state = wwtjax.steady_state(plant, feed).state.plant
+    names = ["plant.SCH4_emitted", "plant.MP"]
+    found = plant.measure_all(names, state, feed.mean(), plant.inputs)
+    assert 0.5 < found["plant.SCH4_emitted"] / (20 * 20.648) < 1
+    assert found["plant.MP"] == pytest.approx(1065, rel=0.02)  # as with ASM1
+
+
+class Thermometer(AbstractUnit):
+    def outflow(self, state, site, outlet):
+        return site.concentrations
+
+    def signals(self):
+        return {"muA": "1/d"}
+
+    def measure(self, name, state, site):
+        return site.kinetics.muA
+
+
+@pytest.mark.parametrize(("fixed", "fed"), [(10.0, None), (None, 10.0)])
+def test_a_units_kinetics_are_at_the_temperature_wherever_that_comes_from(fixed, fed):
+    units = {"tank": Tank(1000.0, to="probe"), "probe": Thermometer(to="effluent")}
+    plant = wwtjax.plants.Flowsheet(units, temperature=fixed)
+    feed = dataclasses.replace(influent.constant().mean(), temperature=fed)
+    rate = plant.measure("probe.muA", plant.initial_state(feed), feed, plant.inputs)
+    assert rate == pytest.approx(0.3)

@@ -189,7 +189,7 @@ class SourceConfig(ReaderConfig):
             if names == ASM1.names():
                 raise
             hint = 'If it holds ASM1\'s components or COD, set components = "ASM1".'
-            raise InputError(f"{error} {hint}") from None
+            raise type(error)(f"{error} {hint}") from None
 
     def is_file(self) -> bool:
         return self.source not in (*_BUNDLED, *self.generated)
@@ -220,7 +220,13 @@ class InfluentConfig(SourceConfig):
 
     def build(self, kinetics: AbstractKinetics, days: float | None = None) -> Influent:
         """The series in the components of `kinetics`."""
-        series = self._converted(self._series(kinetics.names(), days), kinetics)
+        try:
+            series = self._series(kinetics.names(), days)
+        except influent.LaboratoryValuesError:
+            if "phosphate" in inspect.signature(kinetics.from_asm1).parameters:
+                raise  # by way of ASM1, the file's phosphorus would be lost
+            series = self._series(ASM1.names(), days)
+        series = self._converted(series, kinetics)
         strength = self.strength_factor
         if isinstance(strength, dict):
             strength = with_keys(

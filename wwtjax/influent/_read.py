@@ -29,6 +29,10 @@ _USUAL = {"XBA": 0.0, "XP": 0.0, "SO": 0.0, "SNO": 0.0, "SALK": 7.0}
 _ONLY_IN_MODELS = {"SI", "XI", "XS", "XBH", "SND", "XND"}  # no laboratory reports them
 
 
+class LaboratoryValuesError(InputError):
+    """A file has totals such as COD, and was to be read in another model than ASM1."""
+
+
 def read(
     path: "PathLike | pd.DataFrame | Mapping[str, Any]",
     *,
@@ -206,7 +210,7 @@ def _from_components(
     ]
     has_totals = {"COD", "BOD5"} & set(series.unwanted())
     if not asm1 and has_totals and 2 * len(missing) > len(components):
-        raise InputError(
+        raise LaboratoryValuesError(
             f"{series.source} holds a laboratory's values, which are split only into"
             " ASM1's components. Read it as those, and convert them."
         )
