@@ -195,3 +195,16 @@ def test_bundled_weights_fit_their_config_and_give_more_air_for_more_ammonia(nam
     assert policy.decide(raised)[air].sum() > 1.05 * policy.decide(usual)[air].sum()
     afresh = load_config(name, ["training.afresh=true"]).chosen()
     assert afresh["policy"]["network"].weights_file is None
+
+
+@pytest.mark.slow
+def test_the_climate_policy_cuts_cost_and_footprint_where_the_other_raises_it(study):
+    """A summer, which is when most nitrous oxide is made."""
+    short = "protocol.days=245", "protocol.scored_days=56", "exact=false"
+    cases = study("bsm2-climate", 'only=["cost-policy", "policy"]', *short).cases
+    assert saving(cases, "policy", "OCI") > 0.33
+    assert saving(cases, "policy", "GHG") > 0.4
+    assert cases["cost-policy"]["GHG"] > 1.3 * cases["pi"]["GHG"]
+    assert (
+        cases["policy"]["SNH_violation_pct"] <= cases["pi"]["SNH_violation_pct"] + 0.05
+    )

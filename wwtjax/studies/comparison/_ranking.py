@@ -113,10 +113,9 @@ def of_footprints(figures: Figures) -> str:
         f" {change(figures[case], baseline, 'GHG')} %"
         for case in others
     ]
-    text = f"The footprint, GHG, is {amount(baseline['GHG'], 'GHG')} with {first}."
     if not changes:
-        return text
-    return f"{text} The changes of OCI and GHG are: {'; '.join(changes)}."
+        return f"The footprint, GHG, is {amount(baseline['GHG'], 'GHG')}."
+    return f"The changes of OCI and of the footprint, GHG, are: {'; '.join(changes)}."
 
 
 def headline(figures: Figures, metric: str) -> str:

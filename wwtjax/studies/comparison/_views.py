@@ -40,7 +40,7 @@ def ranking(
     main = _main_columns(figures, metric)
     changes = list(dict.fromkeys([metric, "EQI"]))
     if footprint:
-        main |= {"N2O": ("N₂O", ".2f"), "GHG": ("GHG", ".0f")}
+        main = {"GHG": ("GHG", ".0f"), "N2O": ("N₂O", ".2f")} | main
         changes = list(dict.fromkeys([*changes, "OCI", "GHG"]))
     headings, rows = _cells(figures, baselines, main, changes)
     for row, (case, baseline) in zip(rows, baselines.items(), strict=True):
@@ -57,10 +57,7 @@ def ranking(
     errors = [name for name in of_loops if name.endswith("_IAE")]
     tracked = errors if metric.endswith("_IAE") else []
     if of_loops:
-        caption = (
-            "IAE is in g/m³ d. Travel is an input's ups and downs in a day, between"
-            " recorded samples."
-        )
+        caption = "IAE is in g/m³ d. Travel is an input's ups and downs in a day."
         tables.append(Table(*_cells(figures, baselines, of_loops, tracked), caption))
     if runs and len(runs[cases[0]]) > 1:
         shown = main | {name: of_loops[name] for name in tracked}
