@@ -28,6 +28,6 @@ LIMITS = ("SNH", "Ntot", "TSS")
 result = run_study(load_config("bsm2-climate", {"conditions": CONDITIONS}))
 print(" | ".join(["Case", *FIGURES, *LIMITS]))
 for case, found in result.cases.items():
-    cells = [f"{found[name]:.4g}" for name in FIGURES]
+    cells = [f"{found[name]:.5g}" for name in FIGURES]
     cells += [f"{found[f'{name}_violation_pct']:.2f}" for name in LIMITS]
     print(" | ".join([case, *cells]))

@@ -85,20 +85,22 @@ def run(config: Config, progress: Progress) -> Result:
     files = {}
     baseline: Figures = {}
     notes = []
+    name = Path(config.config).name
     inputs = progress.inputs
     for label, each in configs.items():
         progress.inputs = f"{inputs}-{label}"  # so that each has its own checkpoints
         result = run_study(each, progress)
         cases = {
-            case: {name: float(value) for name, value in figures.items()}
+            case: {metric: float(value) for metric, value in figures.items()}
             for case, figures in result.cases.items()
         }
         case = _check_names(config, cases)
         points[label] = cases[case]
-        files |= {f"{label}.{name}": text for name, text in result.files.items()}
+        files |= {f"{label}.{file}": text for file, text in result.files.items()}
         first = next(iter(cases))
         if not notes:
-            notes = [f"At {config.vary} = {label}: {note}" for note in result.notes]
+            notes = [f"Each point is a run of {name}. These notes are the first's."]
+            notes += result.notes
             baseline = {} if first == case else {first: cases[first]}
     progress.inputs = inputs
 
@@ -117,7 +119,7 @@ def run(config: Config, progress: Progress) -> Result:
         title=config.description or " against ".join(config.metrics),
         headline=_headline(config, points, front, prices, baseline),
         cases={**baseline, **figures},
-        notes=[f"Each point is one run of {Path(config.config).name}.", *notes],
+        notes=notes,
         sections=[Section("The front", blocks)],
         series={"front": tidy(figures)},
         files=files,
@@ -159,6 +161,10 @@ def _prices(
     return prices
 
 
+def _rounded(price: float) -> str:
+    return f"{price:.0f}" if price >= 100 else f"{price:.3g}"
+
+
 def _what_is_priced(metric: str) -> str:
     if metric == "GHG":
         return "a tonne of CO₂e"
@@ -188,7 +194,7 @@ def _headline(
 
     if prices:
         cheapest, dearest = min(prices.values()), max(prices.values())
-        price = " to ".join(dict.fromkeys([f"{cheapest:.3g}", f"{dearest:.3g}"]))
+        price = " to ".join(dict.fromkeys([_rounded(cheapest), _rounded(dearest)]))
         text = (
             f"Along the front, {in_words(up)} falls from {span(up)} as"
             f" {in_words(across)} rises from {span(across)}. Avoiding"
@@ -220,7 +226,7 @@ def _chart(
     def axis(metric: str) -> str:
         return f"{metric} ({unit_of(metric)})".removesuffix(" ()")
 
-    texts = [f"{prices[at]:.3g}" if at in prices else "" for at in front]
+    texts = [_rounded(prices[at]) if at in prices else "" for at in front]
     marks = [
         Line(*places(points, front), "Front"),
         Points(*places(points, front), "Front", texts=texts),
