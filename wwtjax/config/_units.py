@@ -36,8 +36,9 @@ from ._user_code import absolute_reference, instance_of, load_class
 _UNITS_OF_MEASURE = ("_m_per_day", "_m2", "_m", "_celsius")
 
 Share = Annotated[Number, Field(gt=0, le=1)]
+_OptionalNumber = Number | None
 # by the type of its default
-_TYPES_OF_KEY = {float: Number, int: Whole, bool: bool, NoneType: Number | None}
+_TYPES_OF_KEY = {float: Number, int: Whole, bool: bool, NoneType: _OptionalNumber}
 
 
 def _arguments(keys: dict[str, Any]) -> dict[str, Any]:

@@ -44,7 +44,7 @@ class PI(AbstractController):
         limits: Numbers | None = None,
     ) -> None:
         if tracking_time is None:
-            tracking_time = integral_time / 2
+            tracking_time = as_floats(integral_time) / 2
         self.measured = measured
         self.manipulated = manipulated
         self.setpoint = as_floats(setpoint)

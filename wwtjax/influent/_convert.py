@@ -30,8 +30,8 @@ def convert(
                 f"Give one {name} value, or one for each of {influent.times.size}"
                 " samples."
             )
-    others = {name: as_floats(value) for name, value in others.items()}
-    concentrations, missing = _converted(influent, kinetics, others)
+    arrays = {name: as_floats(value) for name, value in others.items()}
+    concentrations, missing = _converted(influent, kinetics, arrays)
     if missing:
         warn(f"ASM1's influent has no {', '.join(missing)}: taken as 0.")
     if is_concrete(concentrations):

@@ -35,7 +35,7 @@ _SATURATED_N2 = 0.78 * 28 / 1.64  # g N/m3 under air, at any temperature
 _AOB_SHARE = 0.75  # of ASM1's nitrifiers, as the yields divide them
 
 _BIOMASS = ("XBH", "XAOB", "XNOB")
-_OXIDISED = ("SNO3", "SNO2", "SNOg", "SN2O")
+_OXIDISED: tuple[str, ...] = ("SNO3", "SNO2", "SNOg", "SN2O")
 # g COD/g N, with ammonia as zero
 _COD_OF_NITROGEN = {
     "SNO3": -64 / 14,

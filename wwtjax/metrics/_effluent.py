@@ -27,7 +27,7 @@ def _pollution_load(run: Run, weights: Weights, place: str) -> Scalar:
     grams = [
         weight * mean(run, f"{name}_{place}_load") for name, weight in weights.items()
     ]
-    return sum(grams, 0 * mean(run, f"Q_{place}")) / 1000
+    return jnp.asarray(sum(grams, 0 * mean(run, f"Q_{place}"))) / 1000
 
 
 def effluent_quality(run: Run, weights: Weights = WEIGHTS) -> Scalar:

@@ -104,4 +104,5 @@ def footprint(
         "GHG_heat": factor["heat"] * heat_bought,
         "GHG_carbon": factor["methanol"] * plant_mean(run, "EC") / _COD_OF_METHANOL,
     }
-    return {"N2O": emitted, "GHG": jnp.asarray(sum(parts.values())), **parts}
+    figures = {"N2O": emitted, "GHG": sum(parts.values()), **parts}
+    return {name: jnp.asarray(value) for name, value in figures.items()}

@@ -187,7 +187,8 @@ class SBR(AbstractPlant):
         quantities |= dict.fromkeys(kinetics.composites(), "g/m3")
         found = dict(_UNITS)
         for name, unit in quantities.items():
-            found |= dict.fromkeys((name, f"{name}_in", f"{name}_eff"), unit)
+            for place in ("", "_in", "_eff"):
+                found[name + place] = unit
         found |= _TOTALS
         if NITROUS_OXIDE in kinetics.gases():
             found["plant.N2O"] = "kg N/d"

@@ -138,7 +138,8 @@ def _initial(
     """The whole loop's state, and whether a search for it converged."""
     converged = jnp.array(True)
     if isinstance(given, SteadyState):
-        converged, given = given.converged, given.state
-        if len(given.controllers) != len(loop.controllers):  # of the plant alone
-            given = given.plant
+        converged = given.converged
+        steady: State = given.state
+        of_plant_alone = len(steady.controllers) != len(loop.controllers)
+        given = steady.plant if of_plant_alone else steady
     return given if isinstance(given, State) else loop.init(t, given), converged

@@ -158,7 +158,7 @@ class KBMOPSO(AbstractController):
         like = jax.eval_shape(lambda: self._objectives(middle, t, readings))
         front = jnp.zeros((self.swarm.archive, *like.shape))
         decision = _Decision(middle, front[0], front, jnp.zeros((), int), self.cases)
-        read = list(getattr(self.fitness, "features", ()))
+        read: list[str] = list(getattr(self.fitness, "features", ()))
         if self.cases:
             read += self.cases.features
         filtered = {name: readings[name] for name in read} if self.smoothing else None

@@ -10,12 +10,16 @@ _TRACE_OF_OXYGEN = 0.01  # g/m3
 _LOW_ALKALINITY = 1.0  # mol/m3, or 50 g CaCO3/m3
 
 
-def _columns(kinetics: AbstractKinetics, waters: Waters) -> dict[str, np.ndarray]:
+def _columns(
+    kinetics: AbstractKinetics, waters: Waters | np.ndarray
+) -> dict[str, np.ndarray]:
     by_component = np.moveaxis(np.asarray(waters), -1, 0)
     return dict(zip(kinetics.names(), by_component, strict=True))
 
 
-def low_alkalinity(kinetics: AbstractKinetics, waters: Waters) -> list[str]:
+def low_alkalinity(
+    kinetics: AbstractKinetics, waters: Waters | np.ndarray
+) -> list[str]:
     """A sentence if too little alkalinity was left to hold the pH."""
     alkalinity = _columns(kinetics, waters).get(kinetics.alkalinity)
     if alkalinity is None or not alkalinity.min() < _LOW_ALKALINITY:

@@ -216,7 +216,7 @@ class Reactor(eqx.Module):
         """
         rows = self._stoichiometry()
         rates = self._rates(water, rows)
-        terms: dict[str, list[Each]] = {}
+        terms: dict[str, list[ArrayLike]] = {}
         for process, row in rows.items():
             for name, coefficient in row.items():
                 terms.setdefault(name, []).append(coefficient * rates[process])

@@ -1,5 +1,6 @@
 """The fields of a unit that a config may set. Its schema is derived from them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
@@ -14,7 +15,7 @@ SHARE = {"ge": 0, "le": 1}
 def setting(
     default: float | None,
     description: str,
-    bounds: dict[str, float] | None = None,
+    bounds: Mapping[str, float] | None = None,
     suffix: str = "",
 ) -> Any:
     """A differentiable number or, with a whole or boolean default, a static field.

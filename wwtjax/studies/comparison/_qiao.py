@@ -56,7 +56,7 @@ def paper_sections(
     ]
     if growth:
         marks = [*growth, Points(*_PUBLISHED_GROWTH, "The paper", marked=True)]
-        axes = {"x": "Days from the start", "y": "Cases"}
+        axes: dict[str, Any] = {"x": "Days from the start", "y": "Cases"}
         panels.append(Panel(marks, **axes, title="The case base", y_range=(0, None)))
     chart = Chart(
         panels,

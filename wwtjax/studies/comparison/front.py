@@ -220,8 +220,9 @@ def _chart(
     prices: Mapping[str, float],
     baseline: Figures,
 ) -> Chart:
-    def places(figures: Figures, labels: list[str]) -> list[list[float]]:
-        return [[figures[at][name] for at in labels] for name in config.metrics]
+    def places(figures: Figures, labels: list[str]) -> tuple[list, list]:
+        x, y = ([figures[at][name] for at in labels] for name in config.metrics)
+        return x, y
 
     def axis(metric: str) -> str:
         return f"{metric} ({unit_of(metric)})".removesuffix(" ()")
