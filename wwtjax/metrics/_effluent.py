@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
+import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from .._arrays import Scalar
