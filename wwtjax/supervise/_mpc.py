@@ -221,7 +221,8 @@ class MPC(AbstractController):
             cost = self.targets.priced(cost, pressures)
 
         def outcome(plan: Plan, start: PyTree) -> _Outcome:
-            parts = math.ceil(self.period / _LONGEST_SAMPLE - 1e-6)
+            # With one sample a period, a cost that sums them would miss the last knot.
+            parts = max(2, math.ceil(self.period / _LONGEST_SAMPLE - 1e-6))
             run = self._run(model, start, future, plan, t, parts, self.integrator)
             if not isinstance(cost, Economics):
                 return _Outcome(jnp.stack([cost(run)]), run.final.plant)
@@ -414,8 +415,7 @@ class MPC(AbstractController):
                 costate = jax.tree.map(
                     lambda old, new: old + rate * (new - old), warm.costate, in_state
                 )
-            # The last knot may be hardly paid for, so it follows the one before.
-            if self.terminal or self.periods > 1:
+                # The last knot is hardly paid for, so it follows the one before.
                 in_plan = in_plan.at[-1].set(in_plan[-2])
             updates, optimizer = self._optimizer().update(in_plan[1:], optimizer)
             plan = jnp.clip(plan.at[1:].add(updates), 0, 1)
