@@ -221,8 +221,7 @@ class MPC(AbstractController):
             cost = self.targets.priced(cost, pressures)
 
         def outcome(plan: Plan, start: PyTree) -> _Outcome:
-            # With one sample a period, a cost that sums them would miss the last knot.
-            parts = max(2, math.ceil(self.period / _LONGEST_SAMPLE - 1e-6))
+            parts = math.ceil(self.period / _LONGEST_SAMPLE - 1e-6)
             run = self._run(model, start, future, plan, t, parts, self.integrator)
             if not isinstance(cost, Economics):
                 return _Outcome(jnp.stack([cost(run)]), run.final.plant)
@@ -399,7 +398,12 @@ class MPC(AbstractController):
         """The iterated search, its last figures, and whether a gradient exploded."""
 
         def objective(plan: Plan, start: PyTree) -> tuple[Scalar, Array]:
-            figures, left = outcome(plan, start)
+            # What the last knot brings lies beyond the horizon. Unless a terminal cost
+            # counts that, its slope would drive it to a bound.
+            last = plan[-1]
+            if not self.terminal and self.periods > 1:
+                last = jax.lax.stop_gradient(last)
+            figures, left = outcome(plan.at[-1].set(last), start)
             charges = jax.tree.map(jnp.multiply, warm.costate, left)
             terminal_cost = sum(charge.sum() for charge in jax.tree.leaves(charges))
             moves = (jnp.diff(plan, axis=0) ** 2).sum(1).mean()
