@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import os
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import hypothesis
 import jax
 import jax.numpy as jnp
+import psutil
 import pytest
 
 import wwtjax
@@ -24,6 +26,22 @@ hypothesis.settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: bool(item.get_closest_marker("slow")))
+
+
+@pytest.fixture(scope="session")
+def memory():
+    return {"after clearing": 0}
+
+
+@pytest.fixture(autouse=True)
+def bounded_memory(memory):
+    """JAX keeps all that it compiles, which would come to 12 GB in each process."""
+    yield
+    used = psutil.Process().memory_info().rss
+    if used > max(3e9, memory["after clearing"] + 1e9):
+        jax.clear_caches()
+        gc.collect()
+        memory["after clearing"] = psutil.Process().memory_info().rss
 
 
 @pytest.fixture(scope="session")

@@ -247,6 +247,8 @@ def test_a_wait_for_workers_is_said_and_a_deadly_chunk_fails_alone(
     said = []
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        # or the cluster would close a worker that is slow to restart
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10m"}),
         distributed.LocalCluster(
             n_workers=0,
             threads_per_worker=1,
