@@ -74,6 +74,10 @@ def as_float_dict(values: Mapping[str, Numbers]) -> dict[str, Float[Array, "..."
     return {name: as_floats(value) for name, value in values.items()}
 
 
+def as_optional_floats(value: Numbers | None) -> Array | None:
+    return None if value is None else as_floats(value)
+
+
 def number(default: Any = ...) -> Any:
     """A module field that takes plain numbers and holds a differentiable array."""
     if default is ...:

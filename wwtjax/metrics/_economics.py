@@ -7,7 +7,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .._arrays import Parameter, Scalar, as_float_dict, as_floats, number
+from .._arrays import (
+    Parameter,
+    Scalar,
+    as_float_dict,
+    as_optional_floats,
+    number,
+)
 from .._errors import InputError, unknown
 from ..simulate import Run
 from ._averages import by_slot, mean_of_slots, slot_times
@@ -22,10 +28,6 @@ _BLUR = 0.15  # g/m3, over which "above the limit" turns from false to true
 # what abating one costs, so that the limit is kept wherever it can be.
 _OVERRUN_PRICE = 10.0
 _OVERRUN_BLUR = 0.005  # as a share of the limit
-
-
-def _optional(value: ArrayLike | None) -> Array | None:
-    return None if value is None else as_floats(value)
 
 
 class Economics(eqx.Module):
@@ -44,7 +46,9 @@ class Economics(eqx.Module):
     """
 
     spending: Spending = eqx.field(static=True, default="loop_energy")
-    tariff: Float[Array, " part"] | None = eqx.field(converter=_optional, default=None)
+    tariff: Float[Array, " part"] | None = eqx.field(
+        converter=as_optional_floats, default=None
+    )
     quality_price: Parameter = number(0.0)  # of 1 kg/d of EQI
     # Of one per cent of the time above the limit, by quantity
     violation_prices: dict[str, Scalar] = eqx.field(
@@ -57,9 +61,13 @@ class Economics(eqx.Module):
         converter=as_float_dict, default_factory=lambda: WEIGHTS
     )
     # Of 1 kg CO2e/d, in the spending's unit
-    footprint_price: Scalar | None = eqx.field(converter=_optional, default=None)
+    footprint_price: Scalar | None = eqx.field(
+        converter=as_optional_floats, default=None
+    )
     # kg CO2e/d
-    footprint_limit: Scalar | None = eqx.field(converter=_optional, default=None)
+    footprint_limit: Scalar | None = eqx.field(
+        converter=as_optional_floats, default=None
+    )
     emission_factors: dict[str, Scalar] = eqx.field(
         converter=as_float_dict, default_factory=dict
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import equinox as eqx
 
-from .._arrays import as_floats
+from .._arrays import as_floats, as_optional_floats
 
 POSITIVE = {"gt": 0}
 NON_NEGATIVE = {"ge": 0}
@@ -26,9 +26,5 @@ def setting(
     metadata = {"description": description, "bounds": bounds or {}, "suffix": suffix}
     if isinstance(default, int):
         return eqx.field(static=True, default=default, metadata=metadata)
-    converter = _unless_none if default is None else as_floats
+    converter = as_optional_floats if default is None else as_floats
     return eqx.field(converter=converter, default=default, metadata=metadata)
-
-
-def _unless_none(value: Any) -> Any:
-    return None if value is None else as_floats(value)

@@ -23,6 +23,10 @@ def unit_of(metric: str) -> str:
     )
 
 
+def axis_label(metric: str) -> str:
+    return f"{metric} ({unit_of(metric)})".removesuffix(" ()")
+
+
 def in_words(metric: str) -> str:
     if metric.endswith(_VIOLATION):
         return f"time over the limit on {metric.removesuffix(_VIOLATION)}"

@@ -7,7 +7,7 @@ from typing import Any
 from ...config import Evaluation
 from ...results import Chart, Panel, Points, Section, Table, dispensable
 from ..plant import control_chart, cost_chart, effluent_chart
-from ._ranking import Figures, change, ranked, rule, unit_of, worsened
+from ._ranking import Figures, axis_label, change, ranked, rule, worsened
 from ._seeds import Runs, worst_table
 
 Columns = dict[str, tuple[str, str]]  # for each metric, a heading and a format
@@ -130,8 +130,7 @@ def _trade_off(figures: Figures, cases: Sequence[str], metric: str) -> Chart:
         Points([figures[case][across]], [figures[case]["EQI"]], case, marked=True)
         for case in cases
     ]
-    label = f"{across} ({unit_of(across)})".removesuffix(" ()")
-    return Chart([Panel(points, x=label, y="EQI (kg/d)")], height=2.8)
+    return Chart([Panel(points, x=axis_label(across), y="EQI (kg/d)")], height=2.8)
 
 
 def trajectories(shown: Mapping[str, Evaluation]) -> list[Section]:

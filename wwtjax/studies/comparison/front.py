@@ -24,7 +24,7 @@ from ...config import (
 )
 from ...results import Chart, Line, Panel, Points, Progress, Result, Section, Table
 from .. import load_config, run_study
-from ._ranking import Figures, Metrics, amount, in_words, unit_of, worsened
+from ._ranking import Figures, Metrics, amount, axis_label, in_words, unit_of, worsened
 from ._views import tidy
 
 _KG_PER_TONNE = 1000
@@ -224,9 +224,6 @@ def _chart(
         x, y = ([figures[at][name] for at in labels] for name in config.metrics)
         return x, y
 
-    def axis(metric: str) -> str:
-        return f"{metric} ({unit_of(metric)})".removesuffix(" ()")
-
     texts = [_rounded(prices[at]) if at in prices else "" for at in front]
     marks = [
         Line(*places(points, front), "Front"),
@@ -240,7 +237,9 @@ def _chart(
         f"Beside each point is the price of {_what_is_priced(up)} on the way to it, in"
         f" {in_words(across)}."
     )
-    return Chart([Panel(marks, x=axis(across), y=axis(up))], caption, height=4.0)
+    return Chart(
+        [Panel(marks, x=axis_label(across), y=axis_label(up))], caption, height=4.0
+    )
 
 
 def _table(
